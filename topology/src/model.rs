@@ -1,0 +1,133 @@
+//! The network as its one writer holds it: plain records that are easy to edit.
+
+use std::net::IpAddr;
+
+use crate::{Label, LinkId, NodeId};
+
+/// The largest IGP metric. IS-IS wide metrics have 24 bits.
+pub const MAX_IGP: u32 = 1 << 24;
+pub const MAX_NODES: usize = 1 << 20;
+pub const MAX_LINKS: usize = 1 << 23;
+
+/// Routers and links, indexed by [`NodeId`] and [`LinkId`].
+///
+/// Whoever fills one upholds these rules: names and link ids are unique among the records that are present, a link
+/// joins two different routers of this topology, and every field is in its stated range.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Topology {
+    pub nodes: Vec<Node>,
+    pub links: Vec<Link>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Node {
+    pub name: String,
+    /// False once the router is removed. The record stays, so that ids are stable.
+    pub present: bool,
+    pub up: bool,
+    /// False for a router that only starts or ends paths.
+    pub transit: bool,
+    pub router_id: Option<IpAddr>,
+    /// Further host addresses that name this router, such as an IPv6 loopback.
+    pub addresses: Vec<IpAddr>,
+    pub sid_index: Option<u32>,
+    /// Empty for a router that does not forward node SIDs.
+    pub srgb: Vec<LabelRange>,
+    /// At least 1.
+    pub msd: Option<u8>,
+    pub lat: Option<f64>,
+    pub lon: Option<f64>,
+}
+
+/// One direction of a link.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Link {
+    pub id: String,
+    pub from: NodeId,
+    pub to: NodeId,
+    /// False once the link is removed. The record stays, so that ids are stable.
+    pub present: bool,
+    pub up: bool,
+    pub local_addr: Option<IpAddr>,
+    pub remote_addr: Option<IpAddr>,
+    /// From 1 to [`MAX_IGP`].
+    pub igp: u32,
+    /// The IGP metric stands in where there is none.
+    pub te: Option<u32>,
+    /// Below `u32::MAX`.
+    pub delay_us: Option<u32>,
+    pub bandwidth_bps: Option<u64>,
+    pub admin_groups: u32,
+    pub srlgs: Vec<u32>,
+    pub adj_sids: Vec<AdjacencySid>,
+    /// The SID depth of paths that start on this link. At least 1.
+    pub msd: Option<u8>,
+}
+
+/// Labels from `first` to `last`, both included, within [`Label::MIN`] and [`Label::MAX`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LabelRange {
+    pub first: Label,
+    pub last: Label,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AdjacencySid {
+    pub label: Label,
+    /// The B flag: fast reroute protects traffic that carries this SID.
+    pub protected: bool,
+}
+
+impl Topology {
+    pub fn add_node(&mut self, node: Node) -> NodeId {
+        self.nodes.push(node);
+        NodeId(self.nodes.len() as u32 - 1)
+    }
+
+    pub fn add_link(&mut self, link: Link) -> LinkId {
+        self.links.push(link);
+        LinkId(self.links.len() as u32 - 1)
+    }
+}
+
+impl Node {
+    /// A working transit router with no address and no SID.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            present: true,
+            up: true,
+            transit: true,
+            router_id: None,
+            addresses: Vec::new(),
+            sid_index: None,
+            srgb: Vec::new(),
+            msd: None,
+            lat: None,
+            lon: None,
+        }
+    }
+}
+
+impl Link {
+    /// A working link with an IGP metric and nothing else.
+    pub fn new(id: impl Into<String>, from: NodeId, to: NodeId, igp: u32) -> Self {
+        Self {
+            id: id.into(),
+            from,
+            to,
+            present: true,
+            up: true,
+            local_addr: None,
+            remote_addr: None,
+            igp,
+            te: None,
+            delay_us: None,
+            bandwidth_bps: None,
+            admin_groups: 0,
+            srlgs: Vec::new(),
+            adj_sids: Vec::new(),
+            msd: None,
+        }
+    }
+}
