@@ -2,8 +2,26 @@
 //!
 //! Read `model.rs` first.
 
+mod dress;
+mod error;
+mod events;
+mod fields;
+mod formats;
+mod generator;
 mod ids;
+mod json;
+mod lookup;
+mod made_up;
 mod model;
+mod names;
+mod replace;
+mod snapshot;
+mod text;
 
+pub use error::Error;
+pub use events::Events;
+pub use formats::{Loaded, load, parse, parse_native};
 pub use ids::{Label, LinkId, NodeId};
 pub use model::{AdjacencySid, LabelRange, Link, MAX_IGP, MAX_LINKS, MAX_NODES, Node, Topology};
+pub use snapshot::{Diff, Sid, Snapshot};
+pub use text::MAX_INPUT_BYTES;

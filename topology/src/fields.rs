@@ -1,0 +1,112 @@
+//! The fields that native files and events may set, and the rule for each.
+
+use std::net::IpAddr;
+
+use crate::json::{Object, Value};
+use crate::{AdjacencySid, Error, Label, LabelRange, Link, MAX_IGP, Node};
+
+/// Makes, from one table, a type that holds a checked value for any one field of a record.
+macro_rules! fields {
+    ($name:ident of $record:ident { $($variant:ident($field:ident: $type:ty) = $rule:expr,)* }) => {
+        #[derive(Clone, Debug)]
+        pub(crate) enum $name {
+            $($variant($type),)*
+        }
+
+        impl $name {
+            /// Reads every settable field of `object`. Any other key must be among the caller's own.
+            pub(crate) fn read_all(object: &Object<'_>, own_keys: &[&'static str]) -> Result<Vec<Self>, Error> {
+                object.allow_only(own_keys.iter().chain(&[$(stringify!($field),)*]).copied())?;
+                let mut fields = Vec::new();
+                $(fields.extend(object.get(stringify!($field), $rule)?.map(Self::$variant));)*
+                Ok(fields)
+            }
+
+            pub(crate) fn set(self, record: &mut $record) {
+                match self {
+                    $(Self::$variant(value) => record.$field = value,)*
+                }
+            }
+        }
+    };
+}
+
+fields!(NodeField of Node {
+    Up(up: bool) = Value::boolean,
+    Transit(transit: bool) = Value::boolean,
+    RouterId(router_id: Option<IpAddr>) = |value| value.optional(address),
+    Addresses(addresses: Vec<IpAddr>) = |value| list_or_null(value, address),
+    SidIndex(sid_index: Option<u32>) = |value| value.optional(any_u32),
+    Srgb(srgb: Vec<LabelRange>) = srgb,
+    Msd(msd: Option<u8>) = |value| value.optional(msd),
+    Lat(lat: Option<f64>) = |value| value.optional(|value| value.number(-90.0..=90.0)),
+    Lon(lon: Option<f64>) = |value| value.optional(|value| value.number(-180.0..=180.0)),
+});
+
+fields!(LinkField of Link {
+    Up(up: bool) = Value::boolean,
+    LocalAddr(local_addr: Option<IpAddr>) = |value| value.optional(address),
+    RemoteAddr(remote_addr: Option<IpAddr>) = |value| value.optional(address),
+    Igp(igp: u32) = igp,
+    Te(te: Option<u32>) = |value| value.optional(any_u32),
+    DelayUs(delay_us: Option<u32>) = |value| value.optional(|value| value.integer(0..=u32::MAX - 1)),
+    BandwidthBps(bandwidth_bps: Option<u64>) = |value| value.optional(|value| value.integer(0..=u64::MAX)),
+    AdminGroups(admin_groups: u32) = any_u32,
+    Srlgs(srlgs: Vec<u32>) = |value| list_or_null(value, any_u32),
+    AdjSids(adj_sids: Vec<AdjacencySid>) = |value| list_or_null(value, adjacency_sid),
+    Msd(msd: Option<u8>) = |value| value.optional(msd),
+});
+
+pub(crate) fn igp(value: Value<'_>) -> Result<u32, Error> {
+    value.integer(1..=MAX_IGP)
+}
+
+fn any_u32(value: Value<'_>) -> Result<u32, Error> {
+    value.integer(0..=u32::MAX)
+}
+
+fn msd(value: Value<'_>) -> Result<u8, Error> {
+    value.integer(1..=u8::MAX)
+}
+
+fn label(value: Value<'_>) -> Result<Label, Error> {
+    value.integer(Label::MIN.0..=Label::MAX.0).map(Label)
+}
+
+fn address(value: Value<'_>) -> Result<IpAddr, Error> {
+    let address = value.string().ok().and_then(|text| text.parse().ok());
+    address.ok_or_else(|| value.expected("an IPv4 or IPv6 address without a prefix length"))
+}
+
+fn list_or_null<T>(value: Value<'_>, item: fn(Value<'_>) -> Result<T, Error>) -> Result<Vec<T>, Error> {
+    value.optional(|value| value.list(item)).map(Option::unwrap_or_default)
+}
+
+fn adjacency_sid(value: Value<'_>) -> Result<AdjacencySid, Error> {
+    let sid = value.object()?;
+    sid.allow_only(["label", "protected"])?;
+    let protected = sid.get("protected", Value::boolean)?.unwrap_or(false);
+    Ok(AdjacencySid { label: sid.require("label", label)?, protected })
+}
+
+fn label_range(value: Value<'_>) -> Result<LabelRange, Error> {
+    match value.list(label)?[..] {
+        [first, last] if first <= last => Ok(LabelRange { first, last }),
+        [first, last] => Err(Error::new(format!("the range is reversed: {first} is above {last}"))),
+        _ => Err(Error::new("a range is two labels, the first and the last, such as [16000, 23999]")),
+    }
+}
+
+/// The ranges keep their order, since SID indexes count through them in it.
+fn srgb(value: Value<'_>) -> Result<Vec<LabelRange>, Error> {
+    let ranges = list_or_null(value, label_range)?;
+    let mut sorted = ranges.clone();
+    sorted.sort_unstable_by_key(|range| range.first);
+    match sorted.array_windows().find(|[low, high]| high.first <= low.last) {
+        Some([low, high]) => Err(Error::new(format!(
+            "the ranges [{}, {}] and [{}, {}] overlap",
+            low.first, low.last, high.first, high.last
+        ))),
+        None => Ok(ranges),
+    }
+}
