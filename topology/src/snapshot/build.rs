@@ -1,0 +1,113 @@
+//! Turns records into columns.
+//!
+//! A SID or an address with two meanings is left out: a path that relied on it could go to either place.
+
+use super::columns::{Columns, LinkColumns, NONE, NodeColumns, Rows, address_key};
+use crate::{Label, Link, Node, Topology};
+
+pub(super) fn columns(topology: &Topology) -> Columns {
+    let Topology { nodes, links } = topology;
+    let sid_owners = sid_owners(nodes);
+    let adjacency_sids = adjacency_sids(topology);
+    let (addresses, address_owners) = addresses(topology).into_iter().unzip();
+    let numbered = links.iter().zip(0..);
+    Columns {
+        nodes: node_columns(nodes, &sid_owners),
+        links: link_columns(topology, &adjacency_sids),
+        outgoing: Rows::grouped(nodes.len(), numbered.clone().map(|(link, id)| (link.from.index(), [id, link.to.0]))),
+        incoming: Rows::grouped(nodes.len(), numbered.map(|(link, id)| (link.to.index(), [id, link.from.0]))),
+        adjacency_sids: Rows::grouped(nodes.len(), adjacency_sids.iter().copied()),
+        sid_owners,
+        addresses,
+        address_owners,
+    }
+}
+
+fn node_columns(nodes: &[Node], sid_owners: &[u32]) -> NodeColumns {
+    let owned_index = |(node, id): (&Node, u32)| {
+        node.sid_index.filter(|&index| sid_owners.get(index as usize) == Some(&id)).unwrap_or(NONE)
+    };
+    NodeColumns {
+        name: Rows::from_rows(nodes.iter().map(|node| node.name.bytes())),
+        transit: nodes.iter().map(|node| node.transit).collect(),
+        sid_index: nodes.iter().zip(0..).map(owned_index).collect(),
+        srgb: Rows::from_rows(nodes.iter().map(|node| node.srgb.iter().map(|range| [range.first.0, range.last.0]))),
+        msd: nodes.iter().map(|node| node.msd.unwrap_or(0)).collect(),
+    }
+}
+
+fn link_columns(Topology { nodes, links }: &Topology, adjacency_sids: &[(usize, [u32; 3])]) -> LinkColumns {
+    let mut labels = vec![[NONE; 2]; links.len()];
+    for &(_, [label, link, protected]) in adjacency_sids.iter().rev() {
+        labels[link as usize][protected as usize] = label;
+    }
+    let usable = |link: &Link| {
+        link.present && link.up && [link.from, link.to].iter().map(|end| &nodes[end.index()]).all(|n| n.present && n.up)
+    };
+    LinkColumns {
+        id: Rows::from_rows(links.iter().map(|link| link.id.bytes())),
+        ends: links.iter().map(|link| [link.from.0, link.to.0]).collect(),
+        usable: links.iter().map(usable).collect(),
+        igp: links.iter().map(|link| link.igp).collect(),
+        te: links.iter().map(|link| link.te.unwrap_or(link.igp)).collect(),
+        delay_us: links.iter().map(|link| link.delay_us.unwrap_or(NONE)).collect(),
+        bandwidth_bps: links.iter().map(|link| link.bandwidth_bps.unwrap_or(u64::MAX)).collect(),
+        admin_groups: links.iter().map(|link| link.admin_groups).collect(),
+        labels,
+        msd: links.iter().map(|link| link.msd.unwrap_or(0)).collect(),
+    }
+}
+
+fn sid_owners(nodes: &[Node]) -> Vec<u32> {
+    // No SRGB is large enough for an index beyond the label space.
+    let claims = nodes.iter().zip(0..).filter(|(node, _)| node.present).filter_map(|(node, id)| {
+        node.sid_index.filter(|&index| index <= Label::MAX.0).map(|index| (index as usize, id))
+    });
+    let claims = unambiguous(claims.collect(), |&(index, _)| index);
+    let mut owners = vec![NONE; claims.last().map_or(0, |&(index, _)| index + 1)];
+    for (index, node) in claims {
+        owners[index] = node;
+    }
+    owners
+}
+
+/// `(node, [label, link, protected])`, sorted.
+fn adjacency_sids(Topology { nodes, links }: &Topology) -> Vec<(usize, [u32; 3])> {
+    let mut sids = Vec::new();
+    for (link, id) in links.iter().zip(0..).filter(|(link, _)| link.present) {
+        let srgb = &nodes[link.from.index()].srgb;
+        for sid in &link.adj_sids {
+            if !srgb.iter().any(|range| (range.first..=range.last).contains(&sid.label)) {
+                sids.push((link.from.index(), [sid.label.0, id, sid.protected.into()]));
+            }
+        }
+    }
+    unambiguous(sids, |&(node, [label, ..])| (node, label))
+}
+
+/// `(address, node)`, sorted. A router ID outranks a host address, and that an interface address.
+fn addresses(Topology { nodes, links }: &Topology) -> Vec<(u128, u32)> {
+    let mut claims = Vec::new();
+    for (node, id) in nodes.iter().zip(0..).filter(|(node, _)| node.present) {
+        claims.extend(node.router_id.map(|address| (address_key(address), 0, id)));
+        claims.extend(node.addresses.iter().map(|&address| (address_key(address), 1, id)));
+    }
+    for link in links.iter().filter(|link| link.present) {
+        claims.extend(link.local_addr.map(|address| (address_key(address), 2, link.from.0)));
+        claims.extend(link.remote_addr.map(|address| (address_key(address), 3, link.to.0)));
+    }
+    claims.sort_unstable();
+    claims.dedup();
+    let sole_owner = |claims: &[(u128, u8, u32)]| {
+        let (address, rank, node) = claims[0];
+        claims.get(1).is_none_or(|rival| rival.1 > rank).then_some((address, node))
+    };
+    claims.chunk_by(|a, b| a.0 == b.0).filter_map(sole_owner).collect()
+}
+
+/// Sorts `items` and keeps those whose key no different item shares.
+fn unambiguous<T: Copy + Ord, K: Eq>(mut items: Vec<T>, key: impl Fn(&T) -> K) -> Vec<T> {
+    items.sort_unstable();
+    items.dedup();
+    items.chunk_by(|a, b| key(a) == key(b)).filter(|same| same.len() == 1).map(|same| same[0]).collect()
+}

@@ -1,0 +1,109 @@
+//! The layout of a snapshot: flat columns, which serialise as fast as memory can be copied.
+
+use std::net::IpAddr;
+use std::ops::Range;
+
+use rkyv::{Archive, Archived, Serialize};
+
+/// Stands for an absent value in a column of `u32`.
+pub(super) const NONE: u32 = u32::MAX;
+
+#[derive(Archive, Serialize)]
+pub(super) struct Columns {
+    pub nodes: NodeColumns,
+    pub links: LinkColumns,
+    /// For each node, `[link, far end]` of the links that leave it and of those that enter it.
+    pub outgoing: Rows<[u32; 2]>,
+    pub incoming: Rows<[u32; 2]>,
+    /// For each node, `[label, link, protected]` of its unambiguous adjacency SIDs, sorted by label.
+    pub adjacency_sids: Rows<[u32; 3]>,
+    /// The node that owns each SID index.
+    pub sid_owners: Vec<u32>,
+    /// Sorted, beside the node that each one names.
+    pub addresses: Vec<u128>,
+    pub address_owners: Vec<u32>,
+}
+
+#[derive(Archive, Serialize)]
+pub(super) struct NodeColumns {
+    pub name: Rows<u8>,
+    pub transit: Vec<bool>,
+    pub sid_index: Vec<u32>,
+    pub srgb: Rows<[u32; 2]>,
+    /// Zero where there is none.
+    pub msd: Vec<u8>,
+}
+
+#[derive(Archive, Serialize)]
+pub(super) struct LinkColumns {
+    pub id: Rows<u8>,
+    pub ends: Vec<[u32; 2]>,
+    /// The link and both of its routers are up.
+    pub usable: Vec<bool>,
+    pub igp: Vec<u32>,
+    pub te: Vec<u32>,
+    pub delay_us: Vec<u32>,
+    /// `u64::MAX` where it is unknown.
+    pub bandwidth_bps: Vec<u64>,
+    pub admin_groups: Vec<u32>,
+    /// The first unprotected and the first protected adjacency label.
+    pub labels: Vec<[u32; 2]>,
+    /// Zero where there is none.
+    pub msd: Vec<u8>,
+}
+
+/// A list of lists in two flat columns.
+#[derive(Archive, Serialize)]
+pub(super) struct Rows<T> {
+    starts: Vec<u32>,
+    items: Vec<T>,
+}
+
+impl<T: Copy + Default> Rows<T> {
+    pub(super) fn from_rows<R: IntoIterator<Item = T>>(rows: impl Iterator<Item = R>) -> Self {
+        let (mut starts, mut items) = (vec![0], Vec::new());
+        for row in rows {
+            items.extend(row);
+            starts.push(items.len() as u32);
+        }
+        Self { starts, items }
+    }
+
+    /// Sorts `(row, item)` pairs into their rows, keeping their order.
+    pub(super) fn grouped(row_count: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Self {
+        let mut starts = vec![0; row_count + 1];
+        for (row, _) in pairs.clone() {
+            starts[row + 1] += 1;
+        }
+        for row in 0..row_count {
+            starts[row + 1] += starts[row];
+        }
+        let mut items = vec![T::default(); starts[row_count] as usize];
+        let mut next = starts.clone();
+        for (row, item) in pairs {
+            items[next[row] as usize] = item;
+            next[row] += 1;
+        }
+        Self { starts, items }
+    }
+}
+
+impl<T: Archive> ArchivedRows<T> {
+    #[inline]
+    pub(super) fn row(&self, row: usize) -> &[Archived<T>] {
+        &self.items[self.span(row)]
+    }
+
+    #[inline]
+    fn span(&self, row: usize) -> Range<usize> {
+        self.starts[row].to_native() as usize..self.starts[row + 1].to_native() as usize
+    }
+}
+
+/// One key for both families. An IPv4-mapped IPv6 address is the same as its IPv4 form.
+pub(super) fn address_key(address: IpAddr) -> u128 {
+    match address {
+        IpAddr::V4(v4) => v4.to_ipv6_mapped().to_bits(),
+        IpAddr::V6(v6) => v6.to_bits(),
+    }
+}
