@@ -1,0 +1,95 @@
+//! The PCInitiate message (RFC 8281, sections 5 and 6).
+
+use super::contents::Contents;
+use crate::wire::{Objects, Writer};
+use crate::{
+    Attributes, DecodeError, EndPoints, ErrorCode, Lsp, MessageType, ObjectClass, PathName, PlspId, Route, Srp,
+};
+
+/// One request of a PCInitiate.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[expect(clippy::large_enum_variant, reason = "the large variant is the common one")]
+pub enum Initiate {
+    /// Creates an LSP.
+    Instantiate(Instantiate),
+    /// Removes an LSP. It is sent with the SRP's R flag, and with the D flag that some routers insist on.
+    Remove {
+        /// Names the operation.
+        srp: Srp,
+        /// The LSP, or [`PlspId::NONE`] for all that this PCE initiated.
+        plsp_id: PlspId,
+    },
+    /// Takes control of an initiated LSP whose PCE has gone.
+    Adopt {
+        /// Names the operation.
+        srp: Srp,
+        /// The LSP.
+        plsp_id: PlspId,
+    },
+}
+
+/// A request to create an LSP.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Instantiate {
+    /// Names the operation, and the setup type.
+    pub srp: Srp,
+    /// The name and flags of the new LSP, with PLSP-ID 0.
+    pub lsp: Lsp,
+    /// Optional in the RFC, but some routers crash without it.
+    pub end_points: Option<EndPoints>,
+    /// The path.
+    pub ero: Route,
+    /// The constraints and objective.
+    pub attributes: Attributes,
+}
+
+impl Instantiate {
+    /// A request for a delegated, administratively up LSP without attributes.
+    pub fn new(srp: Srp, name: PathName, end_points: EndPoints, ero: Route) -> Self {
+        let lsp = Lsp { name: Some(name), ..Lsp::delegated(PlspId::NONE) };
+        Self { srp, lsp, end_points: Some(end_points), ero, attributes: Attributes::default() }
+    }
+}
+
+impl Initiate {
+    /// The SRP, which the router's report or error echoes.
+    pub fn srp(&self) -> Srp {
+        match self {
+            Self::Instantiate(Instantiate { srp, .. }) | Self::Remove { srp, .. } | Self::Adopt { srp, .. } => *srp,
+        }
+    }
+
+    pub(super) fn decode(objects: Objects<'_>) -> Result<Self, DecodeError> {
+        let mut contents = Contents::default();
+        let subject = contents.gather(MessageType::Initiate, objects)?;
+        let srp = subject.require(contents.srp, ErrorCode::SRP_MISSING)?;
+        let lsp = subject.require(contents.lsp, ErrorCode::LSP_MISSING)?;
+        let Contents { end_points, attributes, .. } = contents;
+        match (lsp.plsp_id, contents.ero) {
+            (plsp_id, _) if srp.remove => Ok(Self::Remove { srp, plsp_id }),
+            (PlspId::NONE, None) => Err(subject.refuse(ErrorCode::ERO_MISSING)),
+            (PlspId::NONE, Some(_)) if lsp.name.is_none() => Err(subject.refuse(ErrorCode::PATH_NAME_MISSING)),
+            (PlspId::NONE, Some(ero)) => Ok(Self::Instantiate(Instantiate { srp, lsp, end_points, ero, attributes })),
+            (plsp_id, None) => Ok(Self::Adopt { srp, plsp_id }),
+            (_, Some(_)) => Err(subject.refuse(ErrorCode::NONZERO_PLSP_ID)),
+        }
+    }
+
+    pub(crate) fn encode(&self, out: &mut Writer<'_>) {
+        Srp { remove: matches!(self, Self::Remove { .. }), ..self.srp() }.encode(out);
+        match self {
+            Self::Instantiate(request) => {
+                request.lsp.encode(out);
+                if let Some(end_points) = &request.end_points {
+                    end_points.encode(out);
+                }
+                request.ero.encode(ObjectClass::ERO, out);
+                request.attributes.encode(out);
+            }
+            Self::Remove { plsp_id, .. } => Lsp { delegate: true, ..Lsp::new(*plsp_id) }.encode(out),
+            Self::Adopt { plsp_id, .. } => Lsp::delegated(*plsp_id).encode(out),
+        }
+    }
+}

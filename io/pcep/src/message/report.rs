@@ -1,0 +1,104 @@
+//! The PCRpt message (RFC 8231, section 6.1).
+
+use smallvec::SmallVec;
+
+use super::contents::Contents;
+use crate::wire::{Objects, Writer};
+use crate::{
+    ActualAttributes, Attributes, Bandwidth, DecodeError, ErrorCode, Lsp, MessageType, ObjectClass, PlspId, Route,
+    SetupType, Srp, SrpId,
+};
+
+/// One state report of a PCRpt.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Report {
+    /// The operation that this answers, and the setup type.
+    pub srp: Option<Srp>,
+    /// The LSP and its state.
+    pub lsp: Lsp,
+    /// The intended path. Empty too if a removal or the end of synchronization came without an ERO.
+    pub ero: Route,
+    /// The path in use.
+    pub rro: Option<Route>,
+    /// The bandwidth and cost of the path in use.
+    pub actual: ActualAttributes,
+    /// The intended attributes: what the LSP asks for.
+    pub attributes: Attributes,
+    /// Objects that were skipped although IANA lists them, one entry a class. These are never sent.
+    pub unsupported: SmallVec<[UnsupportedObject; 4]>,
+}
+
+/// An object of a report that this crate cannot read, such as an IRO or an ASSOCIATION.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct UnsupportedObject {
+    /// Its class.
+    pub class: ObjectClass,
+    /// Its P flag: a path computed without it would be wrong.
+    pub mandatory: bool,
+}
+
+impl Report {
+    /// A report without attributes or an RRO.
+    pub fn new(srp: Option<Srp>, lsp: Lsp, ero: Route) -> Self {
+        let (actual, attributes, unsupported) = Default::default();
+        Self { srp, lsp, ero, rro: None, actual, attributes, unsupported }
+    }
+
+    /// The marker that ends state synchronization (RFC 8231, section 5.6).
+    pub fn end_of_sync() -> Self {
+        Self::new(None, Lsp::new(PlspId::NONE), Route::default())
+    }
+
+    /// Whether this is that marker.
+    pub fn is_end_of_sync(&self) -> bool {
+        self.lsp.plsp_id == PlspId::NONE && !self.lsp.sync
+    }
+
+    /// The operation that this answers, or [`SrpId::NONE`].
+    pub fn srp_id(&self) -> SrpId {
+        self.srp.map_or(SrpId::NONE, |srp| srp.id)
+    }
+
+    /// The LSP's setup type, which is RSVP-TE if the report names none.
+    pub fn setup_type(&self) -> SetupType {
+        self.srp.and_then(|srp| srp.setup_type).unwrap_or_default()
+    }
+
+    pub(super) fn decode(objects: Objects<'_>) -> Result<Self, DecodeError> {
+        let mut contents = Contents::default();
+        let subject = contents.gather(MessageType::Report, objects)?;
+        let has_ero = contents.ero.is_some();
+        let report = Self {
+            srp: contents.srp,
+            lsp: subject.require(contents.lsp, ErrorCode::LSP_MISSING)?,
+            ero: contents.ero.unwrap_or_default(),
+            rro: contents.rro,
+            actual: contents.actual,
+            attributes: contents.attributes,
+            unsupported: contents.unsupported,
+        };
+        // Routers leave the ERO out where it would say nothing.
+        if has_ero || report.lsp.remove || report.is_end_of_sync() {
+            Ok(report)
+        } else {
+            Err(subject.refuse(ErrorCode::ERO_MISSING))
+        }
+    }
+
+    pub(crate) fn encode(&self, out: &mut Writer<'_>) {
+        if let Some(srp) = &self.srp {
+            srp.encode(out);
+        }
+        self.lsp.encode(out);
+        self.ero.encode(ObjectClass::ERO, out);
+        if let Some(bandwidth) = self.actual.bandwidth {
+            bandwidth.encode(Bandwidth::EXISTING, out);
+        }
+        if let Some(rro) = &self.rro {
+            self.actual.metrics.iter().for_each(|metric| metric.encode(out));
+            rro.encode(ObjectClass::RRO, out);
+        }
+        self.attributes.encode(out);
+    }
+}

@@ -1,0 +1,25 @@
+//! Path setup types and the TLV that names one (RFC 8408, section 4).
+
+use crate::error::Fault;
+use crate::wire::{Reader, Writer};
+
+const PATH_SETUP_TYPE: u16 = 28;
+
+/// How a path is set up. An RP or SRP that names none means RSVP-TE, the default.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct SetupType(pub u8);
+
+impl SetupType {
+    /// Signalled with RSVP-TE.
+    pub const RSVP_TE: Self = Self(0);
+    /// Segment routing over MPLS.
+    pub const SR_MPLS: Self = Self(1);
+
+    pub(crate) fn find(tlvs: Reader<'_>) -> Result<Option<Self>, Fault> {
+        Ok(tlvs.find_u32_tlv(PATH_SETUP_TYPE)?.map(|word| Self(word as u8)))
+    }
+
+    pub(crate) fn encode(self, out: &mut Writer<'_>) {
+        out.u32_tlv(PATH_SETUP_TYPE, self.0.into());
+    }
+}

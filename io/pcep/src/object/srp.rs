@@ -1,0 +1,64 @@
+//! The SRP object (RFC 8231, section 7.2; RFC 8281, section 5.2).
+
+use std::fmt;
+
+use crate::error::Fault;
+use crate::wire::{Object, Writer, flag};
+use crate::{ObjectClass, SetupType};
+
+const REMOVE: u32 = 0x1;
+
+/// Ties a report or an error to the PCUpd or PCInitiate that caused it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SrpId(pub u32);
+
+impl SrpId {
+    /// Marks a report or an error that answers nothing.
+    pub const NONE: Self = Self(0);
+
+    /// The ID to use after this one, wrapping past the two reserved values.
+    #[must_use]
+    pub fn next(self) -> Self {
+        if self.0 >= u32::MAX - 1 { Self(1) } else { Self(self.0 + 1) }
+    }
+}
+
+impl fmt::Display for SrpId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// An SRP object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Srp {
+    /// Which operation.
+    pub id: SrpId,
+    /// The R flag: the operation removes an LSP. In a PCInitiate, the kind of request decides it.
+    pub remove: bool,
+    /// TLV 28.
+    pub setup_type: Option<SetupType>,
+}
+
+impl Srp {
+    /// An SRP with no flags.
+    pub fn new(id: SrpId, setup_type: Option<SetupType>) -> Self {
+        Self { id, remove: false, setup_type }
+    }
+
+    pub(crate) fn decode(object: Object<'_>) -> Result<Self, Fault> {
+        let mut body = object.body;
+        Ok(Self { remove: body.u32()? & REMOVE != 0, id: SrpId(body.u32()?), setup_type: SetupType::find(body)? })
+    }
+
+    pub(crate) fn encode(&self, out: &mut Writer<'_>) {
+        out.object(ObjectClass::SRP, 1, false, |out| {
+            out.u32(flag(self.remove, REMOVE));
+            out.u32(self.id.0);
+            if let Some(setup_type) = self.setup_type {
+                setup_type.encode(out);
+            }
+        });
+    }
+}

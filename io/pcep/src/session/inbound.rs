@@ -1,0 +1,179 @@
+//! The UP state: checks what arrives against the role and the two Opens.
+
+use std::time::Instant;
+
+use super::{Closed, Event, Session};
+use crate::{
+    CloseReason, DecodeError, ErrorCode, Initiate, Message, MessageType, MetricType, Open, PcErr, Reply, Report,
+    Request, RequestId, Route, Rp, SetupType, Sid, Srp, Subobject, Update,
+};
+
+const IMPLICIT_NULL: u32 = 3;
+
+impl Session {
+    pub(super) fn receive_while_up(&mut self, kind: MessageType, now: Instant) -> Option<Event> {
+        if !self.config.role.peer().sends(kind) {
+            return Some(self.refuse_unknown_message(now));
+        }
+        let refusal = match self.decoder.decode(&mut self.input)? {
+            Ok(message) => match self.check(&message) {
+                Ok(()) => return self.deliver(message, now),
+                Err(refusal) => refusal,
+            },
+            Err(DecodeError::Refused(refusal)) => refusal,
+            Err(DecodeError::Malformed(malformed)) => return self.close_malformed(malformed, now),
+            Err(DecodeError::UnknownMessage(_)) => return Some(self.refuse_unknown_message(now)),
+        };
+        if ends_session(refusal.code) {
+            self.close_with_error(&refusal, now);
+        } else {
+            self.answer(&refusal, now);
+            self.limit_unknown_requests(&refusal, now);
+        }
+        Some(Event::Refused(*refusal))
+    }
+
+    /// A message meant for the other role is as unknown to this one as an unassigned type.
+    fn refuse_unknown_message(&mut self, now: Instant) -> Event {
+        self.decoder.skip_message(&mut self.input);
+        let refusal = PcErr::new(ErrorCode::CAPABILITY_NOT_SUPPORTED);
+        self.answer(&refusal, now);
+        if self.unknown_messages.record(self.config.max_unknown_messages, now) {
+            self.close(CloseReason::UNKNOWN_MESSAGES, now);
+        }
+        Event::Refused(refusal)
+    }
+
+    pub(super) fn limit_unknown_requests(&mut self, sent: &PcErr, now: Instant) {
+        if sent.code == ErrorCode::UNKNOWN_REQUEST
+            && self.unknown_requests.record(self.config.max_unknown_requests, now)
+        {
+            self.close(CloseReason::UNKNOWN_REQUESTS, now);
+        }
+    }
+
+    fn deliver(&mut self, message: Message, now: Instant) -> Option<Event> {
+        match message {
+            Message::Request(request) => Some(Event::Request(request)),
+            Message::Reply(reply) => Some(Event::Reply(reply)),
+            Message::Report(mut report) => {
+                self.decline_unnegotiated_delegation(&mut report, now);
+                Some(Event::Report(report))
+            }
+            Message::Update(update) => Some(Event::Update(update)),
+            Message::Initiate(initiate) => Some(Event::Initiate(initiate)),
+            Message::Notification(notification) => Some(Event::Notification(notification)),
+            Message::Error(error) => {
+                self.counters.received.count_errors(&error);
+                Some(Event::Error(error))
+            }
+            Message::Close(reason) => {
+                self.end_silently(Closed::ByPeer(reason));
+                None
+            }
+            Message::Open(_) | Message::Keepalive => None,
+        }
+    }
+
+    /// RFC 8231, section 5.4. The rest of the report is still news to a passive PCE.
+    fn decline_unnegotiated_delegation(&mut self, report: &mut Report, now: Instant) {
+        if report.lsp.delegate && !self.negotiated(MessageType::Update) {
+            report.lsp.delegate = false;
+            let refusal = about_report(ErrorCode::LSP_NOT_DELEGATED, report);
+            self.answer(&refusal, now);
+        }
+    }
+
+    fn check(&self, message: &Message) -> Result<(), Box<PcErr>> {
+        let (Some(local), Some(peer)) = (&self.local_open, &self.peer_open) else {
+            unreachable!("a session is up only once both Opens exist");
+        };
+        match message {
+            Message::Open(_) => Err(PcErr::new(ErrorCode::SECOND_SESSION).into()),
+            Message::Request(request) => {
+                check_request(local, peer, request).map_err(|code| PcErr::for_rp(code, request.rp).into())
+            }
+            Message::Reply(reply) => check_reply(local, reply).map_err(|code| PcErr::for_rp(code, reply.rp).into()),
+            Message::Report(report) if !self.negotiated(MessageType::Report) => {
+                Err(about_report(ErrorCode::REPORT_WITHOUT_CAPABILITY, report).into())
+            }
+            Message::Update(update) => self
+                .check_update(local, update)
+                .map_err(|code| PcErr { plsp_id: Some(update.lsp.plsp_id), ..PcErr::for_srp(code, update.srp) }.into()),
+            Message::Initiate(initiate) => {
+                self.check_initiate(local, initiate).map_err(|code| PcErr::for_srp(code, initiate.srp()).into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn check_update(&self, local: &Open, update: &Update) -> Result<(), ErrorCode> {
+        require(self.negotiated(MessageType::Report), ErrorCode::UPDATE_WITHOUT_CAPABILITY)?;
+        require(self.negotiated(MessageType::Update), ErrorCode::LSP_NOT_DELEGATED)?;
+        check_order(local, update.srp, &update.ero)
+    }
+
+    fn check_initiate(&self, local: &Open, initiate: &Initiate) -> Result<(), ErrorCode> {
+        require(self.negotiated(MessageType::Initiate), ErrorCode::CAPABILITY_NOT_SUPPORTED)?;
+        match initiate {
+            Initiate::Instantiate(request) => check_order(local, request.srp, &request.ero),
+            Initiate::Remove { .. } | Initiate::Adopt { .. } => Ok(()),
+        }
+    }
+}
+
+/// RFC 8231, section 5.4, and RFC 8408, section 5.
+fn ends_session(code: ErrorCode) -> bool {
+    matches!(
+        code,
+        ErrorCode::REPORT_WITHOUT_CAPABILITY | ErrorCode::UPDATE_WITHOUT_CAPABILITY | ErrorCode::UNSUPPORTED_SETUP_TYPE
+    )
+}
+
+fn require(condition: bool, otherwise: ErrorCode) -> Result<(), ErrorCode> {
+    if condition { Ok(()) } else { Err(otherwise) }
+}
+
+fn about_report(code: ErrorCode, report: &Report) -> PcErr {
+    PcErr { srps: report.srp.into_iter().collect(), plsp_id: Some(report.lsp.plsp_id), ..PcErr::new(code) }
+}
+
+fn check_request_id(rp: Rp) -> Result<(), ErrorCode> {
+    require(rp.id != RequestId(0), ErrorCode::UNKNOWN_REQUEST)
+}
+
+fn check_setup_type(local: &Open, setup_type: Option<SetupType>) -> Result<(), ErrorCode> {
+    require(local.supports(setup_type.unwrap_or_default()), ErrorCode::UNSUPPORTED_SETUP_TYPE)
+}
+
+fn check_request(local: &Open, peer: &Open, request: &Request) -> Result<(), ErrorCode> {
+    check_request_id(request.rp)?;
+    check_setup_type(local, request.rp.setup_type)?;
+    let depth = request.attributes.metrics.iter().find(|metric| metric.kind == MetricType::SID_DEPTH && metric.bound);
+    let too_deep = depth.zip(peer.msd()).is_some_and(|(depth, msd)| depth.value > msd.into());
+    require(!too_deep, ErrorCode::MSD_EXCEEDS_SESSION)
+}
+
+fn check_reply(local: &Open, reply: &Reply) -> Result<(), ErrorCode> {
+    check_request_id(reply.rp)?;
+    reply.path.as_ref().map_or(Ok(()), |ero| check_installable(local, ero))
+}
+
+fn check_order(local: &Open, srp: Srp, ero: &Route) -> Result<(), ErrorCode> {
+    check_setup_type(local, srp.setup_type)?;
+    check_installable(local, ero)
+}
+
+/// The checks of RFC 8664, sections 5.1 and 5.2.1, that only the router which installs a path makes.
+fn check_installable(local: &Open, ero: &Route) -> Result<(), ErrorCode> {
+    let resolves_nai = local.sr.is_some_and(|sr| sr.resolves_nai);
+    let mut depth = 0_usize;
+    for subobject in ero.subobjects() {
+        if let Subobject::Sr(segment) = subobject {
+            require(segment.sid.is_some() || resolves_nai, ErrorCode::UNSUPPORTED_PARAMETER)?;
+            require(segment.sid.and_then(Sid::label) != Some(IMPLICIT_NULL), ErrorCode::BAD_LABEL_VALUE)?;
+            depth += 1;
+        }
+    }
+    require(local.msd().is_none_or(|msd| depth <= msd.into()), ErrorCode::TOO_MANY_SIDS)
+}
