@@ -1,0 +1,25 @@
+//! One request in, one SID list out. Internal to Signalbox: its API may change in any release.
+//!
+//! Read `solver.rs` first. A [`Network`] is a snapshot with its index, shared by all threads, and a [`Solver`] is one
+//! thread's way to question it.
+
+mod class;
+mod encode;
+mod explain;
+mod follow;
+mod igp;
+mod index;
+mod network;
+mod query;
+mod request;
+mod route;
+mod search;
+mod solver;
+
+pub use explain::Reason;
+pub use follow::Fault;
+pub use network::{Limits, Network};
+pub use request::{Affinities, Bounds, Metric, Protection, Request, Steering};
+pub use route::{Route, Segment, Via};
+pub use search::tree::{Direction, Tree, UNREACHED};
+pub use solver::{Answer, Effort, NoPath, Scratch, Solver};

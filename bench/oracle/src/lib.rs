@@ -1,0 +1,49 @@
+//! Slow, plain answers to check the engine against. Internal to Signalbox: its API may change in any release.
+//!
+//! It reads the topology's records, never a snapshot, and takes only the fields of a request from the engine. Read
+//! `forward.rs` first.
+
+mod best;
+mod forward;
+mod graph;
+pub mod random;
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use signalbox_topology::{NodeId, Topology};
+
+pub use forward::Forwarded;
+use graph::Graph;
+
+/// The IGP trees that one oracle keeps hold at most this many distances.
+const MAX_CACHED_DISTANCES: usize = 128 << 20;
+
+pub struct Oracle<'a> {
+    graph: Graph<'a>,
+    sid_owners: HashMap<u32, Vec<NodeId>>,
+    igp_trees: RefCell<HashMap<NodeId, Rc<[u64]>>>,
+}
+
+impl<'a> Oracle<'a> {
+    pub fn new(topology: &'a Topology) -> Self {
+        let mut sid_owners: HashMap<u32, Vec<NodeId>> = HashMap::new();
+        for (node, id) in topology.nodes.iter().zip(0..).filter(|(node, _)| node.present) {
+            if let Some(index) = node.sid_index {
+                sid_owners.entry(index).or_default().push(NodeId(id));
+            }
+        }
+        Self { graph: Graph::new(topology), sid_owners, igp_trees: RefCell::default() }
+    }
+
+    /// The IGP distance from `source` to every router.
+    fn igp_tree(&self, source: NodeId) -> Rc<[u64]> {
+        let mut trees = self.igp_trees.borrow_mut();
+        if trees.len() * self.graph.topology.nodes.len() > MAX_CACHED_DISTANCES {
+            trees.clear();
+        }
+        let grow = || self.graph.distances_from(source, |link| Some(link.igp.into())).into();
+        trees.entry(source).or_insert_with(grow).clone()
+    }
+}

@@ -1,0 +1,104 @@
+//! Where the routers themselves send a node SID: the IGP's shortest paths.
+
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
+use signalbox_topology::{LinkId, NodeId};
+
+use crate::Network;
+use crate::class::Class;
+use crate::index::Distances;
+use crate::search::node_map::NodeMap;
+use crate::search::tree::{Direction, Tree};
+
+/// One thread keeps at most this many distances in trees, for use while the IGP has no labels.
+const MAX_TREE_ENTRIES: usize = 4 << 20;
+
+pub(crate) struct Igp<'a> {
+    network: &'a Network,
+    labels: Option<&'a dyn Distances>,
+    trees: FxHashMap<NodeId, Tree>,
+    /// How many trees have been grown.
+    pub trees_grown: u64,
+    scratch: &'a mut IgpScratch,
+}
+
+#[derive(Default)]
+pub(crate) struct IgpScratch {
+    seen: NodeMap<()>,
+    stack: Vec<(NodeId, u64)>,
+    /// Links, each after the distance to its start.
+    branches: Vec<(u64, LinkId)>,
+}
+
+impl<'a> Igp<'a> {
+    pub(crate) fn new(network: &'a Network, scratch: &'a mut IgpScratch) -> Self {
+        Self { network, labels: None, trees: FxHashMap::default(), trees_grown: 0, scratch }
+    }
+
+    #[inline]
+    pub(crate) fn distance(&mut self, from: NodeId, to: NodeId) -> Option<u64> {
+        match self.labels {
+            Some(labels) => labels.distance(from, to),
+            None => self.distance_without_labels(from, to),
+        }
+    }
+
+    fn distance_without_labels(&mut self, from: NodeId, to: NodeId) -> Option<u64> {
+        let (snapshot, index) = (self.network.snapshot(), &self.network.index);
+        if let Some(labels) = index.distances(snapshot, index.igp()) {
+            (self.labels, self.trees) = (Some(&**labels), FxHashMap::default());
+            return labels.distance(from, to);
+        }
+        if self.trees.len() > MAX_TREE_ENTRIES / snapshot.node_count() {
+            self.trees.clear();
+        }
+        match self.trees.entry(from) {
+            Entry::Occupied(tree) => tree.get().reached(to),
+            Entry::Vacant(place) => {
+                index.add_demand(Some(index.igp()), index.searches_per_tree());
+                self.trees_grown += 1;
+                let weight = |link| Class::IGP.weight(snapshot, link);
+                place.insert(Tree::grow(snapshot, Direction::FromRoots, [(from, 0)], weight)).reached(to)
+            }
+        }
+    }
+
+    /// Whether `link` ends a shortest path from `from` to its far end, which is `distance` away.
+    #[inline]
+    pub(crate) fn ends_shortest_path(&mut self, from: NodeId, link: LinkId, distance: u64) -> bool {
+        let snapshot = self.network.snapshot();
+        let (near, igp) = (snapshot.ends(link).0, u64::from(snapshot.igp(link)));
+        snapshot.is_usable(link)
+            && igp <= distance
+            && (near == from || snapshot.is_transit(near))
+            && self.distance(from, near) == Some(distance - igp)
+    }
+
+    /// Every link of the shortest paths between two nodes that are `distance` apart, nearest to `from` first.
+    pub(crate) fn branches(
+        &mut self,
+        from: NodeId,
+        to: NodeId,
+        distance: u64,
+    ) -> impl DoubleEndedIterator<Item = LinkId> + Clone {
+        let snapshot = self.network.snapshot();
+        self.scratch.seen.reset(snapshot.node_count());
+        self.scratch.branches.clear();
+        self.scratch.stack.push((to, distance));
+        while let Some((node, distance)) = self.scratch.stack.pop() {
+            for (link, near) in snapshot.incoming(node) {
+                if self.ends_shortest_path(from, link, distance) {
+                    let nearer = distance - u64::from(snapshot.igp(link));
+                    self.scratch.branches.push((nearer, link));
+                    if near != from && self.scratch.seen.get(near).is_none() {
+                        self.scratch.seen.set(near, ());
+                        self.scratch.stack.push((near, nearer));
+                    }
+                }
+            }
+        }
+        self.scratch.branches.sort_unstable();
+        self.scratch.branches.iter().map(|&(_, link)| link)
+    }
+}

@@ -1,0 +1,174 @@
+//! Hub labels for each class of one snapshot, built by whichever worker first finds that they will pay.
+//!
+//! Read `hierarchy.rs`, then `labels.rs`.
+
+mod hierarchy;
+mod kernel;
+mod labels;
+mod order;
+mod worst;
+
+use std::hash::BuildHasher;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Arc, OnceLock};
+
+use rustc_hash::FxBuildHasher;
+use signalbox_topology::Snapshot;
+
+pub(crate) use self::hierarchy::Hierarchy;
+use self::kernel::Word;
+pub(crate) use self::labels::Distances;
+use self::labels::Labels;
+pub(crate) use self::worst::WorstCosts;
+use crate::Metric;
+use crate::class::Class;
+
+/// Peers choose the classes, so their number is limited. A class that finds no slot is searched directly.
+const CLASS_SLOTS: usize = 4096;
+const MAX_PROBES: usize = 16;
+
+pub(crate) struct Index {
+    /// `None` if the network is too tangled for labels to fit in memory.
+    hierarchy: Option<Arc<Hierarchy>>,
+    /// Whether sums need 64 bits.
+    wide: bool,
+    /// How many direct searches cost as much as building one set of labels.
+    payback: u64,
+    searches_per_tree: u64,
+    memory_limit_bytes: usize,
+    memory_bytes: AtomicUsize,
+    igp: Entry,
+    classes: Box<[OnceLock<Box<Entry>>]>,
+}
+
+pub(crate) struct Entry {
+    class: Class,
+    /// Counted in direct searches.
+    demand: AtomicU64,
+    distances: Claimed<Arc<dyn Distances>>,
+    worst_costs: Claimed<Box<dyn WorstCosts>>,
+}
+
+/// A value that one thread builds while the others go on without it.
+struct Claimed<T> {
+    claimed: AtomicBool,
+    value: OnceLock<T>,
+}
+
+impl Index {
+    pub(crate) fn new(snapshot: &Snapshot, hierarchy: Option<Arc<Hierarchy>>, memory_limit_bytes: usize) -> Self {
+        // On carrier networks a bidirectional search takes about 400 ns, and a whole tree 50 ns, times these.
+        let (search_size, tree_size) = (snapshot.node_count().isqrt().max(1) as u64, snapshot.node_count() as u64);
+        Self {
+            wide: Metric::ALL.into_iter().any(|metric| longest_path(snapshot, metric) >= i32::TOLL.into_cost() / 2),
+            payback: hierarchy.as_ref().map_or(u64::MAX, |each| each.build_cost_ns() / (400 * search_size)),
+            searches_per_tree: (tree_size / (8 * search_size)).max(1),
+            hierarchy,
+            memory_limit_bytes,
+            memory_bytes: AtomicUsize::new(0),
+            igp: Entry::new(Class::IGP),
+            classes: (0..CLASS_SLOTS).map(|_| OnceLock::new()).collect(),
+        }
+    }
+
+    pub(crate) fn hierarchy(&self) -> Option<&Arc<Hierarchy>> {
+        self.hierarchy.as_ref()
+    }
+
+    pub(crate) fn searches_per_tree(&self) -> u64 {
+        self.searches_per_tree
+    }
+
+    pub(crate) fn label_bytes(&self) -> usize {
+        self.memory_bytes.load(Relaxed)
+    }
+
+    #[inline]
+    pub(crate) fn igp(&self) -> &Entry {
+        &self.igp
+    }
+
+    #[inline]
+    pub(crate) fn entry(&self, class: &Class) -> Option<&Entry> {
+        if *class == Class::IGP {
+            return Some(&self.igp);
+        }
+        let first = FxBuildHasher.hash_one(class) as usize % CLASS_SLOTS;
+        (first..first + MAX_PROBES)
+            .map(|slot| &**self.classes[slot % CLASS_SLOTS].get_or_init(|| Box::new(Entry::new(*class))))
+            .find(|entry| entry.class == *class)
+    }
+
+    #[inline]
+    pub(crate) fn add_demand(&self, entry: Option<&Entry>, searches: u64) {
+        // Once labels pay, the counter is only read, and its cache line stays shared.
+        if let Some(entry) = entry.filter(|entry| !self.pays(entry)) {
+            entry.demand.fetch_add(searches, Relaxed);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn distances<'a>(&self, snapshot: &Snapshot, entry: &'a Entry) -> Option<&'a Arc<dyn Distances>> {
+        self.get_or_build(entry, &entry.distances, |hierarchy| {
+            let weight = |link| entry.class.weight(snapshot, link);
+            if self.wide {
+                Arc::new(Labels::<i64>::new(hierarchy.clone(), snapshot, weight))
+            } else {
+                Arc::new(Labels::<i32>::new(hierarchy.clone(), snapshot, weight))
+            }
+        })
+    }
+
+    #[inline]
+    pub(crate) fn worst_costs<'a>(&self, snapshot: &Snapshot, entry: &'a Entry) -> Option<&'a dyn WorstCosts> {
+        let igp = self.igp.distances.value.get()?;
+        let build = |_: &_| igp.clone().worst_costs(snapshot, &entry.class);
+        self.get_or_build(entry, &entry.worst_costs, build).map(|worst| &**worst)
+    }
+
+    #[inline]
+    fn pays(&self, entry: &Entry) -> bool {
+        entry.demand.load(Relaxed) > self.payback
+    }
+
+    #[inline]
+    fn get_or_build<'a, T>(
+        &self,
+        entry: &Entry,
+        cell: &'a Claimed<T>,
+        build: impl FnOnce(&Arc<Hierarchy>) -> T,
+    ) -> Option<&'a T> {
+        if let Some(value) = cell.value.get() {
+            return Some(value);
+        }
+        let hierarchy = self.hierarchy.as_ref()?;
+        if !self.pays(entry) || cell.claimed.load(Relaxed) || cell.claimed.swap(true, Relaxed) {
+            return None;
+        }
+        let bytes = hierarchy.label_bytes(if self.wide { size_of::<i64>() } else { size_of::<i32>() });
+        // Every other class leans on the IGP's labels, so their room is kept free.
+        let unbuilt_igp = entry.class != Class::IGP && !self.igp.distances.claimed.load(Relaxed);
+        let limit = self.memory_limit_bytes.saturating_sub(if unbuilt_igp { bytes } else { 0 });
+        self.memory_bytes.fetch_update(Relaxed, Relaxed, |used| Some(used + bytes).filter(|&sum| sum <= limit)).ok()?;
+        Some(cell.value.get_or_init(|| build(hierarchy)))
+    }
+}
+
+impl Entry {
+    fn new(class: Class) -> Self {
+        Self { class, demand: AtomicU64::new(0), distances: Claimed::new(), worst_costs: Claimed::new() }
+    }
+}
+
+impl<T> Claimed<T> {
+    fn new() -> Self {
+        Self { claimed: AtomicBool::new(false), value: OnceLock::new() }
+    }
+}
+
+/// No path without a loop costs more than this, as it leaves each router once.
+fn longest_path(snapshot: &Snapshot, metric: Metric) -> u64 {
+    let dearest_exit = |node| snapshot.outgoing(node).filter_map(|(link, _)| metric.of(snapshot, link)).max();
+    snapshot.nodes().filter_map(dearest_exit).map(u64::from).sum()
+}

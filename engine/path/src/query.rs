@@ -1,0 +1,163 @@
+//! One request on one network, and what a single SID does for it.
+
+use signalbox_topology::{LinkId, NodeId, Snapshot};
+
+use crate::class::Class;
+use crate::igp::Igp;
+use crate::index::{Entry, WorstCosts};
+use crate::search::node_map::NodeMap;
+use crate::{Metric, Network, Request, Steering};
+
+pub(crate) struct Query<'q, 'n> {
+    pub network: &'n Network,
+    pub snapshot: &'n Snapshot,
+    pub request: &'q Request,
+    pub class: Class,
+    pub entry: Option<&'n Entry>,
+    pub head: NodeId,
+    pub tail: NodeId,
+    /// The request's MSD, lowered by the head end's.
+    pub msd: u8,
+    /// Whether the request has bounds, or some first link lowers the MSD further.
+    pub has_side_limits: bool,
+    link_lowers_msd: bool,
+    pub igp: &'q mut Igp<'n>,
+    worst_so_far: &'q mut NodeMap<Costs>,
+    worst_costs: Option<&'n dyn WorstCosts>,
+}
+
+/// A cost in each [`Metric`]. Only those that the request minimises or bounds are kept up.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Costs([u64; Metric::ALL.len()]);
+
+/// What one SID adds to a path, at worst.
+#[derive(Clone, Copy)]
+pub(crate) struct Stretch {
+    pub costs: Costs,
+    /// The most SIDs that the whole list may have with this one in it.
+    pub msd: u8,
+}
+
+impl Costs {
+    #[inline]
+    pub(crate) fn get(&self, metric: Metric) -> u64 {
+        self.0[metric as usize]
+    }
+
+    #[inline]
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self(std::array::from_fn(|each| self.0[each] + other.0[each]))
+    }
+
+    #[inline]
+    fn max(self, other: Self) -> Self {
+        Self(std::array::from_fn(|each| self.0[each].max(other.0[each])))
+    }
+
+    #[inline]
+    pub(crate) fn all_at_most(&self, other: &Self) -> bool {
+        self.0.iter().zip(other.0).all(|(&own, other)| own <= other)
+    }
+}
+
+impl<'q, 'n> Query<'q, 'n> {
+    #[inline]
+    pub(crate) fn new(
+        network: &'n Network,
+        igp: &'q mut Igp<'n>,
+        worst_so_far: &'q mut NodeMap<Costs>,
+        (head, tail): (NodeId, NodeId),
+        request: &'q Request,
+    ) -> Self {
+        let snapshot: &Snapshot = network.snapshot();
+        let class = Class::of(request, &network.census);
+        let msd = request.msd.min(snapshot.node_msd(head).unwrap_or(u8::MAX));
+        let link_lowers_msd = network.census.has_link_msd
+            && snapshot.outgoing(head).any(|(link, _)| snapshot.link_msd(link).is_some_and(|own| own < msd));
+        Self {
+            network,
+            snapshot,
+            request,
+            entry: network.index.entry(&class),
+            class,
+            head,
+            tail,
+            msd,
+            has_side_limits: link_lowers_msd || !request.bounds.is_empty(),
+            link_lowers_msd,
+            igp,
+            worst_so_far,
+            worst_costs: None,
+        }
+    }
+
+    pub(crate) fn lift_msd(&mut self) {
+        (self.msd, self.link_lowers_msd) = (u8::MAX, false);
+    }
+
+    /// What crossing `link` adds, given that it costs `weight` in the objective.
+    #[inline]
+    pub(crate) fn link_stretch(&self, link: LinkId, weight: u32) -> Stretch {
+        let mut stretch = self.plain_stretch(weight.into());
+        if self.has_side_limits {
+            for (metric, _) in self.request.bounds.iter() {
+                // The class admits no link whose bounded metric is unknown.
+                stretch.costs.0[metric as usize] = metric.of(self.snapshot, link).unwrap_or(u32::MAX).into();
+            }
+            if self.link_lowers_msd && self.snapshot.ends(link).0 == self.head {
+                stretch.msd = self.msd.min(self.snapshot.link_msd(link).unwrap_or(u8::MAX));
+            }
+        }
+        stretch
+    }
+
+    /// What the node SID of `to` adds at `from`, which is `igp` away. `None` if any branch breaks the request.
+    #[inline]
+    pub(crate) fn node_stretch(&mut self, from: NodeId, to: NodeId, igp: u64) -> Option<Stretch> {
+        if self.request.steering == Steering::Loose && !self.has_side_limits {
+            if self.class == Class::IGP && self.network.census.all_have_srgb {
+                return Some(self.plain_stretch(igp));
+            }
+            if self.worst_costs.is_none() {
+                self.worst_costs = self.entry.and_then(|entry| self.network.index.worst_costs(self.snapshot, entry));
+            }
+            if let Some(labels) = self.worst_costs {
+                return labels.worst_cost(from, to, igp).map(|cost| self.plain_stretch(cost));
+            }
+        }
+        self.walk_branches(from, to, igp)
+    }
+
+    fn walk_branches(&mut self, from: NodeId, to: NodeId, igp: u64) -> Option<Stretch> {
+        let branches: smallvec::SmallVec<[LinkId; 32]> = self.igp.branches(from, to, igp).collect();
+        self.worst_so_far.reset(self.snapshot.node_count());
+        let mut msd = self.msd;
+        for link in branches {
+            let (near, far) = self.snapshot.ends(link);
+            let stretch = self.link_stretch(link, self.class.weight_beneath_node_sid(self.snapshot, link)?);
+            let through = self.worst_so_far.get(near).unwrap_or_default().plus(stretch.costs);
+            let rival = self.worst_so_far.get(far);
+            if rival.is_some() && self.request.steering != Steering::Loose {
+                return None;
+            }
+            self.worst_so_far.set(far, through.max(rival.unwrap_or_default()));
+            if near == from {
+                msd = msd.min(stretch.msd);
+            }
+        }
+        self.worst_so_far.get(to).map(|costs| Stretch { costs, msd })
+    }
+
+    #[inline]
+    fn plain_stretch(&self, cost: u64) -> Stretch {
+        let mut costs = Costs::default();
+        costs.0[self.request.metric as usize] = cost;
+        Stretch { costs, msd: self.msd }
+    }
+
+    /// The first bound that `costs` exceed.
+    #[inline]
+    pub(crate) fn broken_bound(&self, costs: &Costs) -> Option<Metric> {
+        self.request.bounds.iter().find(|&(metric, most)| costs.get(metric) > most).map(|(metric, _)| metric)
+    }
+}

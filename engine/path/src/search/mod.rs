@@ -1,0 +1,7 @@
+//! Searches that walk the snapshot link by link.
+
+pub(crate) mod bidirectional;
+pub(crate) mod exact;
+mod lower_bounds;
+pub(crate) mod node_map;
+pub(crate) mod tree;
