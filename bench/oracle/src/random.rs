@@ -8,6 +8,11 @@ use signalbox_topology::{AdjacencySid, Label, LabelRange, Link, MAX_IGP, Node, N
 
 const CAPACITIES_BPS: [u64; 3] = [1_000_000_000, 10_000_000_000, 100_000_000_000];
 
+/// The seeds for one test. `SEEDS=50000` in the environment makes a longer run.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("SEEDS").map_or(usual, |count| count.parse().expect("SEEDS is a number"))
+}
+
 fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
     choices[rng.usize(..choices.len())]
 }

@@ -1,0 +1,22 @@
+//! LSPs over time: what an event touches, what a pin allows, and which update follows. Internal to Signalbox: its API
+//! may change in any release.
+//!
+//! Read `pin.rs`, then `judge.rs`, then `table/mod.rs`. A [`Table`] belongs to one shard. It hands out [`Batch`]es for
+//! any thread to run, takes them back, and lets an [`Update`] out only through `table/gate.rs`.
+
+mod batch;
+mod impact;
+mod intent;
+mod interner;
+mod judge;
+mod lsp;
+mod pin;
+mod queue;
+mod table;
+
+pub use batch::Batch;
+pub use intent::{Endpoints, Intent, Policy};
+pub use interner::Interner;
+pub use lsp::{Labels, Lsp, Owner, PathState, SidList, Slot};
+pub use pin::{Change, Pin};
+pub use table::{Order, Refusal, Report, Table, Update};

@@ -100,16 +100,14 @@ impl<'n> Solver<'n> {
 
         let floor = searches.cheapest(&query, |floor| direct.as_ref().is_none_or(|route| route.cost != floor));
         let floor = floor.ok_or(NoPath::Disconnected)?;
-        let encoded = match direct {
-            Some(route) if route.cost == floor => Some(route),
-            _ if loose => query.encode_loosely(&searches.links),
-            _ => query.encode_exactly(&searches.links).ok(),
+        let direct = match direct {
+            Some(route) if route.cost == floor => return Ok(Answer { route, floor }),
+            dearer => dearer,
         };
-        let route = match encoded {
-            Some(route) => route,
-            None => searches.exact(&mut query)?,
-        };
-        Ok(Answer { route, floor })
+        let encoded =
+            if loose { query.encode_loosely(&searches.links) } else { query.encode_exactly(&searches.links).ok() };
+        let route = encoded.map_or_else(|| searches.exact(&mut query), Ok)?;
+        Ok(Answer { route: direct.filter(|direct| direct.cost == route.cost).unwrap_or(route), floor })
     }
 
     /// The cost of the cheapest path over the links that the request admits. No SID list costs less.

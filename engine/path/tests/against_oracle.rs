@@ -5,11 +5,6 @@ use signalbox_oracle::{Oracle, random};
 use signalbox_path::{Effort, Limits, Network, NoPath, Request, Scratch, Solver, Steering};
 use signalbox_topology::{Label, NodeId, Snapshot, Topology};
 
-/// `SEEDS=20000` in the environment makes a longer run.
-fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("SEEDS").map_or(150, |count| count.parse().expect("SEEDS is a number"))
-}
-
 struct Case {
     seed: u64,
     topology: Topology,
@@ -65,7 +60,7 @@ impl Case {
 
 fn effort_of(network_of: impl Fn(&Case) -> Network) -> Effort {
     let mut scratch = Scratch::default();
-    for case in seeds().map(Case::new) {
+    for case in random::seeds(1000).map(Case::new) {
         case.check(&network_of(&case), &mut scratch);
     }
     scratch.take_effort()
@@ -102,7 +97,7 @@ fn labels_stay_within_their_memory() {
 #[test]
 fn old_lists_and_hops_are_judged_as_the_oracle_judges_them() {
     let (mut scratch, mut verdicts) = (Scratch::default(), [0, 0]);
-    for mut case in seeds().map(Case::new) {
+    for mut case in random::seeds(1000).map(Case::new) {
         let before = case.with_all_labels();
         let mut solver = Solver::new(&before, &mut scratch);
         let mut old = Vec::new();
@@ -137,7 +132,7 @@ fn old_lists_and_hops_are_judged_as_the_oracle_judges_them() {
 #[test]
 fn a_search_out_of_budget_gives_a_valid_list_or_says_so() {
     let (mut scratch, mut gave_up) = (Scratch::default(), 0);
-    for case in seeds().map(Case::new) {
+    for case in random::seeds(1000).map(Case::new) {
         let network = case.network(Limits { search_budget: 5, ..Limits::default() });
         let (oracle, mut solver) = (Oracle::new(&case.topology), Solver::new(&network, &mut scratch));
         for (head, tail, request) in case.questions {

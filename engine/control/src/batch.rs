@@ -1,0 +1,46 @@
+//! LSPs on their way to a worker and back.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use signalbox_path::{Network, Scratch, Solver};
+
+use crate::Slot;
+use crate::judge::{Case, Verdict, judge};
+
+pub struct Batch {
+    pub(crate) network: Arc<Network>,
+    pub(crate) threshold_percent: f64,
+    pub(crate) jobs: Vec<Job>,
+    /// One for each job that has been run, in order.
+    pub(crate) verdicts: Vec<Verdict>,
+}
+
+pub(crate) struct Job {
+    pub slot: Slot,
+    pub generation: u32,
+    pub case: Case,
+}
+
+impl Batch {
+    /// The version of the snapshot that it is computed on.
+    pub fn version(&self) -> u64 {
+        self.network.version()
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.verdicts.len() == self.jobs.len()
+    }
+
+    /// Runs the jobs that are left. `after_each` can pause the batch, which may be run again or returned as it is.
+    pub fn run(&mut self, scratch: &mut Scratch, mut after_each: impl FnMut() -> ControlFlow<()>) {
+        let mut solver = Solver::new(&self.network, scratch);
+        self.verdicts.reserve_exact(self.jobs.len() - self.verdicts.len());
+        for job in &self.jobs[self.verdicts.len()..] {
+            self.verdicts.push(judge(&mut solver, &job.case, self.threshold_percent));
+            if after_each().is_break() {
+                break;
+            }
+        }
+    }
+}

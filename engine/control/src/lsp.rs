@@ -1,0 +1,240 @@
+//! The record of one LSP.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+use signalbox_path::{Network, Route};
+use signalbox_topology::{Label, LinkId, NodeId};
+use smallvec::SmallVec;
+
+use crate::queue::Rank;
+use crate::{Endpoints, Intent};
+
+/// An LSP's place in its table. It is reused once the LSP is removed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Slot(pub(crate) u32);
+
+/// The router that an LSP's updates go to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Owner(pub u32);
+
+pub type Labels = SmallVec<[Label; 12]>;
+
+/// The explicit route of an LSP.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum SidList {
+    /// Empty for an LSP without a path.
+    Labels(Labels),
+    /// Hops that are not MPLS labels, which we cannot follow.
+    Foreign,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum PathState {
+    /// Not examined yet.
+    Pending,
+    Valid,
+    /// Invalid, and a pin forbids the update that would mend it.
+    HeldInvalid,
+    /// Invalid, and not mended yet: it is not delegated, its update waits, or the router rejects the update.
+    Invalid,
+    NoPath,
+    TornDown,
+    UnknownEndpoint,
+    /// It needs something that we cannot honour.
+    Unsupported,
+}
+
+pub struct Lsp {
+    /// What the router has or, while an update is on its way, is about to have.
+    pub(crate) path: Path,
+    pub(crate) head: Option<NodeId>,
+    pub(crate) tail: Option<NodeId>,
+    pub(crate) intent: Arc<Intent>,
+    pub(crate) state: PathState,
+    pub(crate) work: Work,
+    /// A change anywhere may matter to it, so every event has it examined.
+    pub(crate) watched: bool,
+    /// It is delegated, and its router has finished its state sync.
+    pub(crate) updatable: bool,
+    pub(crate) torn_down: bool,
+    pub(crate) recompute_ordered: bool,
+    pub(crate) told_no_path: bool,
+    /// Updates in a row that the router did not install.
+    pub(crate) failures: u8,
+    pub(crate) owner: Owner,
+    pub(crate) endpoints: Endpoints,
+    /// What the router last reported, while that is not `path`.
+    pub(crate) unconfirmed: Option<Box<Unconfirmed>>,
+    /// The arrival of the oldest event that it has not caught up with.
+    pub(crate) event_at: Option<Instant>,
+    /// When an update was last sent, or last failed.
+    pub(crate) changed_at: Option<Instant>,
+    pub(crate) wake_at: Option<Instant>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Path {
+    pub sids: Sids,
+    /// What a pin holds. They outlast a teardown.
+    pub hops: Option<Hops>,
+}
+
+#[derive(Clone)]
+pub(crate) enum Sids {
+    /// Valid in the table's snapshot, unless the LSP is waiting to be examined.
+    Checked(Route),
+    Unchecked(SidList),
+}
+
+#[derive(Clone)]
+pub(crate) enum Hops {
+    Known(Arc<[LinkId]>),
+    /// Wherever these labels led when they were reported. The IGP may move them before a worker gets to look.
+    Reported(Arc<(Arc<Network>, Labels)>),
+}
+
+pub(crate) struct Unconfirmed {
+    pub reported: Path,
+    /// False once we have stopped waiting for the router to acknowledge.
+    pub awaited: bool,
+    pub by_order: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Work {
+    Idle,
+    Queued(Rank),
+    Computing(Rank),
+    /// An update for it waits at the gate.
+    Ready(Rank),
+}
+
+impl Slot {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl SidList {
+    pub const EMPTY: Self = Self::Labels(SmallVec::new_const());
+
+    pub fn is_empty(&self) -> bool {
+        matches!(self, Self::Labels(labels) if labels.is_empty())
+    }
+}
+
+impl PathState {
+    pub const ALL: [Self; 8] = [
+        Self::Pending,
+        Self::Valid,
+        Self::HeldInvalid,
+        Self::Invalid,
+        Self::NoPath,
+        Self::TornDown,
+        Self::UnknownEndpoint,
+        Self::Unsupported,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pending => "pending",
+            Self::Valid => "valid",
+            Self::HeldInvalid => "held-invalid",
+            Self::Invalid => "invalid",
+            Self::NoPath => "no-path",
+            Self::TornDown => "torn-down",
+            Self::UnknownEndpoint => "unknown-endpoint",
+            Self::Unsupported => "unsupported",
+        }
+    }
+}
+
+impl Sids {
+    pub(crate) fn list(&self) -> SidList {
+        match self {
+            Self::Checked(route) => SidList::Labels(route.labels().collect()),
+            Self::Unchecked(list) => list.clone(),
+        }
+    }
+
+    pub(crate) fn are(&self, other: &SidList) -> bool {
+        match (self, other) {
+            (Self::Checked(route), SidList::Labels(labels)) => route.labels().eq(labels.iter().copied()),
+            (Self::Checked(_), SidList::Foreign) => false,
+            (Self::Unchecked(list), _) => list == other,
+        }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.are(&SidList::EMPTY)
+    }
+}
+
+impl Path {
+    pub(crate) fn known_hops(&self) -> Option<&[LinkId]> {
+        match &self.hops {
+            Some(Hops::Known(hops)) => Some(hops),
+            Some(Hops::Reported(_)) | None => None,
+        }
+    }
+}
+
+impl Work {
+    pub(crate) fn rank(self) -> Option<Rank> {
+        match self {
+            Self::Idle => None,
+            Self::Queued(rank) | Self::Computing(rank) | Self::Ready(rank) => Some(rank),
+        }
+    }
+}
+
+impl Lsp {
+    pub fn owner(&self) -> Owner {
+        self.owner
+    }
+
+    pub fn endpoints(&self) -> &Endpoints {
+        &self.endpoints
+    }
+
+    pub fn head(&self) -> Option<NodeId> {
+        self.head
+    }
+
+    pub fn tail(&self) -> Option<NodeId> {
+        self.tail
+    }
+
+    pub fn intent(&self) -> &Intent {
+        &self.intent
+    }
+
+    pub fn state(&self) -> PathState {
+        self.state
+    }
+
+    /// The cost of its path, while that is valid.
+    pub fn cost(&self) -> Option<u64> {
+        match &self.path.sids {
+            Sids::Checked(route) => Some(route.cost),
+            Sids::Unchecked(_) => None,
+        }
+    }
+
+    /// Only a report makes a path installed.
+    pub fn reported(&self) -> SidList {
+        self.unconfirmed.as_ref().map_or(&self.path, |unconfirmed| &unconfirmed.reported).sids.list()
+    }
+
+    /// The list that was sent and has not been reported back.
+    pub fn sent(&self) -> Option<SidList> {
+        self.unconfirmed.as_ref().map(|_| self.path.sids.list())
+    }
+
+    pub fn pinned_hops(&self) -> Option<&[LinkId]> {
+        self.path.known_hops()
+    }
+}

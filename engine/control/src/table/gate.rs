@@ -1,0 +1,100 @@
+//! The one place where an update is made.
+
+use std::time::Instant;
+
+use super::Table;
+use crate::judge::Proposal;
+use crate::lsp::{Path, Sids, Unconfirmed};
+use crate::queue::{Rank, Urgency};
+use crate::{Change, Labels, Lsp, Owner, SidList, Slot};
+
+/// A path that is cleared for sending. Only the gate can make one, and the table counts it as sent from then on.
+#[must_use]
+pub struct Update {
+    slot: Slot,
+    labels: Labels,
+    change: Change,
+    event_at: Option<Instant>,
+}
+
+/// A proposal, with the snapshot and the state of the LSP that it was made for.
+pub(super) struct Waiting {
+    pub proposal: Proposal,
+    pub version: u64,
+    pub generation: u32,
+}
+
+impl Update {
+    pub fn slot(&self) -> Slot {
+        self.slot
+    }
+
+    /// Empty to say that there is no path.
+    pub fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
+    pub fn change(&self) -> Change {
+        self.change
+    }
+
+    /// The arrival of the topology event that caused it, if one did.
+    pub fn event_at(&self) -> Option<Instant> {
+        self.event_at
+    }
+}
+
+impl Table {
+    /// The most urgent update for one router. Call it only when there is room to send, as an update that waits here can
+    /// still be superseded.
+    pub fn next_update(&mut self, owner: Owner, now: Instant) -> Option<Update> {
+        loop {
+            let (&key, _) =
+                self.at_gate.range((owner, Rank::FIRST, Slot(0))..).next().filter(|(key, _)| key.0 == owner)?;
+            let (slot, Waiting { proposal, version, generation }) = (key.2, self.at_gate.remove(&key)?);
+            if version != self.network.version() || generation != self.generations[slot.index()] {
+                self.enqueue(slot, Urgency::Suspect);
+            } else if may_send(self.lsp(slot), &proposal) {
+                return Some(self.send(slot, proposal, now));
+            } else {
+                debug_assert!(false, "the judge proposed {:?}, which the gate forbids", proposal.change);
+                self.finish(slot);
+            }
+        }
+    }
+
+    fn send(&mut self, slot: Slot, Proposal { change, then }: Proposal, now: Instant) -> Update {
+        let lsp = self.lsp_mut(slot);
+        let labels: Labels = then.route.iter().flat_map(|route| route.labels()).collect();
+        let update = Update { slot, change, event_at: lsp.event_at, labels };
+
+        let before = Path {
+            sids: std::mem::replace(&mut lsp.path.sids, Sids::Unchecked(SidList::EMPTY)),
+            hops: lsp.path.hops.take(),
+        };
+        let reported = lsp.unconfirmed.take().map_or(before, |earlier| earlier.reported);
+        let by_order = std::mem::take(&mut lsp.recompute_ordered);
+        lsp.unconfirmed = Some(Box::new(Unconfirmed { reported, awaited: true, by_order }));
+        (lsp.told_no_path, lsp.changed_at) = (update.labels.is_empty(), Some(now));
+        self.set_standing(slot, then);
+        self.finish(slot);
+        update
+    }
+}
+
+/// Trusts neither the judge nor the reason that it gives.
+fn may_send(lsp: &Lsp, Proposal { change, then }: &Proposal) -> bool {
+    let reason_holds = match change {
+        Change::FirstPath => lsp.path.sids.is_empty() && lsp.path.hops.is_none(),
+        Change::Reencode => then.hops.as_deref() == lsp.path.known_hops(),
+        Change::Restore => then.hops.as_deref() == lsp.path.known_hops() && lsp.path.sids.is_empty(),
+        Change::Reroute | Change::Withdraw => lsp.cost().is_none(),
+        Change::Improve => then.route.as_ref().zip(lsp.cost()).is_some_and(|(route, cost)| route.cost < cost),
+        Change::Recompute => lsp.recompute_ordered,
+        Change::Teardown => then.route.is_none(),
+    };
+    lsp.updatable
+        && lsp.torn_down == (*change == Change::Teardown)
+        && reason_holds
+        && change.is_allowed_under(lsp.intent.pin())
+}

@@ -1,0 +1,49 @@
+//! What the operator can do to an LSP.
+
+use super::Table;
+use crate::queue::Urgency;
+use crate::{Change, Slot};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// Move to the best path, whatever the threshold, the hold-down or a pin without the F flag say.
+    Recompute,
+    /// Take the path away until it is restored.
+    Teardown,
+    /// Give a pinned LSP the hops that it had, and any other a fresh path.
+    Restore,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("the LSP is not delegated to this PCE, or its router is not synchronised")]
+    NotDelegated,
+    #[error("the LSP's pin has the F flag, which allows only teardown and restore")]
+    Forced,
+    #[error("the LSP is torn down; restore it first")]
+    TornDown,
+    #[error("an end of the LSP is not in the topology")]
+    UnknownEndpoint,
+    #[error("the LSP needs {0}, which this PCE does not support")]
+    Unsupported(&'static str),
+}
+
+impl Table {
+    pub fn order(&mut self, slot: Slot, order: Order) -> Result<(), Refusal> {
+        let lsp = self.lsp_mut(slot);
+        match order {
+            // A restore only lifts our own block, so it need not wait for the router to come back.
+            Order::Restore => lsp.torn_down = false,
+            _ if !lsp.updatable => return Err(Refusal::NotDelegated),
+            Order::Teardown => (lsp.torn_down, lsp.recompute_ordered) = (true, false),
+            Order::Recompute if !Change::Recompute.is_allowed_under(lsp.intent.pin()) => return Err(Refusal::Forced),
+            Order::Recompute if lsp.torn_down => return Err(Refusal::TornDown),
+            Order::Recompute if let Some(what) = lsp.intent.unsupported() => return Err(Refusal::Unsupported(what)),
+            Order::Recompute if lsp.head.zip(lsp.tail).is_none() => return Err(Refusal::UnknownEndpoint),
+            Order::Recompute => lsp.recompute_ordered = true,
+        }
+        lsp.failures = 0;
+        self.enqueue(slot, Urgency::Suspect);
+        Ok(())
+    }
+}

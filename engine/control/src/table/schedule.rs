@@ -1,0 +1,165 @@
+//! Moves LSPs from idle to the workers and on to the gate.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use signalbox_path::Network;
+
+use super::Table;
+use super::gate::Waiting;
+use crate::batch::{Batch, Job};
+use crate::impact::Impact;
+use crate::judge::{Case, Verdict};
+use crate::lsp::Work;
+use crate::queue::{Rank, Urgency};
+use crate::{Change, Owner, Slot};
+
+impl Table {
+    /// Moves on to a newer snapshot, and queues the LSPs that the difference can matter to. Work that has not been
+    /// sent yet starts again. Returns how many LSPs were queued.
+    pub fn adopt(&mut self, network: Arc<Network>, event_at: Instant) -> usize {
+        let old = std::mem::replace(&mut self.network, network.clone());
+        let diff = network.snapshot().diff(old.snapshot());
+        let impact = Impact::new(old.snapshot(), network.snapshot(), &diff);
+        self.unannounced.clear();
+        let mut queued = 0;
+        for slot in (0..self.lsps.len() as u32).map(Slot) {
+            let Some(lsp) = &mut self.lsps[slot.index()] else { continue };
+            let moved = diff.addresses && lsp.find_ends(network.snapshot());
+            let urgency = if moved { Some(Urgency::Suspect) } else { impact.on(lsp) };
+            if urgency.is_some() {
+                lsp.event_at.get_or_insert(event_at);
+                if lsp.failures >= self.policy.max_attempts {
+                    lsp.failures = 0;
+                }
+            }
+            if let Some(urgency) = urgency.or((lsp.work != Work::Idle).then_some(Urgency::Background)) {
+                self.enqueue(slot, urgency);
+                queued += 1;
+            }
+        }
+        queued
+    }
+
+    /// Queues the LSPs whose hold-down or retry delay is over.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        while let Some(&(_, slot)) = self.timers.first().filter(|&&(due, _)| due <= now) {
+            self.set_timer(slot, None);
+            self.enqueue(slot, Urgency::Improvable);
+        }
+    }
+
+    /// Takes up to `size` of the most urgent LSPs from the queue.
+    pub fn next_batch(&mut self, size: usize) -> Option<Batch> {
+        let mut next = Some(self.queue.pop()?);
+        for (_, (intent, count)) in self.unannounced.drain() {
+            self.network.expect(intent.request(), count);
+        }
+        let mut jobs = Vec::with_capacity(size.min(self.pending));
+        while let Some((rank, slot)) = next {
+            let generation = self.generations[slot.index()];
+            let lsp = self.lsp_mut(slot);
+            lsp.work = Work::Computing(rank);
+            let case = Case {
+                ends: lsp.head.zip(lsp.tail),
+                intent: lsp.intent.clone(),
+                list: lsp.path.sids.list(),
+                hops: lsp.path.hops.clone(),
+                updatable: lsp.updatable,
+                torn_down: lsp.torn_down,
+                recompute_ordered: lsp.recompute_ordered,
+                told_no_path: lsp.told_no_path,
+            };
+            jobs.push(Job { slot, generation, case });
+            next = if jobs.len() < size { self.queue.pop() } else { None };
+        }
+        let threshold_percent = self.policy.improvement_threshold_percent;
+        Some(Batch { network: self.network.clone(), threshold_percent, jobs, verdicts: Vec::new() })
+    }
+
+    /// Takes a batch back, finished or not, and calls `on_update` with the owner of each update that now waits.
+    pub fn complete(&mut self, batch: Batch, now: Instant, mut on_update: impl FnMut(Owner)) {
+        let version = batch.version();
+        let mut verdicts = batch.verdicts.into_iter();
+        for Job { slot, generation, .. } in batch.jobs {
+            match verdicts.next() {
+                _ if generation != self.generations[slot.index()] => {}
+                Some(verdict) => self.accept(slot, verdict, version, now).into_iter().for_each(&mut on_update),
+                None => self.enqueue(slot, Urgency::Background),
+            }
+        }
+    }
+
+    fn accept(&mut self, slot: Slot, verdict: Verdict, version: u64, now: Instant) -> Option<Owner> {
+        let broken = verdict.now.route.is_none();
+        self.set_standing(slot, verdict.now);
+        let Some(proposal) = verdict.proposal.filter(|_| self.lsp(slot).failures < self.policy.max_attempts) else {
+            self.lsp_mut(slot).recompute_ordered = false;
+            self.finish(slot);
+            return None;
+        };
+        if let Some(due) = self.not_before(slot, proposal.change).filter(|&due| due > now) {
+            self.finish(slot);
+            self.set_timer(slot, Some(due));
+            return None;
+        }
+        let generation = self.generations[slot.index()];
+        let lsp = self.lsp_mut(slot);
+        let rank = Rank::new(if broken { Urgency::Suspect } else { Urgency::Improvable }, &lsp.intent);
+        lsp.work = Work::Ready(rank);
+        let owner = lsp.owner;
+        self.at_gate.insert((owner, rank, slot), Waiting { proposal, version, generation });
+        Some(owner)
+    }
+
+    fn not_before(&self, slot: Slot, change: Change) -> Option<Instant> {
+        let lsp = self.lsp(slot);
+        let delay = match change {
+            _ if lsp.failures > 0 => self.policy.retry_delay,
+            Change::Improve => self.policy.improvement_hold_down,
+            _ => return None,
+        };
+        lsp.changed_at.map(|at| at + delay)
+    }
+
+    /// Has the LSP examined afresh, no less urgently than it was going to be.
+    pub(super) fn enqueue(&mut self, slot: Slot, urgency: Urgency) {
+        let earlier = self.cancel_work(slot);
+        let lsp = self.lsps[slot.index()].as_mut().expect("the slot holds an LSP");
+        let rank = Rank::new(if lsp.updatable { urgency } else { Urgency::Background }, &lsp.intent);
+        let rank = earlier.map_or(rank, |earlier| rank.min(earlier));
+        lsp.work = Work::Queued(rank);
+        self.queue.insert(rank, slot);
+        self.pending += 1;
+        self.unannounced.entry(Arc::as_ptr(&lsp.intent).addr()).or_insert_with(|| (lsp.intent.clone(), 0)).1 += 1;
+    }
+
+    /// The LSP has caught up with everything.
+    pub(super) fn finish(&mut self, slot: Slot) {
+        self.cancel_work(slot);
+        self.set_timer(slot, None);
+        self.lsp_mut(slot).event_at = None;
+    }
+
+    /// Makes the LSP idle, and returns the rank that it had.
+    fn cancel_work(&mut self, slot: Slot) -> Option<Rank> {
+        let lsp = self.lsp_mut(slot);
+        let (owner, work) = (lsp.owner, std::mem::replace(&mut lsp.work, Work::Idle));
+        match work {
+            Work::Idle => return None,
+            Work::Queued(rank) => self.queue.remove(rank, slot),
+            Work::Computing(_) => {}
+            Work::Ready(rank) => drop(self.at_gate.remove(&(owner, rank, slot))),
+        }
+        self.generations[slot.index()] = self.generations[slot.index()].wrapping_add(1);
+        self.pending -= 1;
+        work.rank()
+    }
+
+    fn set_timer(&mut self, slot: Slot, due: Option<Instant>) {
+        if let Some(earlier) = std::mem::replace(&mut self.lsp_mut(slot).wake_at, due) {
+            self.timers.remove(&(earlier, slot));
+        }
+        self.timers.extend(due.map(|due| (due, slot)));
+    }
+}
