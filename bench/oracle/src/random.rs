@@ -84,6 +84,7 @@ pub fn request(rng: &mut Rng) -> Request {
     }
     Request {
         metric: pick(rng, &Metric::ALL),
+        fewest_sids: false,
         bounds,
         affinities: match rng.u32(..6) {
             0 => Affinities { exclude_any: 1, ..none },

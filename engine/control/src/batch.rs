@@ -12,8 +12,8 @@ pub struct Batch {
     pub(crate) network: Arc<Network>,
     pub(crate) threshold_percent: f64,
     pub(crate) jobs: Vec<Job>,
-    /// One for each job that has been run, in order.
-    pub(crate) verdicts: Vec<Verdict>,
+    /// One for each job that has been run, in order. `None` for one that was abandoned.
+    pub(crate) verdicts: Vec<Option<Verdict>>,
 }
 
 pub(crate) struct Job {
@@ -32,12 +32,19 @@ impl Batch {
         self.verdicts.len() == self.jobs.len()
     }
 
+    /// Skips the next job, after it has panicked. Its LSP is left as it is.
+    pub fn abandon_one(&mut self) {
+        if !self.is_done() {
+            self.verdicts.push(None);
+        }
+    }
+
     /// Runs the jobs that are left. `after_each` can pause the batch, which may be run again or returned as it is.
     pub fn run(&mut self, scratch: &mut Scratch, mut after_each: impl FnMut() -> ControlFlow<()>) {
         let mut solver = Solver::new(&self.network, scratch);
         self.verdicts.reserve_exact(self.jobs.len() - self.verdicts.len());
         for job in &self.jobs[self.verdicts.len()..] {
-            self.verdicts.push(judge(&mut solver, &job.case, self.threshold_percent));
+            self.verdicts.push(Some(judge(&mut solver, &job.case, self.threshold_percent)));
             if after_each().is_break() {
                 break;
             }

@@ -127,12 +127,13 @@ impl Judge<'_, '_> {
 
     /// Leaves a valid route only for a cheaper one, so ties keep the current list.
     fn improve(&mut self, current: Route, change: Change, threshold_percent: f64) -> Verdict {
-        if self.solver.floor(self.head, self.tail, self.request) == Some(current.cost) {
+        if self.solver.floor(self.head, self.tail, self.request).is_some_and(|floor| self.is_ideal(&current, floor)) {
             return self.valid(current, false).into();
         }
         let worth_moving = |answer: &Answer| {
             let saving = current.cost.saturating_sub(answer.route.cost);
-            saving > 0 && saving as f64 * 100.0 >= threshold_percent * current.cost as f64
+            let (new, old) = (self.request.rank(&answer.route), self.request.rank(&current));
+            new < old && (new.0 < old.0 || saving as f64 * 100.0 >= threshold_percent * current.cost as f64)
         };
         let better = self.solve().ok().filter(worth_moving);
         let now = self.valid(current, self.allows(Change::Improve) && self.far_changes_matter());
@@ -176,7 +177,7 @@ impl Judge<'_, '_> {
     fn moved(&mut self, now: Standing, change: Change, Answer { route, floor }: Answer) -> Verdict {
         let pinned = self.case.intent.pin().is_some();
         let hops = pinned.then(|| self.solver.hops(self.head, route.labels())).flatten().map(Arc::from);
-        let watched = !pinned && route.cost > floor && self.far_changes_matter();
+        let watched = !pinned && !self.is_ideal(&route, floor) && self.far_changes_matter();
         let then = Standing { state: PathState::Valid, route: Some(route), hops, watched };
         Verdict { now, proposal: Some(Proposal { change, then }) }
     }
@@ -196,10 +197,14 @@ impl Judge<'_, '_> {
         }
     }
 
+    fn is_ideal(&self, route: &Route, floor: u64) -> bool {
+        self.request.rank(route) == (1, floor)
+    }
+
     /// For an LSP that falls short of its cheapest path: whether a change far from any cheaper path could help it, by
     /// making a node SID usable or a bounded metric smaller.
     fn far_changes_matter(&self) -> bool {
-        self.request.allows_node_sids() || !self.request.bounds.is_empty()
+        self.request.allows_node_sids() || self.request.fewest_sids || !self.request.bounds.is_empty()
     }
 
     fn allows(&self, change: Change) -> bool {

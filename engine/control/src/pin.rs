@@ -34,6 +34,8 @@ pub enum Change {
     Teardown,
     /// It has no path, and gets back the hops that it holds.
     Restore,
+    /// The delegation is handed back, and the path stays.
+    Release,
 }
 
 impl Pin {
@@ -47,7 +49,7 @@ impl Pin {
 }
 
 impl Change {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::FirstPath,
         Self::Improve,
         Self::Reencode,
@@ -56,6 +58,7 @@ impl Change {
         Self::Recompute,
         Self::Teardown,
         Self::Restore,
+        Self::Release,
     ];
 
     /// The pin table.
@@ -64,7 +67,7 @@ impl Change {
             Self::Improve => pin.is_none(),
             Self::Reroute | Self::Withdraw => matches!(pin, None | Some(Pin::WhileValid)),
             Self::Reencode | Self::Recompute => pin != Some(Pin::Forced),
-            Self::FirstPath | Self::Teardown | Self::Restore => true,
+            Self::FirstPath | Self::Teardown | Self::Restore | Self::Release => true,
         }
     }
 
@@ -78,6 +81,7 @@ impl Change {
             Self::Recompute => "recompute",
             Self::Teardown => "teardown",
             Self::Restore => "restore",
+            Self::Release => "release",
         }
     }
 }

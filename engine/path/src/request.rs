@@ -3,10 +3,14 @@
 use serde::{Deserialize, Serialize};
 use signalbox_topology::{Label, LinkId, Snapshot};
 
+use crate::Route;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Request {
     /// The objective.
     pub metric: Metric,
+    /// The number of SIDs comes before the objective.
+    pub fewest_sids: bool,
     pub bounds: Bounds,
     pub affinities: Affinities,
     /// Links of less capacity are avoided.
@@ -67,6 +71,7 @@ impl Default for Request {
     fn default() -> Self {
         Self {
             metric: Metric::default(),
+            fewest_sids: false,
             bounds: Bounds::NONE,
             affinities: Affinities::default(),
             bandwidth_bps: 0,
@@ -79,6 +84,12 @@ impl Default for Request {
 }
 
 impl Request {
+    /// Of two valid routes, the one with the lesser rank is the better answer.
+    #[inline]
+    pub fn rank(&self, route: &Route) -> (usize, u64) {
+        (if self.fewest_sids { route.segments.len() } else { 1 }, route.cost)
+    }
+
     #[inline]
     pub fn allows_node_sids(&self) -> bool {
         self.steering != Steering::Strict && self.protection != Protection::UnprotectedMandatory

@@ -85,6 +85,16 @@ impl<'n> Solver<'n> {
 
     /// A cheapest SID list that meets the request.
     pub fn solve(&mut self, head: NodeId, tail: NodeId, request: &Request) -> Result<Answer, NoPath> {
+        let mut answer = self.cheapest_list(head, tail, request)?;
+        while request.fewest_sids && answer.route.segments.len() > 1 {
+            let shallower = Request { msd: answer.route.segments.len() as u8 - 1, ..*request };
+            let Ok(shorter) = self.cheapest_list(head, tail, &shallower) else { break };
+            answer = shorter;
+        }
+        Ok(answer)
+    }
+
+    fn cheapest_list(&mut self, head: NodeId, tail: NodeId, request: &Request) -> Result<Answer, NoPath> {
         let (mut query, searches) = self.query(head, tail, request);
         if head == tail {
             return Err(NoPath::Disconnected);

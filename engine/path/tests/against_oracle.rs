@@ -148,3 +148,24 @@ fn a_search_out_of_budget_gives_a_valid_list_or_says_so() {
     }
     assert!(gave_up > 0 && scratch.take_effort().gave_up >= gave_up);
 }
+
+#[test]
+fn the_sid_depth_objective_gives_the_cheapest_of_the_shortest_lists() {
+    let mut scratch = Scratch::default();
+    for case in random::seeds(200).map(Case::new) {
+        let network = case.network(Limits::default());
+        let (oracle, mut solver) = (Oracle::new(&case.topology), Solver::new(&network, &mut scratch));
+        for (head, tail, request) in case.questions {
+            let Ok(answer) = solver.solve(head, tail, &Request { fewest_sids: true, ..request }) else { continue };
+            let labels = Vec::from_iter(answer.route.labels());
+            let msd = labels.len() as u8;
+            assert_eq!(
+                oracle.verify(head, tail, &Request { msd, ..request }, &labels).err(),
+                None,
+                "seed {}",
+                case.seed
+            );
+            assert_eq!(oracle.cheapest(head, tail, &Request { msd: msd - 1, ..request }), None, "seed {}", case.seed);
+        }
+    }
+}

@@ -63,6 +63,17 @@ impl Table {
         }
     }
 
+    /// Hands a delegation back, with the path as it is. The LSP is not updated again unless it is delegated anew.
+    pub fn release(&mut self, slot: Slot) -> Option<Update> {
+        let lsp = Some(self.lsp(slot)).filter(|lsp| lsp.updatable)?;
+        let labels = match lsp.path.sids.list() {
+            SidList::Labels(labels) => labels,
+            SidList::Foreign => Labels::new(),
+        };
+        self.set_updatable(slot, false);
+        Some(Update { slot, labels, change: Change::Release, event_at: None })
+    }
+
     fn send(&mut self, slot: Slot, Proposal { change, then }: Proposal, now: Instant) -> Update {
         let lsp = self.lsp_mut(slot);
         let labels: Labels = then.route.iter().flat_map(|route| route.labels()).collect();
@@ -89,9 +100,13 @@ fn may_send(lsp: &Lsp, Proposal { change, then }: &Proposal) -> bool {
         Change::Reencode => then.hops.as_deref() == lsp.path.known_hops(),
         Change::Restore => then.hops.as_deref() == lsp.path.known_hops() && lsp.path.sids.is_empty(),
         Change::Reroute | Change::Withdraw => lsp.cost().is_none(),
-        Change::Improve => then.route.as_ref().zip(lsp.cost()).is_some_and(|(route, cost)| route.cost < cost),
+        Change::Improve => match (&then.route, &lsp.path.sids) {
+            (Some(new), Sids::Checked(old)) => lsp.intent.request().rank(new) < lsp.intent.request().rank(old),
+            _ => false,
+        },
         Change::Recompute => lsp.recompute_ordered,
         Change::Teardown => then.route.is_none(),
+        Change::Release => false,
     };
     lsp.updatable
         && lsp.torn_down == (*change == Change::Teardown)

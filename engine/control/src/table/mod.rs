@@ -40,6 +40,8 @@ pub struct Table {
     timers: BTreeSet<(Instant, Slot)>,
     /// LSPs that are not idle.
     pending: usize,
+    /// Those among them that an event made so.
+    behind: usize,
     states: [usize; PathState::ALL.len()],
 }
 
@@ -57,6 +59,7 @@ impl Table {
             at_gate: BTreeMap::new(),
             timers: BTreeSet::new(),
             pending: 0,
+            behind: 0,
             states: [0; PathState::ALL.len()],
         }
     }
@@ -73,6 +76,11 @@ impl Table {
     /// How many LSPs wait to be computed or sent.
     pub fn pending(&self) -> usize {
         self.pending
+    }
+
+    /// Whether every LSP that an event touched has been examined and, if need be, updated.
+    pub fn is_caught_up(&self) -> bool {
+        self.behind == 0
     }
 
     /// How many LSPs are in `state`.

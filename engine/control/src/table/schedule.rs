@@ -27,13 +27,13 @@ impl Table {
             let Some(lsp) = &mut self.lsps[slot.index()] else { continue };
             let moved = diff.addresses && lsp.find_ends(network.snapshot());
             let urgency = if moved { Some(Urgency::Suspect) } else { impact.on(lsp) };
-            if urgency.is_some() {
+            let urgency = urgency.or((lsp.work != Work::Idle).then_some(Urgency::Background));
+            if let Some(urgency) = urgency {
+                self.behind += usize::from(lsp.event_at.is_none());
                 lsp.event_at.get_or_insert(event_at);
                 if lsp.failures >= self.policy.max_attempts {
                     lsp.failures = 0;
                 }
-            }
-            if let Some(urgency) = urgency.or((lsp.work != Work::Idle).then_some(Urgency::Background)) {
                 self.enqueue(slot, urgency);
                 queued += 1;
             }
@@ -84,7 +84,8 @@ impl Table {
         for Job { slot, generation, .. } in batch.jobs {
             match verdicts.next() {
                 _ if generation != self.generations[slot.index()] => {}
-                Some(verdict) => self.accept(slot, verdict, version, now).into_iter().for_each(&mut on_update),
+                Some(None) => self.finish(slot),
+                Some(Some(verdict)) => self.accept(slot, verdict, version, now).into_iter().for_each(&mut on_update),
                 None => self.enqueue(slot, Urgency::Background),
             }
         }
@@ -93,6 +94,9 @@ impl Table {
     fn accept(&mut self, slot: Slot, verdict: Verdict, version: u64, now: Instant) -> Option<Owner> {
         let broken = verdict.now.route.is_none();
         self.set_standing(slot, verdict.now);
+        if verdict.proposal.is_none() {
+            self.lsp_mut(slot).failures = 0;
+        }
         let Some(proposal) = verdict.proposal.filter(|_| self.lsp(slot).failures < self.policy.max_attempts) else {
             self.lsp_mut(slot).recompute_ordered = false;
             self.finish(slot);
@@ -138,7 +142,7 @@ impl Table {
     pub(super) fn finish(&mut self, slot: Slot) {
         self.cancel_work(slot);
         self.set_timer(slot, None);
-        self.lsp_mut(slot).event_at = None;
+        self.behind -= usize::from(self.lsp_mut(slot).event_at.take().is_some());
     }
 
     /// Makes the LSP idle, and returns the rank that it had.

@@ -1,0 +1,143 @@
+//! One TCP connection, and all that ends with it.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::net::IpAddr;
+use std::time::{Duration, Instant};
+
+use signalbox_control::Owner;
+use signalbox_pcep::{Config, Open, PlspId, RequestId, Session};
+
+use crate::profile::Quirks;
+use crate::window::Window;
+use crate::{Latency, PeerSettings, Profile, Settings};
+
+/// A peer that waits for our Open before it sends its own is kept waiting no longer than this.
+const PEER_OPEN_WAIT: Duration = Duration::from_secs(1);
+/// Input is not decoded while this much output is unwritten, and not read while this much is undecoded.
+pub(crate) const MAX_OUTPUT_BYTES: usize = 256 << 10;
+pub(crate) const MAX_INPUT_BYTES: usize = 128 << 10;
+
+/// It is never reused, so a late result cannot reach a later connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ConnectionId {
+    pub(crate) index: u32,
+    pub(crate) serial: u32,
+}
+
+pub(crate) struct Connection {
+    pub serial: u32,
+    pub address: IpAddr,
+    pub session: Session,
+    pub terms: Terms,
+    /// Set while the session is up.
+    pub owner: Option<Owner>,
+    pub synchronised: bool,
+    pub connected_at: Instant,
+    pub window: Window,
+    /// Delegations that wait to be handed back.
+    pub to_release: BTreeSet<PlspId>,
+    /// The requests that want an answer, with their tickets.
+    pub open_requests: BTreeMap<RequestId, u64>,
+    /// Those that are being computed or wait to be, cancelled ones too.
+    pub requests_in_hand: usize,
+    pub unwritten: VecDeque<Unwritten>,
+    /// Since when the output has made no progress.
+    pub stalled_since: Option<Instant>,
+    /// When to drop the connection, whatever is left of its output.
+    pub drop_at: Option<Instant>,
+    /// Whether it is in the list for the driver.
+    pub flagged: bool,
+    pub last_error: Option<String>,
+}
+
+/// What was agreed with, or is set for, the peer.
+#[derive(Clone, Copy)]
+pub(crate) struct Terms {
+    pub peer: PeerSettings,
+    pub profile: Profile,
+    pub msd: u8,
+}
+
+/// A run of replies or updates in the output.
+pub(crate) struct Unwritten {
+    /// How many bytes have been written once they all are.
+    pub end: u64,
+    pub count: u32,
+    pub is_update: bool,
+    /// What their wait is measured as, and from when.
+    pub timed: Option<(Latency, Instant)>,
+}
+
+impl ConnectionId {
+    /// Small, and unique among the connections that are open, so a driver can index by it.
+    pub fn index(self) -> usize {
+        self.index as usize
+    }
+}
+
+impl Terms {
+    pub(crate) fn quirks(&self) -> Quirks {
+        self.profile.quirks()
+    }
+
+    pub(crate) fn can_reach(&self, destination: IpAddr) -> bool {
+        destination.is_ipv4() || self.quirks().takes_ipv6_endpoints
+    }
+}
+
+impl Connection {
+    pub(crate) fn new(serial: u32, address: IpAddr, settings: &Settings, now: Instant) -> Self {
+        let peer = settings.of_peer(address);
+        let mut config = Config::pce();
+        (config.open.keepalive_s, config.open.dead_timer_s) = (settings.keepalive_s, settings.dead_timer_s);
+        config.open.session_id = serial as u8;
+        config.wait_for_peer_open = Some(PEER_OPEN_WAIT);
+        config.allow_zero_msd = peer.allow_zero_msd;
+        Self {
+            serial,
+            address,
+            session: Session::new(config, now),
+            terms: Terms { peer, profile: Profile::default(), msd: u8::MAX },
+            owner: None,
+            synchronised: false,
+            connected_at: now,
+            window: Window::default(),
+            to_release: BTreeSet::new(),
+            open_requests: BTreeMap::new(),
+            requests_in_hand: 0,
+            unwritten: VecDeque::new(),
+            stalled_since: None,
+            drop_at: None,
+            flagged: false,
+            last_error: None,
+        }
+    }
+
+    pub(crate) fn fit_to(&mut self, open: &Open) {
+        self.terms.profile = self.terms.peer.profile.unwrap_or_else(|| Profile::guess(open));
+        self.terms.msd = open.msd().unwrap_or(u8::MAX).min(self.terms.quirks().max_sids);
+        self.session.config_mut().object_order = self.terms.quirks().object_order;
+    }
+
+    /// Updates leave half of the output free, so that they alone never stop us from reading acknowledgements.
+    pub(crate) fn has_room_for_update(&self) -> bool {
+        let quirks = self.terms.quirks();
+        self.session.is_up()
+            && self.window.len() < self.terms.peer.update_window.unwrap_or(quirks.window_updates)
+            && self.window.bytes() < quirks.window_bytes
+            && self.session.output().len() < MAX_OUTPUT_BYTES / 2
+    }
+
+    /// Notes that a reply or an update has just been queued.
+    pub(crate) fn mark_unwritten(&mut self, is_update: bool, timed: Option<(Latency, Instant)>) {
+        // A run is timed when its last byte is written, so runs are kept short.
+        const MAX_RUN: u32 = 64;
+        let end = self.session.bytes_queued();
+        match self.unwritten.back_mut() {
+            Some(run) if (run.is_update, run.timed) == (is_update, timed) && run.count < MAX_RUN => {
+                (run.end, run.count) = (end, run.count + 1);
+            }
+            _ => self.unwritten.push_back(Unwritten { end, count: 1, is_update, timed }),
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! The only place where wire objects become engine types, and back.
+
+use std::net::IpAddr;
+
+use signalbox_control::{Intent, Pin, SidList};
+use signalbox_path::{Affinities, Metric, Protection, Request, Steering};
+use signalbox_pcep::{self as pcep, Attributes, ErrorCode, MetricType, ObjectClass, SetupType};
+use signalbox_topology::Label;
+
+use crate::connection::Terms;
+use crate::{RpOFlag, Settings};
+
+/// An LSP keeps at most this many of its METRIC objects, to be echoed. All of them constrain its path.
+const MAX_KEPT_METRICS: usize = 12;
+
+/// What a router asks for, and the first thing in it that we cannot honour.
+struct Asked {
+    request: Request,
+    pin: Option<Pin>,
+    unsupported: Option<(ErrorCode, &'static str)>,
+}
+
+/// The request for a PCReq, or the error that refuses it.
+pub(crate) fn request(message: &pcep::Request, terms: &Terms, settings: &Settings) -> Result<Request, ErrorCode> {
+    let strict_by_rp = message.rp.o_flag == (terms.peer.rp_o_flag == RpOFlag::Strict);
+    let strict = strict_by_rp || message.lsp.as_ref().is_some_and(|lsp| lsp.strict_path);
+    let asked = asked(&message.attributes, strict, terms, settings);
+    match asked.unsupported {
+        Some((code, _)) => Err(code),
+        None if message.rp.bidirectional => Err(ErrorCode::UNSUPPORTED_PARAMETER),
+        None => Ok(*Intent::new(asked.request, asked.pin, 0).request()),
+    }
+}
+
+pub(crate) fn intent(report: &pcep::Report, destination: IpAddr, terms: &Terms, settings: &Settings) -> Intent {
+    let attributes = &report.attributes;
+    let asked = asked(attributes, report.lsp.strict_path, terms, settings);
+    let intent = Intent::new(asked.request, asked.pin, attributes.lspa.map_or(u8::MAX, |lspa| lspa.setup_priority));
+    let unsupported = (report.setup_type() != SetupType::SR_MPLS)
+        .then_some("a path setup type other than SR-MPLS")
+        .or_else(|| report.unsupported.iter().find_map(unsupported_constraint))
+        .or(asked.unsupported.map(|(_, what)| what))
+        .or((!terms.can_reach(destination)).then_some("an IPv6 endpoint on a router that cannot take one"));
+    match unsupported {
+        Some(what) => intent.needing_unsupported(what),
+        None => intent,
+    }
+}
+
+/// Routers rarely set the P flag in reports, so an object that plainly constrains the path counts without it.
+fn unsupported_constraint(object: &pcep::UnsupportedObject) -> Option<&'static str> {
+    match object.class {
+        ObjectClass::IRO => Some("hops to include (IRO)"),
+        ObjectClass::XRO => Some("hops to exclude (XRO)"),
+        ObjectClass::VENDOR_INFORMATION => None,
+        ObjectClass::ASSOCIATION => object.mandatory.then_some("an association"),
+        _ => object.mandatory.then_some("a mandatory object"),
+    }
+}
+
+fn asked(attributes: &Attributes, strict: bool, terms: &Terms, settings: &Settings) -> Asked {
+    let lspa = attributes.lspa.unwrap_or_default();
+    let mut request = Request {
+        affinities: Affinities {
+            exclude_any: lspa.exclude_any,
+            include_any: lspa.include_any,
+            include_all: lspa.include_all,
+        },
+        bandwidth_bps: attributes.bandwidth.map_or(0, |bandwidth| bits_per_s(bandwidth.bytes_per_s)),
+        protection: match Protection::from_flags(lspa.local_protection, lspa.enforce_protection) {
+            Protection::UnprotectedPreferred if terms.peer.legacy_unprotected => Protection::UnprotectedMandatory,
+            mode => mode,
+        },
+        verify_node_protection: settings.verify_node_protection,
+        steering: if strict { Steering::Strict } else { Steering::Loose },
+        msd: terms.msd,
+        ..Request::default()
+    };
+    let (mut objective, mut unsupported) = (None, None);
+    for object in &attributes.metrics {
+        // The casts round down, and turn a negative bound or one that is no number into 0, which nothing meets.
+        match (metric(object.kind), object.kind) {
+            (Some(metric), _) if object.bound => request.bounds = request.bounds.with(metric, object.value as u64),
+            (Some(metric), _) => objective = objective.or(Some(metric)),
+            (None, MetricType::SID_DEPTH) if object.bound => request.msd = request.msd.min(object.value as u8),
+            (None, MetricType::SID_DEPTH) => request.fewest_sids |= objective.is_none(),
+            (None, _) if !object.mandatory => {}
+            (None, MetricType::PATH_DELAY_VARIATION | MetricType::PATH_LOSS) => {
+                unsupported =
+                    Some((ErrorCode::UNSUPPORTED_PERFORMANCE_CONSTRAINT, "a limit on delay variation or loss"));
+            }
+            (None, _) => unsupported = Some((ErrorCode::UNSUPPORTED_PARAMETER, "an unknown type of metric")),
+        }
+    }
+    request.metric = objective.unwrap_or_default();
+    let pin = lspa.path_recomputation.map(|flags| Pin::from_flags(flags.permanent, flags.force));
+    Asked { request, pin, unsupported }
+}
+
+/// A 32-bit float rounds 10 Gb/s up or down. Rounding down by its precision lets such a request fit a 10 Gb/s link.
+fn bits_per_s(bytes_per_s: f32) -> u64 {
+    (f64::from(bytes_per_s) * 8.0 * (1.0 - f64::from(f32::EPSILON))) as u64
+}
+
+pub(crate) fn metric(kind: MetricType) -> Option<Metric> {
+    match kind {
+        MetricType::IGP => Some(Metric::Igp),
+        MetricType::TE => Some(Metric::Te),
+        MetricType::HOP_COUNT => Some(Metric::Hops),
+        MetricType::PATH_DELAY => Some(Metric::Delay),
+        _ => None,
+    }
+}
+
+/// Some routers put what they ask for before the RRO, among what they have. A bound is never the latter.
+pub(crate) fn gather_constraints(report: &mut pcep::Report) {
+    report.attributes.bandwidth = report.attributes.bandwidth.or(report.actual.bandwidth);
+    report.attributes.metrics.extend(report.actual.metrics.iter().copied().filter(|metric| metric.bound));
+}
+
+/// Leaves what an update echoes. Costs differ from LSP to LSP and would keep attributes from being shared.
+pub(crate) fn keep_for_echo(attributes: &mut Attributes) {
+    if attributes.metrics.len() > MAX_KEPT_METRICS {
+        attributes.metrics.truncate(MAX_KEPT_METRICS);
+        attributes.metrics.shrink_to_fit();
+    }
+    attributes.metrics.iter_mut().filter(|metric| !metric.bound).for_each(|metric| metric.value = 0.0);
+}
+
+/// The attributes of an update: the router's own, with the cost of the new path in its objective.
+pub(crate) fn echo(kept: &Attributes, objective: Metric, cost: Option<u64>) -> Attributes {
+    let mut attributes = kept.clone();
+    for object in attributes.metrics.iter_mut().filter(|it| !it.bound && metric(it.kind) == Some(objective)) {
+        object.value = cost.unwrap_or(0) as f32;
+    }
+    attributes
+}
+
+pub(crate) fn sid_list(ero: &pcep::Route) -> SidList {
+    match ero.content() {
+        pcep::RouteContent::Empty => SidList::EMPTY,
+        // No router takes more SIDs than an MSD can count, and a longer list would only take up memory.
+        pcep::RouteContent::Labels(labels) if labels.len() <= u8::MAX.into() => {
+            SidList::Labels(labels.map(Label).collect())
+        }
+        _ => SidList::Foreign,
+    }
+}
+
+pub(crate) fn ero(labels: impl IntoIterator<Item = Label>) -> pcep::Route {
+    pcep::Route::from_labels(labels.into_iter().map(|label| label.0))
+}

@@ -1,0 +1,103 @@
+//! A router and its LSPs, which outlast its sessions.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use signalbox_control::{SidList, Slot};
+use signalbox_pcep::{Attributes, OperationalStatus, PlspId, SetupType, SrpId};
+
+use crate::ConnectionId;
+
+/// Longer names are cut.
+pub(crate) const MAX_NAME_BYTES: usize = 255;
+/// The oldest of more LSP-IDs than this under one PLSP-ID is forgotten.
+const MAX_OTHER_INSTANCES: usize = 7;
+
+pub(crate) struct Peer {
+    pub address: IpAddr,
+    /// Its session, or when the last one ended.
+    pub connection: Result<ConnectionId, Instant>,
+    pub lsps: BTreeMap<PlspId, Slot>,
+    /// LSPs of earlier sessions that the state sync has not mentioned yet.
+    pub unclaimed: BTreeMap<Identity, Slot>,
+}
+
+/// PLSP-IDs last only for a session, so an LSP is recognised by its name if it has one.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Identity {
+    Name(Box<[u8]>),
+    Id(PlspId),
+}
+
+/// The wire's side of an LSP: all that is reported under one PLSP-ID.
+pub(crate) struct Tunnel {
+    pub plsp_id: PlspId,
+    pub name: Box<[u8]>,
+    pub attributes: Arc<Attributes>,
+    pub strict: bool,
+    pub setup_type: SetupType,
+    pub operational: OperationalStatus,
+    pub created_by_pce: bool,
+    pub delegation: Delegation,
+    /// We hand a delegation back by ourselves only once a session, so that a router that insists causes no loop.
+    pub declined: bool,
+    /// The newest update, until it is answered.
+    pub awaited: SrpId,
+    /// The instance whose path counts: the newest.
+    pub lsp_id: u16,
+    pub rare: Option<Box<Rare>>,
+}
+
+/// What few LSPs have.
+#[derive(Default)]
+pub(crate) struct Rare {
+    /// Other instances, as during make-before-break, oldest first.
+    pub instances: Vec<(u16, SidList)>,
+    pub last_error: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Delegation {
+    Withheld,
+    Held,
+    /// Reports that were sent before the router saw this may still have the D flag.
+    HandedBack,
+}
+
+impl Identity {
+    pub(crate) fn new(name: &[u8], plsp_id: PlspId) -> Self {
+        if name.is_empty() { Self::Id(plsp_id) } else { Self::Name(name.into()) }
+    }
+}
+
+impl Tunnel {
+    pub(crate) fn other_instances(&self) -> &[(u16, SidList)] {
+        self.rare.as_ref().map_or(&[], |rare| &rare.instances)
+    }
+
+    /// Makes `lsp_id` the instance that counts. The one that did had the path `current`.
+    pub(crate) fn switch_instance(&mut self, lsp_id: u16, current: SidList) {
+        let instances = &mut self.rare.get_or_insert_default().instances;
+        instances.retain(|&(other, _)| other != lsp_id);
+        instances.push((std::mem::replace(&mut self.lsp_id, lsp_id), current));
+        instances.drain(..instances.len().saturating_sub(MAX_OTHER_INSTANCES));
+    }
+
+    pub(crate) fn other_instance_mut(&mut self, lsp_id: u16) -> Option<&mut SidList> {
+        self.rare.as_mut()?.instances.iter_mut().find(|(other, _)| *other == lsp_id).map(|(_, list)| list)
+    }
+
+    pub(crate) fn take_other_instance(&mut self, lsp_id: u16) -> Option<SidList> {
+        let list = self.rare.as_mut()?.instances.extract_if(.., |(other, _)| *other == lsp_id).next()?.1;
+        self.rare.take_if(|rare| rare.instances.is_empty() && rare.last_error.is_none());
+        Some(list)
+    }
+
+    pub(crate) fn set_error(&mut self, error: Option<String>) {
+        if error.is_some() || self.rare.is_some() {
+            self.rare.get_or_insert_default().last_error = error;
+        }
+    }
+}

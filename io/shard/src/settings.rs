@@ -1,0 +1,100 @@
+//! What the operator can set, with the defaults.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use ipnet::IpNet;
+use serde::Deserialize;
+use signalbox_control::Policy;
+
+use crate::Profile;
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub keepalive_s: u8,
+    pub dead_timer_s: u8,
+    /// How long a router's LSPs, with their pinned hops and teardowns, are remembered after its session ends.
+    pub state_timeout: Duration,
+    /// How long an update may go unacknowledged before it counts as failed.
+    pub update_timeout: Duration,
+    /// How long a peer may leave our output unread before its connection is dropped.
+    pub write_timeout: Duration,
+    /// How long a path request waits for the first topology.
+    pub request_wait: Duration,
+    /// Whether a node SID counts as protected only over links that have a protected adjacency SID.
+    pub verify_node_protection: bool,
+    pub policy: Policy,
+    pub limits: Limits,
+    /// The longest prefix that holds a peer's address applies to it.
+    pub peers: Vec<(IpNet, PeerSettings)>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    /// Open or opening. Routers that are remembered without a session have the same limit.
+    pub sessions_per_shard: usize,
+    pub lsps_per_peer: usize,
+    pub lsps_per_shard: usize,
+    /// Requests that await an answer. A session that has this many is not read from.
+    pub requests_per_session: usize,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PeerSettings {
+    /// Guessed from the peer's Open if not set.
+    pub profile: Option<Profile>,
+    /// Reads L=0 E=0 as unprotected-mandatory, as routers from before RFC 9488 may expect.
+    pub legacy_unprotected: bool,
+    pub rp_o_flag: RpOFlag,
+    /// Takes an MSD of 0 in the Open as no limit.
+    pub allow_zero_msd: bool,
+    /// How many updates may be unacknowledged at once, if not as many as the profile says.
+    pub update_window: Option<usize>,
+}
+
+/// What the O flag of a request's RP object means when it is set.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RpOFlag {
+    /// Adjacency SIDs only, as in the circuit-style draft.
+    #[default]
+    Strict,
+    /// A loose path is acceptable, as in RFC 5440.
+    Loose,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            keepalive_s: 30,
+            dead_timer_s: 120,
+            state_timeout: Duration::from_secs(3600),
+            update_timeout: Duration::from_secs(10),
+            write_timeout: Duration::from_secs(60),
+            request_wait: Duration::from_secs(20),
+            verify_node_protection: false,
+            policy: Policy::default(),
+            limits: Limits::default(),
+            peers: Vec::new(),
+        }
+    }
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            sessions_per_shard: 50_000,
+            lsps_per_peer: 250_000,
+            lsps_per_shard: 10_000_000,
+            requests_per_session: 256,
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn of_peer(&self, address: IpAddr) -> PeerSettings {
+        let matching = self.peers.iter().filter(|(prefix, _)| prefix.contains(&address));
+        matching.max_by_key(|(prefix, _)| prefix.prefix_len()).map(|&(_, settings)| settings).unwrap_or_default()
+    }
+}

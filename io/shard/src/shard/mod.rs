@@ -1,0 +1,199 @@
+//! The shard's state, and the loop that a driver runs it by.
+//!
+//! After any call that takes `now`, the driver hands [`Shard::poll_task`] to the workers and serves the connections
+//! that [`Shard::poll_connection`] names. `sessions.rs` follows connections, `reports.rs` and `requests.rs` take in what
+//! routers say, `updates.rs` sends to them, and `operator.rs` answers the API.
+
+mod operator;
+mod reports;
+mod requests;
+mod sessions;
+mod updates;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use signalbox_control::{Interner, Owner, PathState, Slot, Table};
+use signalbox_path::Network;
+use signalbox_pcep::Attributes;
+use slab::Slab;
+
+pub use self::operator::{Action, ActionError};
+use crate::connection::Connection;
+use crate::peer::{Peer, Tunnel};
+use crate::question::Question;
+use crate::task::Work;
+use crate::{ConnectionId, Settings, Task, Telemetry};
+
+/// Batches are small enough that a few LSPs still spread over all workers, and large enough to cost little to pass.
+const BATCH_SIZES: std::ops::RangeInclusive<usize> = 16..=256;
+/// With this many tasks out for each worker, none runs dry while the shard is busy with another's results.
+const TASKS_PER_WORKER: usize = 4;
+/// PCEP's timers count whole seconds, so the sessions need not be visited on every tick.
+const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
+
+pub struct Shard {
+    settings: Arc<Settings>,
+    workers: usize,
+    connections: Slab<Connection>,
+    next_serial: u32,
+    /// The connections that the driver should look at.
+    flagged: VecDeque<ConnectionId>,
+    /// Indexed by [`Owner`].
+    peers: Slab<Peer>,
+    owners: BTreeMap<IpAddr, Owner>,
+    sessions_up: usize,
+    table: Table,
+    /// Indexed by [`Slot`].
+    tunnels: Vec<Option<Tunnel>>,
+    attributes: Interner<Attributes>,
+    questions: VecDeque<Question>,
+    next_ticket: u64,
+    request_tasks_out: usize,
+    batches_out: usize,
+    /// Updates that are queued but not written: all of them, and those that events caused.
+    unwritten_updates: usize,
+    unwritten_event_updates: usize,
+    converged_version: u64,
+    next_sweep: Instant,
+    /// How many LSPs the last alarm was about.
+    held_when_logged: usize,
+    telemetry: Telemetry,
+}
+
+impl Shard {
+    /// Until there is a topology, `network` is an empty one of version 0.
+    pub fn new(settings: Arc<Settings>, network: Arc<Network>, workers: usize, now: Instant) -> Self {
+        Self {
+            workers,
+            connections: Slab::new(),
+            next_serial: 0,
+            flagged: VecDeque::new(),
+            peers: Slab::new(),
+            owners: BTreeMap::new(),
+            sessions_up: 0,
+            converged_version: network.version(),
+            table: Table::new(network, settings.policy),
+            tunnels: Vec::new(),
+            attributes: Interner::default(),
+            questions: VecDeque::new(),
+            next_ticket: 0,
+            request_tasks_out: 0,
+            batches_out: 0,
+            unwritten_updates: 0,
+            unwritten_event_updates: 0,
+            next_sweep: now,
+            held_when_logged: 0,
+            telemetry: Telemetry::default(),
+            settings,
+        }
+    }
+
+    pub fn version(&self) -> u64 {
+        self.table.network().version()
+    }
+
+    /// Moves on to a newer snapshot. `event_at` is when the oldest event in it arrived that this shard has not seen.
+    pub fn adopt(&mut self, network: Arc<Network>, event_at: Instant) {
+        self.converged_version();
+        self.telemetry.lsps_examined += self.table.adopt(network, event_at) as u64;
+    }
+
+    /// The newest version whose updates are all written.
+    pub fn converged_version(&mut self) -> u64 {
+        if self.table.is_caught_up() && self.unwritten_event_updates == 0 {
+            self.converged_version = self.version();
+        }
+        self.converged_version
+    }
+
+    /// How many tasks this shard can have out at once, of each of the two kinds.
+    pub fn max_tasks(workers: usize) -> usize {
+        TASKS_PER_WORKER * workers
+    }
+
+    pub fn poll_task(&mut self) -> Option<Task> {
+        let max_tasks = Self::max_tasks(self.workers);
+        if self.request_tasks_out < max_tasks
+            && let Some(work) = self.next_requests()
+        {
+            self.request_tasks_out += 1;
+            return Some(Task(work));
+        }
+        if self.batches_out == max_tasks {
+            return None;
+        }
+        let size = (self.table.pending() / max_tasks).clamp(*BATCH_SIZES.start(), *BATCH_SIZES.end());
+        let batch = self.table.next_batch(size)?;
+        self.batches_out += 1;
+        Some(Task(Work::Lsps(batch)))
+    }
+
+    pub fn complete(&mut self, task: Task, now: Instant) {
+        match task.0 {
+            Work::Requests { network, questions, replies } => {
+                self.request_tasks_out -= 1;
+                self.complete_requests(network.version(), questions, replies, now);
+            }
+            Work::Lsps(batch) => {
+                self.batches_out -= 1;
+                let mut owners = Vec::new();
+                self.table.complete(batch, now, |owner| owners.push(owner));
+                owners.dedup();
+                for owner in owners {
+                    if let Ok(id) = self.peer(owner).connection {
+                        self.send_updates(id, now);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Drives every deadline. Call it about ten times a second.
+    pub fn tick(&mut self, now: Instant) {
+        self.table.handle_timeout(now);
+        self.expire_requests(now);
+        if now >= self.next_sweep {
+            self.next_sweep = now + SWEEP_INTERVAL;
+            self.sweep_connections(now);
+            self.forget_absent_peers(now);
+            self.raise_alarm();
+        }
+    }
+
+    /// Counts a panic that the driver has contained.
+    pub fn count_panic(&mut self) {
+        self.telemetry.panics += 1;
+    }
+
+    fn raise_alarm(&mut self) {
+        let held = self.table.count(PathState::HeldInvalid);
+        if held > self.held_when_logged {
+            tracing::warn!(held, "pins hold LSPs on invalid paths; they are listed as held-invalid");
+        }
+        self.held_when_logged = held;
+    }
+
+    fn peer(&self, owner: Owner) -> &Peer {
+        &self.peers[owner.0 as usize]
+    }
+
+    fn peer_mut(&mut self, owner: Owner) -> &mut Peer {
+        &mut self.peers[owner.0 as usize]
+    }
+
+    fn tunnel(&self, slot: Slot) -> &Tunnel {
+        self.tunnels[slot.index()].as_ref().expect("every LSP has a tunnel")
+    }
+
+    fn tunnel_mut(&mut self, slot: Slot) -> &mut Tunnel {
+        self.tunnels[slot.index()].as_mut().expect("every LSP has a tunnel")
+    }
+
+    fn remove_lsp(&mut self, slot: Slot) {
+        self.table.remove(slot);
+        self.tunnels[slot.index()] = None;
+    }
+}

@@ -1,0 +1,154 @@
+//! What the API can ask of a shard.
+
+use std::net::IpAddr;
+use std::ops::Bound;
+use std::time::Instant;
+
+use signalbox_control::{Order, PathState, Refusal, SidList, Slot};
+use signalbox_path::Steering;
+use signalbox_pcep::PlspId;
+use signalbox_topology::NodeId;
+
+use super::Shard;
+use crate::peer::{Delegation, Peer};
+use crate::{Gauges, LspFilter, LspKey, LspView, SessionState, SessionView, Telemetry};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    Order(Order),
+    /// Hand the delegation back to the router.
+    Release,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum ActionError {
+    #[error("no such LSP")]
+    UnknownLsp,
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+}
+
+impl Shard {
+    pub fn gauges(&mut self) -> Gauges {
+        Gauges {
+            sessions: self.sessions_up,
+            lsps: PathState::ALL.map(|state| self.table.count(state)),
+            pending: self.table.pending() + self.unwritten_updates,
+            converged_version: self.converged_version(),
+        }
+    }
+
+    pub fn telemetry(&mut self) -> Telemetry {
+        for (_, connection) in &mut self.connections {
+            connection.session.take_counters().inspect(|counters| self.telemetry.add_session(counters));
+        }
+        self.telemetry.clone()
+    }
+
+    /// The routers from `from` on, in order of address.
+    pub fn sessions(&self, from: Bound<IpAddr>, now: Instant) -> impl Iterator<Item = SessionView> {
+        self.owners.range((from, Bound::Unbounded)).map(move |(_, &owner)| self.session_view(self.peer(owner), now))
+    }
+
+    /// The LSPs after `after` that pass `filter`, in order of key.
+    pub fn lsps(&self, after: Option<LspKey>, filter: LspFilter) -> impl Iterator<Item = LspView> {
+        let first = after.map(|key| key.pcc).max(filter.pcc).map_or(Bound::Unbounded, Bound::Included);
+        let peers = self.owners.range((first, Bound::Unbounded));
+        let peers = peers.take_while(move |&(&address, _)| filter.pcc.is_none_or(|wanted| wanted == address));
+        let slots = peers.flat_map(move |(&address, &owner)| {
+            let skipped = after.filter(|key| key.pcc == address).map_or(0, |key| key.plsp_id);
+            self.peer(owner).lsps.range((Bound::Excluded(PlspId(skipped)), Bound::Unbounded)).map(|(_, &slot)| slot)
+        });
+        slots.filter(move |&slot| self.passes(slot, filter)).map(|slot| self.lsp_view(slot))
+    }
+
+    pub fn lsp(&self, key: LspKey) -> Option<LspView> {
+        self.find(key).map(|slot| self.lsp_view(slot))
+    }
+
+    pub fn act(&mut self, key: LspKey, action: Action, now: Instant) -> Result<(), ActionError> {
+        let slot = self.find(key).ok_or(ActionError::UnknownLsp)?;
+        match (action, self.peer(self.table.lsp(slot).owner()).connection) {
+            (Action::Order(order), _) => self.table.order(slot, order)?,
+            (Action::Release, Ok(id)) if self.is_updatable(id, slot) => {
+                self.connections[id.index()].to_release.insert(PlspId(key.plsp_id));
+                self.send_updates(id, now);
+            }
+            (Action::Release, _) => return Err(Refusal::NotDelegated.into()),
+        }
+        tracing::info!(pcc = %key.pcc, plsp_id = key.plsp_id, ?action, "operator action");
+        Ok(())
+    }
+
+    fn find(&self, key: LspKey) -> Option<Slot> {
+        self.peer(*self.owners.get(&key.pcc)?).lsps.get(&PlspId(key.plsp_id)).copied()
+    }
+
+    fn passes(&self, slot: Slot, filter: LspFilter) -> bool {
+        let lsp = self.table.lsp(slot);
+        filter.path_state.is_none_or(|wanted| wanted == lsp.state())
+            && filter.pinned.is_none_or(|wanted| wanted == lsp.intent().pin().is_some())
+            && filter.delegated.is_none_or(|wanted| wanted == (self.tunnel(slot).delegation == Delegation::Held))
+    }
+
+    fn name_of(&self, node: Option<NodeId>) -> Option<String> {
+        node.map(|node| self.table.network().snapshot().node_name(node).into())
+    }
+
+    fn session_view(&self, peer: &Peer, now: Instant) -> SessionView {
+        let connection = peer.connection.map(|id| &self.connections[id.index()]);
+        let (state, since) = match connection {
+            Ok(connection) if connection.synchronised => (SessionState::Up, connection.connected_at),
+            Ok(connection) => (SessionState::Synchronising, connection.connected_at),
+            Err(since) => (SessionState::Down, since),
+        };
+        let (connection, open) = (connection.ok(), connection.ok().and_then(|it| it.session.peer_open()));
+        SessionView {
+            address: peer.address,
+            router: self.name_of(self.table.network().snapshot().node_at(peer.address)),
+            state,
+            age_s: (now - since).as_secs(),
+            lsps: peer.lsps.len() + peer.unclaimed.len(),
+            profile: connection.map(|it| it.terms.profile),
+            msd: connection.map(|it| it.terms.msd),
+            keepalive_s: open.map(|open| open.keepalive_s),
+            dead_timer_s: open.map(|open| open.dead_timer_s),
+            unacknowledged_updates: connection.map_or(0, |it| it.window.len()),
+            last_error: connection.and_then(|it| it.last_error.clone()),
+        }
+    }
+
+    fn lsp_view(&self, slot: Slot) -> LspView {
+        let (lsp, tunnel, snapshot) = (self.table.lsp(slot), self.tunnel(slot), self.table.network().snapshot());
+        let (intent, request) = (lsp.intent(), lsp.intent().request());
+        let labels = |list| match list {
+            SidList::Labels(labels) => Some(labels.to_vec()),
+            SidList::Foreign => None,
+        };
+        LspView {
+            key: LspKey { pcc: self.peer(lsp.owner()).address, plsp_id: tunnel.plsp_id.0 },
+            name: String::from_utf8_lossy(&tunnel.name).into(),
+            source: lsp.endpoints().source,
+            destination: lsp.endpoints().destination,
+            head: self.name_of(lsp.head()),
+            tail: self.name_of(lsp.tail()),
+            delegated: tunnel.delegation == Delegation::Held,
+            operational_state: tunnel.operational.to_string(),
+            lsp_ids: tunnel.other_instances().iter().map(|&(lsp_id, _)| lsp_id).chain([tunnel.lsp_id]).collect(),
+            metric: request.metric,
+            protection: request.protection,
+            strict: request.steering == Steering::Strict,
+            affinities: request.affinities,
+            msd: request.msd,
+            setup_priority: intent.setup_priority(),
+            pin: intent.pin(),
+            pinned_hops: lsp.pinned_hops().map(|hops| hops.iter().map(|&hop| snapshot.link_id(hop).into()).collect()),
+            path_state: lsp.state(),
+            cost: lsp.cost(),
+            reported_sids: labels(lsp.reported()),
+            sent_sids: lsp.sent().and_then(labels),
+            unsupported: intent.unsupported(),
+            last_error: tunnel.rare.as_ref().and_then(|rare| rare.last_error.clone()),
+        }
+    }
+}

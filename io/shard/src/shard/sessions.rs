@@ -1,0 +1,258 @@
+//! Connections from accept to close, and the routers behind them.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::time::{Duration, Instant};
+
+use signalbox_control::Owner;
+use signalbox_pcep::{CloseReason, ErrorCode, Event, PcErr, SrpId};
+
+use super::Shard;
+use crate::connection::{Connection, MAX_INPUT_BYTES, MAX_OUTPUT_BYTES, Unwritten};
+use crate::peer::{Delegation, Identity, Peer};
+use crate::{ConnectionId, Latency};
+
+/// How long a closed session has to write its last message.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// The driver's side. An id may be used until it is passed to [`Shard::disconnected`].
+impl Shard {
+    /// `None` if the shard is full, and the connection should be closed.
+    pub fn connect(&mut self, address: IpAddr, now: Instant) -> Option<ConnectionId> {
+        if self.connections.len() >= self.settings.limits.sessions_per_shard {
+            self.telemetry.connections_refused += 1;
+            return None;
+        }
+        let (address, serial) = (address.to_canonical(), self.next_serial);
+        self.next_serial = serial.wrapping_add(1);
+        let index = self.connections.insert(Connection::new(serial, address, &self.settings, now)) as u32;
+        let id = ConnectionId { index, serial };
+        if self.has_session(address) {
+            self.refuse_second_session(id, now);
+            self.serve(id, now);
+        }
+        Some(id)
+    }
+
+    pub fn wants_input(&self, id: ConnectionId) -> bool {
+        self.connections[id.index()].session.buffered_input() < MAX_INPUT_BYTES
+    }
+
+    pub fn receive(&mut self, id: ConnectionId, bytes: &[u8], now: Instant) {
+        self.connections[id.index()].session.handle_input(bytes);
+        self.serve(id, now);
+    }
+
+    /// A connection that has output, wants input again, or is finished.
+    pub fn poll_connection(&mut self) -> Option<ConnectionId> {
+        loop {
+            let id = self.flagged.pop_front()?;
+            if let Some(connection) = self.live_connection(id) {
+                connection.flagged = false;
+                return Some(id);
+            }
+        }
+    }
+
+    pub fn output(&self, id: ConnectionId) -> &[u8] {
+        self.connections[id.index()].session.output()
+    }
+
+    /// The first `count` bytes of the output have been written.
+    pub fn wrote(&mut self, id: ConnectionId, count: usize, now: Instant) {
+        let connection = &mut self.connections[id.index()];
+        let was_held_back = connection.session.output().len() >= MAX_OUTPUT_BYTES / 2;
+        connection.session.consume_output(count);
+        connection.stalled_since = None;
+        let written = connection.session.bytes_written();
+        while let Some(run) = self.connections[id.index()].unwritten.pop_front_if(|run| run.end <= written) {
+            if let Some((latency, since)) = run.timed {
+                self.telemetry.record(latency, now - since, run.count.into());
+            }
+            self.forget_unwritten(&run);
+        }
+        if was_held_back {
+            self.serve(id, now);
+        }
+    }
+
+    /// Whether the driver should close the connection.
+    pub fn is_finished(&self, id: ConnectionId, now: Instant) -> bool {
+        let connection = &self.connections[id.index()];
+        connection.drop_at.is_some_and(|at| at <= now || connection.session.output().is_empty())
+    }
+
+    pub fn disconnected(&mut self, id: ConnectionId, now: Instant) {
+        self.end_session(id, &"the connection was lost", now);
+        let mut connection = self.connections.remove(id.index());
+        connection.unwritten.iter().for_each(|run| self.forget_unwritten(run));
+        connection.session.take_counters().inspect(|counters| self.telemetry.add_session(counters));
+    }
+
+    /// Sends every session a Close. Each connection is finished soon after.
+    pub fn close_all(&mut self, now: Instant) {
+        for id in self.connection_ids() {
+            self.connections[id.index()].session.close(CloseReason::NO_EXPLANATION, now);
+            self.serve(id, now);
+        }
+    }
+
+    pub fn has_connections(&self) -> bool {
+        !self.connections.is_empty()
+    }
+}
+
+impl Shard {
+    /// Takes in what the peer has sent, as far as there is room to answer it, and sends what waits for it.
+    pub(super) fn serve(&mut self, id: ConnectionId, now: Instant) {
+        let was_full = !self.wants_input(id);
+        while let Some(event) = self.next_event(id, now) {
+            self.handle(id, event, now);
+        }
+        self.send_updates(id, now);
+        let connection = &self.connections[id.index()];
+        if was_full || connection.drop_at.is_some() || !connection.session.output().is_empty() {
+            self.flag(id);
+        }
+    }
+
+    fn next_event(&mut self, id: ConnectionId, now: Instant) -> Option<Event> {
+        let connection = &mut self.connections[id.index()];
+        let has_room = connection.session.output().len() < MAX_OUTPUT_BYTES
+            && connection.requests_in_hand < self.settings.limits.requests_per_session;
+        (has_room || connection.session.is_closed()).then(|| connection.session.poll_event(now))?
+    }
+
+    fn handle(&mut self, id: ConnectionId, event: Event, now: Instant) {
+        let connection = &mut self.connections[id.index()];
+        match (event, connection.owner) {
+            (Event::Report(report), Some(owner)) => self.handle_report(id, owner, report, now),
+            (Event::Request(request), Some(_)) => self.handle_request(id, request, now),
+            (Event::Error(error), Some(owner)) => self.handle_error(id, owner, &error, now),
+            (Event::Notification(notification), Some(_)) => self.handle_notification(id, &notification),
+            (Event::PeerOpen(open), _) => connection.fit_to(&open),
+            (Event::Up, _) => self.begin_session(id, now),
+            (Event::Refused(error), _) => {
+                tracing::debug!(peer = %connection.address, %error, "refused a message");
+                connection.last_error = Some(format!("we refused a message: {}", error.code));
+            }
+            (Event::Closed(why), _) => {
+                connection.drop_at.get_or_insert(now + LINGER);
+                self.end_session(id, &why, now);
+            }
+            // The session keeps a PCE from being sent what only a router can take.
+            _ => {}
+        }
+    }
+
+    pub(super) fn flag(&mut self, id: ConnectionId) {
+        if !std::mem::replace(&mut self.connections[id.index()].flagged, true) {
+            self.flagged.push_back(id);
+        }
+    }
+
+    pub(super) fn live_connection(&mut self, id: ConnectionId) -> Option<&mut Connection> {
+        self.connections.get_mut(id.index()).filter(|connection| connection.serial == id.serial)
+    }
+
+    fn connection_ids(&self) -> Vec<ConnectionId> {
+        let id =
+            |(index, connection): (usize, &Connection)| ConnectionId { index: index as u32, serial: connection.serial };
+        self.connections.iter().map(id).collect()
+    }
+
+    fn forget_unwritten(&mut self, run: &Unwritten) {
+        if run.is_update {
+            self.unwritten_updates -= run.count as usize;
+        }
+        if let Some((Latency::EventToUpdate, _)) = run.timed {
+            self.unwritten_event_updates -= run.count as usize;
+        }
+    }
+
+    fn has_session(&self, address: IpAddr) -> bool {
+        self.owners.get(&address).is_some_and(|&owner| self.peer(owner).connection.is_ok())
+    }
+
+    fn refuse_second_session(&mut self, id: ConnectionId, now: Instant) {
+        self.telemetry.connections_refused += 1;
+        self.connections[id.index()].session.close_with_error(&PcErr::new(ErrorCode::SECOND_SESSION), now);
+    }
+
+    fn begin_session(&mut self, id: ConnectionId, now: Instant) {
+        let address = self.connections[id.index()].address;
+        if self.has_session(address) {
+            return self.refuse_second_session(id, now);
+        }
+        let owner = *self.owners.entry(address).or_insert_with(|| {
+            let peer = Peer { address, connection: Err(now), lsps: BTreeMap::new(), unclaimed: BTreeMap::new() };
+            Owner(self.peers.insert(peer) as u32)
+        });
+        self.peer_mut(owner).connection = Ok(id);
+        for (plsp_id, slot) in std::mem::take(&mut self.peer_mut(owner).lsps) {
+            let (identity, limit) =
+                (Identity::new(&self.tunnel(slot).name, plsp_id), self.settings.limits.lsps_per_peer);
+            let unclaimed = &mut self.peer_mut(owner).unclaimed;
+            let surplus = if unclaimed.len() < limit { unclaimed.insert(identity, slot) } else { Some(slot) };
+            surplus.into_iter().for_each(|slot| self.remove_lsp(slot));
+        }
+        let connection = &mut self.connections[id.index()];
+        connection.owner = Some(owner);
+        // A peer without the stateful capability has no state to synchronise.
+        connection.synchronised = connection.session.peer_open().is_some_and(|open| open.stateful.is_none());
+        tracing::debug!(peer = %address, profile = ?connection.terms.profile, "session up");
+        self.sessions_up += 1;
+        self.telemetry.sessions_opened += 1;
+    }
+
+    fn end_session(&mut self, id: ConnectionId, why: &dyn std::fmt::Display, now: Instant) {
+        let connection = &mut self.connections[id.index()];
+        let Some(owner) = connection.owner.take() else {
+            return tracing::debug!(peer = %connection.address, %why, "connection ended");
+        };
+        tracing::info!(peer = %connection.address, %why, "session ended");
+        self.sessions_up -= 1;
+        self.telemetry.sessions_closed += 1;
+        self.peer_mut(owner).connection = Err(now);
+        for slot in Vec::from_iter(self.peer(owner).lsps.values().copied()) {
+            let tunnel = self.tunnel_mut(slot);
+            (tunnel.delegation, tunnel.declined, tunnel.awaited) = (Delegation::Withheld, false, SrpId::NONE);
+            self.table.set_updatable(slot, false);
+        }
+        let peer = self.peer(owner);
+        let too_many_absent = self.peers.len() - self.sessions_up > self.settings.limits.sessions_per_shard;
+        if too_many_absent || peer.lsps.is_empty() && peer.unclaimed.is_empty() {
+            self.forget_peer(owner);
+        }
+    }
+
+    fn forget_peer(&mut self, owner: Owner) {
+        let peer = self.peers.remove(owner.0 as usize);
+        self.owners.remove(&peer.address);
+        peer.lsps.into_values().chain(peer.unclaimed.into_values()).for_each(|slot| self.remove_lsp(slot));
+    }
+
+    pub(super) fn forget_absent_peers(&mut self, now: Instant) {
+        if self.peers.len() > self.sessions_up {
+            let expired = |peer: &Peer| peer.connection.is_err_and(|since| now - since >= self.settings.state_timeout);
+            let owners = self.peers.iter().filter(|(_, peer)| expired(peer)).map(|(index, _)| Owner(index as u32));
+            Vec::from_iter(owners).into_iter().for_each(|owner| self.forget_peer(owner));
+        }
+    }
+
+    pub(super) fn sweep_connections(&mut self, now: Instant) {
+        for id in self.connection_ids() {
+            let connection = &mut self.connections[id.index()];
+            connection.session.handle_timeout(now);
+            if connection.session.output().is_empty() {
+                connection.unwritten.shrink_to_fit();
+            } else if now - *connection.stalled_since.get_or_insert(now) >= self.settings.write_timeout {
+                connection.drop_at = Some(now);
+                connection.session.close(CloseReason::NO_EXPLANATION, now);
+                self.end_session(id, &"the peer stopped reading", now);
+            }
+            self.expire_updates(id, now);
+            self.serve(id, now);
+        }
+    }
+}

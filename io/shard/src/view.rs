@@ -1,0 +1,84 @@
+//! Sessions and LSPs as the operator sees them.
+
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+use signalbox_control::{PathState, Pin};
+use signalbox_path::{Affinities, Metric, Protection};
+use signalbox_topology::Label;
+
+use crate::Profile;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct SessionView {
+    pub address: IpAddr,
+    /// The router's name in the topology.
+    pub router: Option<String>,
+    pub state: SessionState,
+    /// How long it has been connected or, if it is down, how long it has been down.
+    pub age_s: u64,
+    pub lsps: usize,
+    pub profile: Option<Profile>,
+    pub msd: Option<u8>,
+    pub keepalive_s: Option<u8>,
+    pub dead_timer_s: Option<u8>,
+    pub unacknowledged_updates: usize,
+    pub last_error: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SessionState {
+    Synchronising,
+    Up,
+    /// The session has ended, and its LSPs are remembered until the state timeout.
+    Down,
+}
+
+/// Names an LSP, and orders lists of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct LspKey {
+    pub pcc: IpAddr,
+    pub plsp_id: u32,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct LspView {
+    #[serde(flatten)]
+    pub key: LspKey,
+    /// Bytes that are not UTF-8 are replaced.
+    pub name: String,
+    pub source: IpAddr,
+    pub destination: IpAddr,
+    pub head: Option<String>,
+    pub tail: Option<String>,
+    pub delegated: bool,
+    pub operational_state: String,
+    /// The newest comes last.
+    pub lsp_ids: Vec<u16>,
+    pub metric: Metric,
+    pub protection: Protection,
+    pub strict: bool,
+    pub affinities: Affinities,
+    pub msd: u8,
+    pub setup_priority: u8,
+    pub pin: Option<Pin>,
+    /// The ids of the links that the pin holds.
+    pub pinned_hops: Option<Vec<String>>,
+    pub path_state: PathState,
+    pub cost: Option<u64>,
+    /// `None` if the router reports hops that are not labels.
+    pub reported_sids: Option<Vec<Label>>,
+    /// What was sent and has not been reported back.
+    pub sent_sids: Option<Vec<Label>>,
+    pub unsupported: Option<&'static str>,
+    pub last_error: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct LspFilter {
+    pub pcc: Option<IpAddr>,
+    pub path_state: Option<PathState>,
+    pub pinned: Option<bool>,
+    pub delegated: Option<bool>,
+}

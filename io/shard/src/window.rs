@@ -1,0 +1,56 @@
+//! The updates that a router has not acknowledged yet.
+
+use std::collections::BTreeMap;
+use std::time::Instant;
+
+use signalbox_pcep::{PlspId, SrpId};
+
+#[derive(Default)]
+pub(crate) struct Window {
+    last_id: SrpId,
+    unacknowledged: BTreeMap<SrpId, Sent>,
+    bytes: usize,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Sent {
+    pub plsp_id: PlspId,
+    pub at: Instant,
+    pub bytes: u32,
+}
+
+impl Window {
+    pub(crate) fn len(&self) -> usize {
+        self.unacknowledged.len()
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub(crate) fn next_id(&mut self) -> SrpId {
+        self.last_id = self.last_id.next();
+        self.last_id
+    }
+
+    pub(crate) fn insert(&mut self, id: SrpId, sent: Sent) {
+        self.bytes += sent.bytes as usize;
+        self.unacknowledged.insert(id, sent);
+    }
+
+    pub(crate) fn get(&self, id: SrpId) -> Option<&Sent> {
+        self.unacknowledged.get(&id)
+    }
+
+    pub(crate) fn remove(&mut self, id: SrpId) -> Option<Sent> {
+        let sent = self.unacknowledged.remove(&id)?;
+        self.bytes -= sent.bytes as usize;
+        Some(sent)
+    }
+
+    /// The oldest update: the lowest ID, or the lowest from before the IDs wrapped round.
+    pub(crate) fn oldest(&self) -> Option<(SrpId, &Sent)> {
+        let mut wrapped = self.unacknowledged.range(self.last_id.next()..);
+        wrapped.next().or(self.unacknowledged.first_key_value()).map(|(&id, sent)| (id, sent))
+    }
+}
