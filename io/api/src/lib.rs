@@ -1,0 +1,43 @@
+//! The HTTP API and the metrics. Internal to Signalbox: its Rust API may change in any release, its routes may not.
+//!
+//! [`router`] lists the routes, and each group of them has a file.
+
+mod auth;
+mod error;
+mod lsps;
+mod metrics;
+mod page;
+mod sessions;
+mod status;
+mod topology;
+
+use axum::Router;
+use axum::extract::DefaultBodyLimit;
+use axum::http::StatusCode;
+use axum::routing::{get, post};
+use signalbox_runtime::Pce;
+
+use crate::error::Error;
+
+/// If there is a `token`, every request must bear it.
+pub fn router(pce: Pce, token: Option<String>) -> Router {
+    let routes = Router::new()
+        .route("/v1/status", get(status::get))
+        .route("/v1/topology", get(topology::get).put(topology::put))
+        .route("/v1/topology/events", post(topology::post_events))
+        .route("/v1/sessions", get(sessions::list))
+        .route("/v1/lsps", get(lsps::list))
+        .route("/v1/lsps/{pcc}/{plsp_id}", get(lsps::get))
+        .route("/v1/lsps/{pcc}/{plsp_id}/{action}", post(lsps::act))
+        .route("/metrics", get(metrics::get))
+        .fallback(async || Error::new(StatusCode::NOT_FOUND, "no such route"))
+        .method_not_allowed_fallback(async || {
+            Error::new(StatusCode::METHOD_NOT_ALLOWED, "the route has no such method")
+        })
+        .layer(DefaultBodyLimit::max(signalbox_topology::MAX_INPUT_BYTES))
+        .with_state(pce);
+    match token {
+        Some(token) => routes.layer(axum::middleware::from_fn_with_state(token, auth::require_token)),
+        None => routes,
+    }
+}

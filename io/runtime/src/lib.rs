@@ -1,0 +1,19 @@
+//! Threads, sockets and the clock around the shards. Internal to Signalbox: its API may change in any release.
+//!
+//! Read `driver.rs` first: it is the loop that runs one shard, on either executor. `pce.rs` starts the threads, and is
+//! how the rest of the program reaches them.
+
+mod convergence;
+mod driver;
+mod executor;
+mod host;
+mod listener;
+mod mailbox;
+mod pce;
+mod publisher;
+mod workers;
+
+pub use executor::{Io, IoChoice};
+pub use host::raise_file_limit;
+pub use listener::{Acceptor, bind};
+pub use pce::{Options, Pce, StartError, Stopped, Threads};

@@ -1,0 +1,75 @@
+//! `/v1/lsps`.
+
+use std::net::IpAddr;
+
+use axum::Json;
+use axum::extract::rejection::{PathRejection, QueryRejection};
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use serde::Deserialize;
+use signalbox_control::{Order, PathState};
+use signalbox_runtime::Pce;
+use signalbox_shard::{Action, ActionError, LspFilter, LspKey, LspView};
+
+use crate::error::Error;
+use crate::page::{Limit, Page};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Parameters {
+    limit: Option<usize>,
+    after: Option<String>,
+    pcc: Option<IpAddr>,
+    path_state: Option<PathState>,
+    pinned: Option<bool>,
+    delegated: Option<bool>,
+}
+
+pub(crate) async fn list(
+    State(pce): State<Pce>,
+    parameters: Result<Query<Parameters>, QueryRejection>,
+) -> Result<Json<Page<LspView>>, Error> {
+    let Query(Parameters { limit, after, pcc, path_state, pinned, delegated }) = parameters?;
+    let (limit, filter) = (Limit::new(limit)?, LspFilter { pcc, path_state, pinned, delegated });
+    let cursor = |text: String| {
+        let key = text.split_once('/').and_then(|(pcc, plsp_id)| key(pcc, plsp_id).ok());
+        key.ok_or_else(|| Error::in_field("after", "must be the `next` of an earlier page"))
+    };
+    let after = after.map(cursor).transpose()?;
+    let parts = pce.ask_all(move |shard, _| limit.take(shard.lsps(after, filter))).await?;
+    Ok(Json(limit.merge(parts, |lsp| lsp.key, |key| format!("{}/{}", key.pcc, key.plsp_id))))
+}
+
+pub(crate) async fn get(
+    State(pce): State<Pce>,
+    path: Result<Path<(String, String)>, PathRejection>,
+) -> Result<Json<LspView>, Error> {
+    let Path((pcc, plsp_id)) = path?;
+    let key = key(&pcc, &plsp_id)?;
+    Ok(Json(pce.ask(key.pcc, move |shard, _| shard.lsp(key)).await?.ok_or(ActionError::UnknownLsp)?))
+}
+
+/// Answers once the action is accepted. Any update follows.
+pub(crate) async fn act(
+    State(pce): State<Pce>,
+    path: Result<Path<(String, String, String)>, PathRejection>,
+) -> Result<(StatusCode, Json<LspKey>), Error> {
+    let Path((pcc, plsp_id, action)) = path?;
+    let action = match action.as_str() {
+        "recompute" => Action::Order(Order::Recompute),
+        "teardown" => Action::Order(Order::Teardown),
+        "restore" => Action::Order(Order::Restore),
+        "release" => Action::Release,
+        _ => return Err(Error::new(StatusCode::NOT_FOUND, "the actions are recompute, teardown, restore and release")),
+    };
+    let key = key(&pcc, &plsp_id)?;
+    pce.ask(key.pcc, move |shard, now| shard.act(key, action, now)).await??;
+    Ok((StatusCode::ACCEPTED, Json(key)))
+}
+
+fn key(pcc: &str, plsp_id: &str) -> Result<LspKey, Error> {
+    Ok(LspKey {
+        pcc: pcc.parse::<IpAddr>().map_err(|_| Error::in_field("pcc", "must be an IP address"))?.to_canonical(),
+        plsp_id: plsp_id.parse().map_err(|_| Error::in_field("plsp_id", "must be a whole number"))?,
+    })
+}

@@ -1,0 +1,47 @@
+//! `/v1/status`.
+
+use std::collections::BTreeMap;
+
+use axum::Json;
+use axum::extract::State;
+use serde::Serialize;
+use signalbox_control::PathState;
+use signalbox_runtime::{Io, Pce, Stopped};
+use signalbox_shard::Gauges;
+
+use crate::error::Error;
+
+#[derive(Serialize)]
+pub(crate) struct Status {
+    version: &'static str,
+    io: Io,
+    shards: usize,
+    pub sessions: usize,
+    lsps: usize,
+    pub lsps_by_state: BTreeMap<&'static str, usize>,
+    pub topology_version: u64,
+    pub converged_version: u64,
+    pub pending: usize,
+}
+
+impl Status {
+    pub(crate) async fn of(pce: &Pce) -> Result<Self, Stopped> {
+        let gauges = pce.ask_all(|shard, _| shard.gauges()).await?.into_iter().reduce(Gauges::merged).ok_or(Stopped)?;
+        Ok(Self {
+            version: env!("CARGO_PKG_VERSION"),
+            io: pce.io(),
+            shards: pce.shard_count(),
+            sessions: gauges.sessions,
+            lsps: gauges.lsps.iter().sum(),
+            lsps_by_state: PathState::ALL.map(PathState::name).into_iter().zip(gauges.lsps).collect(),
+            // Read last, so that it is never behind the converged version.
+            topology_version: pce.network().version(),
+            converged_version: gauges.converged_version,
+            pending: gauges.pending,
+        })
+    }
+}
+
+pub(crate) async fn get(State(pce): State<Pce>) -> Result<Json<Status>, Error> {
+    Ok(Json(Status::of(&pce).await?))
+}

@@ -1,0 +1,218 @@
+//! Runs one shard: a single future that moves bytes, tasks and snapshots in and out of it.
+//!
+//! Each socket has a waker of its own that queues its connection, so one task serves thousands of sessions in the order
+//! and with the budgets chosen here, and nothing depends on which executor polls it.
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::task::{Context, Poll, Waker};
+use std::time::{Duration, Instant};
+
+use signalbox_shard::{ConnectionId, Shard};
+
+use crate::mailbox::{Bell, Letter, Mailbox};
+use crate::pce::Shared;
+
+pub(crate) const TICK: Duration = Duration::from_millis(100);
+/// A connection gets one read of this size each turn, so a flood from one peer delays the others by little.
+const READ_BYTES: usize = 32 << 10;
+/// How much of each kind of work is done before the executor gets to look at the sockets again.
+const READS_PER_TURN: usize = 32;
+const LETTERS_PER_TURN: usize = 32;
+
+/// A non-blocking socket on one of the executors.
+pub(crate) trait Stream: Sized {
+    fn adopt(socket: std::net::TcpStream) -> io::Result<Self>;
+    fn poll_read(&mut self, cx: &mut Context<'_>, buffer: &mut [u8]) -> Poll<io::Result<usize>>;
+    fn poll_write(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>>;
+    fn poll_close(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>>;
+}
+
+pub(crate) struct Driver<S> {
+    index: usize,
+    shared: Arc<Shared>,
+    mailbox: Arc<Mailbox>,
+    shard: Shard,
+    sockets: Vec<Option<Socket<S>>>,
+    buffer: Box<[u8]>,
+    reported_version: u64,
+    stopping: bool,
+}
+
+struct Socket<S> {
+    id: ConnectionId,
+    stream: S,
+    bell: Arc<Bell>,
+    waker: Waker,
+    /// The shard wanted no more input, so nothing will wake us when some arrives.
+    paused: bool,
+}
+
+impl<S: Stream> Driver<S> {
+    pub(crate) fn new(index: usize, shared: Arc<Shared>) -> Self {
+        let network = shared.publisher.network();
+        Self {
+            index,
+            mailbox: shared.mailboxes[index].clone(),
+            reported_version: network.version(),
+            shard: Shard::new(shared.settings.clone(), network, shared.mailboxes.len(), Instant::now()),
+            shared,
+            sockets: Vec::new(),
+            buffer: vec![0; READ_BYTES].into(),
+            stopping: false,
+        }
+    }
+
+    /// Ends once it has been told to stop and has closed every session.
+    pub(crate) async fn run(mut self) {
+        std::future::poll_fn(|cx| {
+            self.mailbox.waker.register(cx.waker());
+            self.turn();
+            if self.stopping && !self.shard.has_connections() {
+                return Poll::Ready(());
+            }
+            if !(self.mailbox.letters.is_empty() && self.mailbox.ready.is_empty()) {
+                cx.waker().wake_by_ref();
+            }
+            Poll::Pending
+        })
+        .await;
+    }
+
+    fn turn(&mut self) {
+        self.take_results();
+        for _ in 0..LETTERS_PER_TURN {
+            let Some(letter) = self.mailbox.letters.pop() else { break };
+            self.open(letter);
+        }
+        if self.mailbox.tick.swap(false, Ordering::Acquire) {
+            self.shard.tick(Instant::now());
+        }
+        if self.mailbox.stop.load(Ordering::Acquire) && !std::mem::replace(&mut self.stopping, true) {
+            self.shard.close_all(Instant::now());
+        }
+        self.flush();
+        for _ in 0..READS_PER_TURN {
+            let Some(id) = self.mailbox.ready.pop() else { break };
+            self.serve(id);
+            self.take_results();
+        }
+    }
+
+    /// Takes the newest snapshot before any result, so that nothing computed on an older one is sent.
+    fn take_results(&mut self) {
+        loop {
+            self.catch_up();
+            let Some(task) = self.mailbox.finished.pop() else { break };
+            self.shard.complete(task, Instant::now());
+            self.flush();
+        }
+        self.flush();
+    }
+
+    fn catch_up(&mut self) {
+        let publisher = &self.shared.publisher;
+        if publisher.version() > self.shard.version() {
+            let event_at = publisher.convergence.first_arrival_after(self.shard.version());
+            self.shard.adopt(publisher.network(), event_at.unwrap_or_else(Instant::now));
+        }
+    }
+
+    fn open(&mut self, letter: Letter) {
+        match letter {
+            Letter::Call(call) => {
+                self.take_results();
+                call(&mut self.shard, Instant::now());
+            }
+            Letter::Connection(..) if self.stopping => {}
+            Letter::Connection(socket, address) => {
+                let Ok(stream) = S::adopt(socket) else { return };
+                let Some(id) = self.shard.connect(address, Instant::now()) else { return };
+                let bell = Bell::new(id, self.mailbox.clone());
+                let waker = Waker::from(bell.clone());
+                waker.wake_by_ref();
+                self.sockets.resize_with(self.sockets.len().max(id.index() + 1), || None);
+                self.sockets[id.index()] = Some(Socket { id, stream, bell, waker, paused: false });
+            }
+        }
+    }
+
+    /// Gives the workers their tasks and the routers their bytes.
+    fn flush(&mut self) {
+        loop {
+            while let Some(task) = self.shard.poll_task() {
+                self.shared.workers.submit(self.index, task);
+            }
+            let Some(id) = self.shard.poll_connection() else { break };
+            self.contain(id, Self::write);
+        }
+        let converged = self.shard.converged_version();
+        if converged > std::mem::replace(&mut self.reported_version, converged) {
+            self.shared.publisher.convergence.reached(self.index, converged, Instant::now());
+        }
+    }
+
+    fn serve(&mut self, id: ConnectionId) {
+        self.contain(id, |driver, socket| {
+            socket.bell.silence();
+            driver.read(socket)?;
+            driver.write(socket)
+        });
+    }
+
+    /// Runs one step on a connection. If the step ends in an error or a panic, only that connection ends with it.
+    fn contain(&mut self, id: ConnectionId, step: impl FnOnce(&mut Self, &mut Socket<S>) -> io::Result<()>) {
+        let Some(mut socket) = self.sockets[id.index()].take_if(|socket| socket.id == id) else { return };
+        match catch_unwind(AssertUnwindSafe(|| step(self, &mut socket))) {
+            Ok(Ok(())) if !self.shard.is_finished(id, Instant::now()) => {
+                return self.sockets[id.index()] = Some(socket);
+            }
+            Ok(_) => {}
+            Err(_) => {
+                tracing::error!("handling a session panicked, and the session was dropped");
+                self.shard.count_panic();
+            }
+        }
+        self.shard.disconnected(id, Instant::now());
+        // Closing over unread input would reset the connection, which can destroy our last message.
+        let mut cx = Context::from_waker(&socket.waker);
+        _ = socket.stream.poll_close(&mut cx);
+        _ = socket.stream.poll_read(&mut cx, &mut self.buffer);
+    }
+
+    fn read(&mut self, socket: &mut Socket<S>) -> io::Result<()> {
+        socket.paused = !self.shard.wants_input(socket.id);
+        if socket.paused {
+            return Ok(());
+        }
+        match socket.stream.poll_read(&mut Context::from_waker(&socket.waker), &mut self.buffer)? {
+            Poll::Ready(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
+            Poll::Ready(count) => {
+                self.shard.receive(socket.id, &self.buffer[..count], Instant::now());
+                // There may be more. It goes to the back of the queue.
+                socket.waker.wake_by_ref();
+            }
+            Poll::Pending => {}
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, socket: &mut Socket<S>) -> io::Result<()> {
+        let output = self.shard.output(socket.id);
+        if !output.is_empty()
+            && let Poll::Ready(count) = socket.stream.poll_write(&mut Context::from_waker(&socket.waker), output)?
+        {
+            let is_partial = count < output.len();
+            self.shard.wrote(socket.id, count, Instant::now());
+            if is_partial {
+                socket.waker.wake_by_ref();
+            }
+        }
+        if socket.paused && self.shard.wants_input(socket.id) {
+            socket.waker.wake_by_ref();
+        }
+        Ok(())
+    }
+}

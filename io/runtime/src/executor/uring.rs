@@ -1,0 +1,87 @@
+//! A shard on glommio. This is the only file that names it.
+
+use std::io;
+use std::os::fd::{FromRawFd, IntoRawFd};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures_lite::{AsyncRead, AsyncWrite};
+use glommio::net::TcpStream;
+use glommio::{LocalExecutor, LocalExecutorBuilder};
+
+use super::Started;
+use crate::driver::{Driver, Stream, TICK};
+use crate::host;
+use crate::pce::Shared;
+
+/// glommio refuses to start with less.
+const MIN_MEMLOCK_BYTES: u64 = 512 << 10;
+/// Deep rings halve the CPU that many idle sessions take, and shallow ones fit a low memlock limit.
+const RING_DEPTHS: [usize; 3] = [4096, 1024, 128];
+/// An executor has three rings.
+const LOCKED_BYTES_PER_DEPTH: u64 = 3 * 128;
+
+/// Says why io_uring cannot be used. glommio panics where it is blocked, so this goes first.
+pub(crate) fn probe() -> Result<(), String> {
+    let limit = host::memlock_limit_bytes();
+    if limit < MIN_MEMLOCK_BYTES {
+        return Err(format!("the memlock limit is {} KiB, and it needs {}", limit >> 10, MIN_MEMLOCK_BYTES >> 10));
+    }
+    io_uring::IoUring::new(2).map(drop).map_err(|error| format!("the kernel refuses it: {error}"))
+}
+
+pub(super) fn run(index: usize, shared: Arc<Shared>, started: Started) {
+    let executor = match executor(shared.mailboxes.len()) {
+        Ok(executor) => executor,
+        Err(why) => return drop(started.send(Err(why))),
+    };
+    executor.run(async move {
+        let mailbox = shared.mailboxes[index].clone();
+        // A task of its own, as a glommio timer leaks an entry each time that it is polled.
+        let _ticker = glommio::spawn_local(async move {
+            loop {
+                #[expect(clippy::disallowed_methods, reason = "this is the executor's one timer")]
+                glommio::timer::sleep(TICK).await;
+                mailbox.raise(&mailbox.tick);
+            }
+        });
+        let driver = Driver::<TcpStream>::new(index, shared);
+        _ = started.send(Ok(()));
+        drop(started);
+        driver.run().await;
+    });
+}
+
+fn executor(shards: usize) -> Result<LocalExecutor, String> {
+    // The limit counts all of the user's processes, so half is left to the others, and a refusal is tried again lower.
+    let affordable = host::memlock_limit_bytes() / 2 / shards as u64 / LOCKED_BYTES_PER_DEPTH;
+    let make = |depth| {
+        let builder = LocalExecutorBuilder::default().io_memory(0).ring_depth(depth);
+        builder.preempt_timer(Duration::from_micros(500)).make()
+    };
+    let [deep @ .., shallowest] = RING_DEPTHS;
+    let deep = deep.into_iter().filter(|&depth| depth as u64 <= affordable).find_map(|depth| make(depth).ok());
+    deep.map_or_else(|| make(shallowest), Ok).map_err(|error| format!("its rings could not be made: {error}"))
+}
+
+impl Stream for TcpStream {
+    #[expect(unsafe_code, reason = "glommio takes a socket only as a raw descriptor")]
+    fn adopt(socket: std::net::TcpStream) -> io::Result<Self> {
+        // SAFETY: the descriptor is an open TCP socket, and `into_raw_fd` gives up its ownership.
+        Ok(unsafe { Self::from_raw_fd(socket.into_raw_fd()) })
+    }
+
+    fn poll_read(&mut self, cx: &mut Context<'_>, buffer: &mut [u8]) -> Poll<io::Result<usize>> {
+        AsyncRead::poll_read(Pin::new(self), cx, buffer)
+    }
+
+    fn poll_write(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        AsyncWrite::poll_write(Pin::new(self), cx, bytes)
+    }
+
+    fn poll_close(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        AsyncWrite::poll_close(Pin::new(self), cx)
+    }
+}

@@ -1,0 +1,45 @@
+//! What the operating system allows this process, and where its threads run.
+
+use std::io;
+
+use rustix::process::{Resource, getrlimit, setpriority_process, setrlimit};
+use rustix::thread::{CpuSet, gettid, sched_getaffinity, sched_setaffinity};
+
+/// The CPUs that the process may run on, as many as its CPU quota can keep busy.
+pub(crate) fn usable_cpus() -> io::Result<Vec<usize>> {
+    let allowed = sched_getaffinity(None)?;
+    let quota = std::thread::available_parallelism()?.get();
+    Ok((0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)).take(quota).collect())
+}
+
+/// A thread that cannot be pinned still works, so that is only logged.
+pub(crate) fn pin_thread(cpu: usize) {
+    let mut set = CpuSet::new();
+    set.set(cpu);
+    if let Err(error) = sched_setaffinity(None, &set) {
+        tracing::warn!(cpu, %error, "could not pin a thread to its CPU");
+    }
+}
+
+/// Lets the shard on the same CPU take over as soon as it has something to do.
+pub(crate) fn lower_thread_priority() {
+    const NICER_BY: i32 = 5;
+    let thread = Some(gettid());
+    let lowered =
+        rustix::process::getpriority_process(thread).and_then(|now| setpriority_process(thread, now + NICER_BY));
+    if let Err(error) = lowered {
+        tracing::warn!(%error, "could not lower the priority of a worker");
+    }
+}
+
+pub(crate) fn memlock_limit_bytes() -> u64 {
+    getrlimit(Resource::Memlock).current.unwrap_or(u64::MAX)
+}
+
+/// Every session is a file, so this takes all that the hard limit allows. Returns the limit now in force.
+pub fn raise_file_limit() -> u64 {
+    let mut limit = getrlimit(Resource::Nofile);
+    limit.current = limit.maximum;
+    _ = setrlimit(Resource::Nofile, limit);
+    getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
+}

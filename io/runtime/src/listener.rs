@@ -1,0 +1,82 @@
+//! Accepts PCEP connections, and hands each to the shard of its address.
+
+use std::io;
+use std::net::{SocketAddr, TcpListener};
+use std::time::{Duration, Instant};
+
+use ipnet::IpNet;
+use socket2::{Domain, Socket, Type};
+
+use crate::Pce;
+
+/// Every router reconnects at once after a restart.
+const BACKLOG: i32 = 8192;
+/// A server that was killed can hold its port for a moment.
+const BIND_PATIENCE: Duration = Duration::from_secs(1);
+const BACK_OFF: Duration = Duration::from_millis(50);
+const WARNING_INTERVAL: Duration = Duration::from_secs(10);
+
+/// A non-blocking listener. An IPv6 one takes IPv6 only, so that both families can be listed side by side.
+pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM.nonblocking(), None)?;
+    socket.set_reuse_address(true)?;
+    if address.is_ipv6() {
+        socket.set_only_v6(true)?;
+    }
+    let deadline = Instant::now() + BIND_PATIENCE;
+    while let Err(error) = socket.bind(&address.into()) {
+        if error.kind() != io::ErrorKind::AddrInUse || Instant::now() >= deadline {
+            return Err(error);
+        }
+        std::thread::sleep(BACK_OFF);
+    }
+    socket.listen(BACKLOG)?;
+    Ok(socket.into())
+}
+
+pub struct Acceptor {
+    listener: tokio::net::TcpListener,
+    /// Empty allows everyone.
+    allowed: Vec<IpNet>,
+    pce: Pce,
+    next_warning: Instant,
+}
+
+impl Acceptor {
+    /// Needs a tokio runtime.
+    pub fn new(listener: TcpListener, allowed: Vec<IpNet>, pce: Pce) -> io::Result<Self> {
+        Ok(Self { listener: listener.try_into()?, allowed, pce, next_warning: Instant::now() })
+    }
+
+    pub async fn run(mut self) {
+        loop {
+            if let Err(error) = self.accept().await {
+                // Most likely we are out of descriptors, and trying again at once would only spin.
+                self.warn(format_args!("could not accept a connection: {error}"));
+                tokio::time::sleep(BACK_OFF).await;
+            }
+        }
+    }
+
+    async fn accept(&mut self) -> io::Result<()> {
+        let (stream, peer) = self.listener.accept().await?;
+        let address = peer.ip().to_canonical();
+        if self.allowed.is_empty() || self.allowed.iter().any(|prefix| prefix.contains(&address)) {
+            // It fails only for a connection that is already gone, which the shard will find out.
+            _ = stream.set_nodelay(true);
+            self.pce.hand_over(stream.into_std()?, address).await;
+        } else {
+            self.pce.count_refusal();
+            self.warn(format_args!("refused a connection from {address}, which is not an allowed peer"));
+        }
+        Ok(())
+    }
+
+    /// Outsiders decide how often this happens, so it cannot be left to fill the log.
+    fn warn(&mut self, message: std::fmt::Arguments<'_>) {
+        if Instant::now() >= self.next_warning {
+            self.next_warning = Instant::now() + WARNING_INTERVAL;
+            tracing::warn!("{message}");
+        }
+    }
+}

@@ -1,0 +1,247 @@
+//! Starts and stops the threads, and reaches them from outside.
+
+use std::hash::BuildHasher;
+use std::net::{IpAddr, TcpStream};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, mpsc};
+use std::thread::JoinHandle;
+use std::time::Instant;
+use std::{io, thread};
+
+use rustc_hash::FxBuildHasher;
+use signalbox_path::{Limits, Network};
+use signalbox_shard::{Settings, Shard, Telemetry};
+use signalbox_topology::Topology;
+use tokio::sync::{Notify, oneshot};
+
+use crate::executor::{self, Io, IoChoice};
+use crate::host;
+use crate::mailbox::{Letter, Mailbox};
+use crate::publisher::Publisher;
+use crate::workers::{Worker, Workers};
+
+pub struct Options {
+    /// Every core that the process may use, if not set.
+    pub cores: Option<usize>,
+    pub io: IoChoice,
+    pub settings: Settings,
+    pub path_limits: Limits,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    #[error("cannot run on {wanted} cores: this process may use from 1 to {usable}")]
+    Cores { wanted: usize, usable: usize },
+    #[error("cannot use {0}: {1}")]
+    Executor(Io, String),
+    #[error("cannot start the threads: {0}")]
+    Threads(#[from] io::Error),
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the server is shutting down")]
+pub struct Stopped;
+
+/// A handle to the running shards and workers.
+#[derive(Clone)]
+pub struct Pce(Arc<Shared>);
+
+pub(crate) struct Shared {
+    pub io: Io,
+    pub settings: Arc<Settings>,
+    pub publisher: Arc<Publisher>,
+    pub workers: Workers,
+    /// One for each shard.
+    pub mailboxes: Vec<Arc<Mailbox>>,
+    refused_by_acceptor: AtomicU64,
+    thread_ended: Notify,
+}
+
+/// Dropping it closes every session and waits for the threads.
+pub struct Threads {
+    shared: Arc<Shared>,
+    shards: Vec<JoinHandle<()>>,
+    workers: Vec<JoinHandle<()>>,
+}
+
+impl Threads {
+    pub fn start(options: Options, topology: Option<Topology>) -> Result<Self, StartError> {
+        let mut cpus = host::usable_cpus()?;
+        match options.cores {
+            Some(wanted) if !(1..=cpus.len()).contains(&wanted) => {
+                return Err(StartError::Cores { wanted, usable: cpus.len() });
+            }
+            wanted => cpus.truncate(wanted.unwrap_or(usize::MAX)),
+        }
+        let publisher = Arc::new(Publisher::new(topology, options.path_limits, cpus.len()));
+        let settings = Arc::new(options.settings);
+        let start_on = |io| Self::start_on(io, &cpus, settings.clone(), publisher.clone());
+        if options.io == IoChoice::Epoll {
+            return start_on(Io::Epoll);
+        }
+        let probed = executor::probe().map_err(|why| StartError::Executor(Io::Uring, why));
+        match probed.and_then(|()| start_on(Io::Uring)) {
+            Err(StartError::Executor(_, why)) if options.io == IoChoice::Auto => {
+                tracing::warn!("using epoll in place of io_uring: {why}");
+                start_on(Io::Epoll)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn start_on(
+        io: Io,
+        cpus: &[usize],
+        settings: Arc<Settings>,
+        publisher: Arc<Publisher>,
+    ) -> Result<Self, StartError> {
+        let (workers, parkers) = Workers::new(cpus.len());
+        let mailboxes = cpus.iter().map(|_| Arc::new(Mailbox::new())).collect();
+        let (refused_by_acceptor, thread_ended) = Default::default();
+        let shared =
+            Arc::new(Shared { io, settings, publisher, workers, mailboxes, refused_by_acceptor, thread_ended });
+        let mut threads = Self { shared, shards: Vec::new(), workers: Vec::new() };
+        for (index, (&cpu, parker)) in cpus.iter().zip(parkers).enumerate() {
+            let (started, outcome) = mpsc::channel();
+            threads.shards.push(threads.spawn(format!("shard-{index}"), cpu, move |shared| {
+                let _closing = OnExit(|| shared.mailboxes[index].close());
+                io.run_shard(index, shared.clone(), started);
+            })?);
+            let outcome = outcome.recv().unwrap_or_else(|_| Err("its executor panicked".into()));
+            outcome.map_err(|why| StartError::Executor(io, why))?;
+            threads.workers.push(threads.spawn(format!("worker-{index}"), cpu, move |shared| {
+                host::lower_thread_priority();
+                Worker::new(index, &shared.workers, &shared.publisher, &shared.mailboxes).run(&parker);
+            })?);
+        }
+        Ok(threads)
+    }
+
+    fn spawn(
+        &self,
+        name: String,
+        cpu: usize,
+        body: impl FnOnce(&Arc<Shared>) + Send + 'static,
+    ) -> io::Result<JoinHandle<()>> {
+        // Unpacking a shortcut recurses once for each level of the hierarchy.
+        const STACK_BYTES: usize = 16 << 20;
+        let shared = self.shared.clone();
+        thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn(move || {
+            let _ending = OnExit(|| shared.thread_ended.notify_one());
+            host::pin_thread(cpu);
+            body(&shared);
+        })
+    }
+
+    pub fn pce(&self) -> Pce {
+        Pce(self.shared.clone())
+    }
+}
+
+impl Drop for Threads {
+    fn drop(&mut self) {
+        self.shared.mailboxes.iter().for_each(|mailbox| mailbox.raise(&mailbox.stop));
+        self.shards.drain(..).for_each(|thread| drop(thread.join()));
+        self.shared.workers.stop();
+        self.workers.drain(..).for_each(|thread| drop(thread.join()));
+    }
+}
+
+/// Runs even if the thread panics.
+struct OnExit<F: Fn()>(F);
+
+impl<F: Fn()> Drop for OnExit<F> {
+    fn drop(&mut self) {
+        self.0();
+    }
+}
+
+impl Pce {
+    pub fn io(&self) -> Io {
+        self.0.io
+    }
+
+    pub fn shard_count(&self) -> usize {
+        self.0.mailboxes.len()
+    }
+
+    pub fn network(&self) -> Arc<Network> {
+        self.0.publisher.network()
+    }
+
+    /// It waits for any event that is being applied.
+    pub fn topology(&self) -> Arc<Topology> {
+        self.0.publisher.topology()
+    }
+
+    /// Makes one event of `edit`, which must change nothing if it fails, and returns the new version. It blocks while the
+    /// snapshot is built.
+    pub fn edit_topology<E>(
+        &self,
+        arrival: Instant,
+        edit: impl FnOnce(&mut Topology) -> Result<(), E>,
+    ) -> Result<u64, E> {
+        self.0.publisher.publish(arrival, &self.0.mailboxes, edit)
+    }
+
+    /// Runs `call` on the shard that serves `peer`. It holds up that shard's sessions, so it must be brief.
+    pub async fn ask<T: Send + 'static>(
+        &self,
+        peer: IpAddr,
+        call: impl FnOnce(&mut Shard, Instant) -> T + Send + 'static,
+    ) -> Result<T, Stopped> {
+        post_call(self.mailbox_of(peer), call).await.await.map_err(|_| Stopped)
+    }
+
+    /// Runs `call` on every shard at once.
+    pub async fn ask_all<T: Send + 'static>(
+        &self,
+        call: impl FnOnce(&mut Shard, Instant) -> T + Clone + Send + 'static,
+    ) -> Result<Vec<T>, Stopped> {
+        let (mut pending, mut answers) = (Vec::new(), Vec::new());
+        for mailbox in &self.0.mailboxes {
+            pending.push(post_call(mailbox, call.clone()).await);
+        }
+        for answer in pending {
+            answers.push(answer.await.map_err(|_| Stopped)?);
+        }
+        Ok(answers)
+    }
+
+    /// What all threads have counted and timed.
+    pub async fn telemetry(&self) -> Result<Telemetry, Stopped> {
+        let mut total = Telemetry::default();
+        self.ask_all(|shard, _| shard.telemetry()).await?.iter().for_each(|each| total.merge(each));
+        self.0.workers.add_to(&mut total);
+        self.0.publisher.convergence.add_to(&mut total);
+        total.connections_refused += self.0.refused_by_acceptor.load(Ordering::Relaxed);
+        Ok(total)
+    }
+
+    /// Resolves if a shard or a worker ends. The server cannot go on without it.
+    pub async fn thread_ended(&self) {
+        self.0.thread_ended.notified().await;
+    }
+
+    pub(crate) async fn hand_over(&self, socket: TcpStream, peer: IpAddr) {
+        self.mailbox_of(peer).post(Letter::Connection(socket, peer)).await;
+    }
+
+    pub(crate) fn count_refusal(&self) {
+        self.0.refused_by_acceptor.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// By address alone, so that a router that reconnects finds its state.
+    fn mailbox_of(&self, peer: IpAddr) -> &Mailbox {
+        &self.0.mailboxes[(FxBuildHasher.hash_one(peer.to_canonical()) % self.shard_count() as u64) as usize]
+    }
+}
+
+async fn post_call<T: Send + 'static>(
+    mailbox: &Mailbox,
+    call: impl FnOnce(&mut Shard, Instant) -> T + Send + 'static,
+) -> oneshot::Receiver<T> {
+    let (sender, receiver) = oneshot::channel();
+    mailbox.post(Letter::Call(Box::new(|shard, now| drop(sender.send(call(shard, now)))))).await;
+    receiver
+}

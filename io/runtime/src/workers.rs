@@ -1,0 +1,156 @@
+//! The compute threads, one beside each shard. Affected LSPs cluster on few head ends, so any worker takes any shard's
+//! tasks.
+
+use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering, fence};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use crossbeam_deque::{Injector, Steal};
+use crossbeam_utils::CachePadded;
+use crossbeam_utils::sync::{Parker, Unparker};
+use signalbox_path::Scratch;
+use signalbox_shard::{Latency, Task, Telemetry};
+
+use crate::mailbox::Mailbox;
+use crate::publisher::Publisher;
+
+/// A task, and the index of its shard.
+type Job = (usize, Task);
+
+pub(crate) struct Workers {
+    /// Path requests, which go before everything else.
+    urgent: Injector<Job>,
+    seats: Vec<CachePadded<Seat>>,
+    stop: AtomicBool,
+}
+
+struct Seat {
+    /// The tasks of the shard on the same core.
+    queue: Injector<Job>,
+    idle: AtomicBool,
+    unparker: Unparker,
+    telemetry: Mutex<Telemetry>,
+}
+
+/// One worker's own state.
+pub(crate) struct Worker<'a> {
+    index: usize,
+    workers: &'a Workers,
+    publisher: &'a Publisher,
+    mailboxes: &'a [Arc<Mailbox>],
+    scratch: Scratch,
+    times: Vec<Duration>,
+}
+
+impl Workers {
+    /// Each worker's thread takes one of the parkers.
+    pub(crate) fn new(count: usize) -> (Self, Vec<Parker>) {
+        let parkers: Vec<_> = (0..count).map(|_| Parker::new()).collect();
+        let seat = |parker: &Parker| Seat {
+            queue: Injector::new(),
+            idle: AtomicBool::new(false),
+            unparker: parker.unparker().clone(),
+            telemetry: Mutex::default(),
+        };
+        let seats = parkers.iter().map(seat).map(CachePadded::new).collect();
+        (Self { urgent: Injector::new(), seats, stop: AtomicBool::new(false) }, parkers)
+    }
+
+    pub(crate) fn submit(&self, shard: usize, task: Task) {
+        if task.is_urgent() { &self.urgent } else { &self.seats[shard].queue }.push((shard, task));
+        // Pairs with the fence before parking: either that worker sees the task, or we see that it is idle.
+        fence(Ordering::SeqCst);
+        let is_woken = |seat: &&Seat| seat.idle.load(Ordering::Relaxed) && seat.idle.swap(false, Ordering::Relaxed);
+        self.seats_from(shard).find(is_woken).inspect(|seat| seat.unparker.unpark());
+    }
+
+    pub(crate) fn stop(&self) {
+        self.stop.store(true, Ordering::SeqCst);
+        self.seats.iter().for_each(|seat| seat.unparker.unpark());
+    }
+
+    pub(crate) fn add_to(&self, total: &mut Telemetry) {
+        self.seats.iter().for_each(|seat| total.merge(&seat.telemetry()));
+    }
+
+    /// All seats, starting with the one on this core.
+    fn seats_from(&self, first: usize) -> impl Iterator<Item = &Seat> {
+        self.seats[first..].iter().chain(&self.seats[..first]).map(|seat| &**seat)
+    }
+
+    fn next_job(&self, worker: usize) -> Option<Job> {
+        take(&self.urgent).or_else(|| self.seats_from(worker).find_map(|seat| take(&seat.queue)))
+    }
+}
+
+impl Seat {
+    fn telemetry(&self) -> MutexGuard<'_, Telemetry> {
+        self.telemetry.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn take(queue: &Injector<Job>) -> Option<Job> {
+    std::iter::repeat_with(|| queue.steal()).find(|attempt| !attempt.is_retry()).and_then(Steal::success)
+}
+
+impl<'a> Worker<'a> {
+    pub(crate) fn new(
+        index: usize,
+        workers: &'a Workers,
+        publisher: &'a Publisher,
+        mailboxes: &'a [Arc<Mailbox>],
+    ) -> Self {
+        Self { index, workers, publisher, mailboxes, scratch: Scratch::default(), times: Vec::new() }
+    }
+
+    pub(crate) fn run(mut self, parker: &Parker) {
+        let (workers, seat) = (self.workers, &self.workers.seats[self.index]);
+        while !workers.stop.load(Ordering::SeqCst) {
+            let job = workers.next_job(self.index).or_else(|| {
+                seat.idle.store(true, Ordering::Relaxed);
+                fence(Ordering::SeqCst);
+                let last_look = workers.next_job(self.index);
+                if last_look.is_none() {
+                    parker.park();
+                }
+                seat.idle.store(false, Ordering::Relaxed);
+                last_look
+            });
+            job.into_iter().for_each(|job| self.work_on(job));
+        }
+    }
+
+    fn work_on(&mut self, (shard, mut task): Job) {
+        while !task.is_done() && task.version() == self.publisher.version() {
+            self.run_until_interrupted(&mut task);
+            while let Some(request) = (!task.is_urgent()).then(|| take(&self.workers.urgent)).flatten() {
+                self.work_on(request);
+            }
+        }
+        self.mailboxes[shard].finished.push(task);
+        self.mailboxes[shard].waker.wake();
+    }
+
+    fn run_until_interrupted(&mut self, task: &mut Task) {
+        let (version, yields, mut started) = (task.version(), !task.is_urgent(), Instant::now());
+        let after_each = || {
+            let now = Instant::now();
+            self.times.push(now - std::mem::replace(&mut started, now));
+            let interrupted = yields && !self.workers.urgent.is_empty() || version != self.publisher.version();
+            if interrupted { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let panicked = catch_unwind(AssertUnwindSafe(|| task.run(&mut self.scratch, after_each))).is_err();
+
+        let mut telemetry = self.workers.seats[self.index].telemetry();
+        self.times.drain(..).for_each(|time| telemetry.record(Latency::Compute, time, 1));
+        telemetry.add_searches(self.scratch.take_effort());
+        if panicked {
+            tracing::error!("a path computation panicked, and was skipped");
+            telemetry.panics += 1;
+            task.abandon_one();
+            self.scratch = Scratch::default();
+        }
+    }
+}

@@ -1,0 +1,224 @@
+//! The TOML configuration. Every key is optional, and `docs/configuration.md` describes each.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::num::{NonZeroU8, NonZeroUsize};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use ipnet::IpNet;
+use serde::Deserialize;
+use serde::de::{Deserializer, Error};
+use signalbox_control::Policy;
+use signalbox_runtime::{IoChoice, Options};
+use signalbox_shard::{Limits, PeerSettings, Profile, RpOFlag, Settings};
+
+pub(crate) const DEFAULT_PCEP: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 4189);
+pub(crate) const DEFAULT_API: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8189);
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Config {
+    /// A file, or `isp:N`.
+    pub topology: Option<String>,
+    pub state_dir: Option<PathBuf>,
+    pub runtime: Runtime,
+    pub pcep: Pcep,
+    pub api: Api,
+    paths: Paths,
+    updates: Updates,
+    limits: Limits,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Runtime {
+    pub cores: Option<usize>,
+    pub io: IoChoice,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Pcep {
+    /// Empty stands for the default address.
+    #[serde(deserialize_with = "one_or_many")]
+    pub listen: Vec<SocketAddr>,
+    pub allow: Vec<Prefix>,
+    keepalive_s: Option<NonZeroU8>,
+    dead_timer_s: Option<u8>,
+    state_timeout_s: Option<Seconds>,
+    write_timeout_s: Option<Seconds>,
+    request_wait_s: Option<Seconds>,
+    peers: Vec<Peer>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Peer {
+    address: Prefix,
+    profile: Option<Profile>,
+    #[serde(default)]
+    legacy_unprotected: bool,
+    #[serde(default)]
+    rp_o_flag: RpOFlag,
+    #[serde(default)]
+    allow_zero_msd: bool,
+    update_window: Option<NonZeroUsize>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Api {
+    pub listen: Option<SocketAddr>,
+    pub token_file: Option<PathBuf>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Paths {
+    verify_node_protection: bool,
+    search_budget: Option<u64>,
+    label_memory_mib: Option<u32>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Updates {
+    improvement_threshold_percent: f64,
+    improvement_hold_down_s: Option<Seconds>,
+    timeout_s: Option<Seconds>,
+    max_attempts: Option<NonZeroU8>,
+    retry_delay_s: Option<Seconds>,
+}
+
+/// A prefix, or a single address.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Prefix(pub IpNet);
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "f64")]
+struct Seconds(Duration);
+
+impl Config {
+    /// Paths in the file are relative to its folder.
+    pub(crate) fn load(file: &Path) -> anyhow::Result<Self> {
+        let read = || anyhow::Ok(toml::from_str::<Self>(&std::fs::read_to_string(file)?)?);
+        let mut config = read().with_context(|| format!("config {file:?}"))?;
+        let folder = file.parent().unwrap_or(Path::new(""));
+        for path in [&mut config.state_dir, &mut config.api.token_file].into_iter().flatten() {
+            *path = folder.join(&path);
+        }
+        if let Some(topology) = config.topology.as_mut().filter(|source| !source.starts_with("isp:")) {
+            *topology = folder.join(&topology).to_string_lossy().into();
+        }
+        Ok(config)
+    }
+
+    /// Refuses to open PCEP to strangers.
+    pub(crate) fn pcep_addresses(&self) -> anyhow::Result<Vec<SocketAddr>> {
+        for address in self.pcep.listen.iter().filter(|address| !address.ip().is_loopback()) {
+            ensure!(
+                !self.pcep.allow.is_empty(),
+                "listening for PCEP on {address}, beyond loopback, needs the routers' prefixes in `pcep.allow`"
+            );
+        }
+        Ok(if self.pcep.listen.is_empty() { vec![DEFAULT_PCEP] } else { self.pcep.listen.clone() })
+    }
+
+    /// The API's address and token. Refuses to open the API to strangers.
+    pub(crate) fn api_access(&self) -> anyhow::Result<(SocketAddr, Option<String>)> {
+        let (address, token) = (self.api.listen.unwrap_or(DEFAULT_API), self.api.token_file.as_deref().map(read_token));
+        ensure!(
+            address.ip().is_loopback() || token.is_some(),
+            "serving the API on {address}, beyond loopback, needs a token in `api.token_file`"
+        );
+        Ok((address, token.transpose()?))
+    }
+
+    pub(crate) fn options(&self) -> anyhow::Result<Options> {
+        let usual = signalbox_path::Limits::default();
+        let path_limits = signalbox_path::Limits {
+            search_budget: self.paths.search_budget.unwrap_or(usual.search_budget),
+            label_memory_bytes: self
+                .paths
+                .label_memory_mib
+                .map_or(usual.label_memory_bytes, |mib| (mib as usize) << 20),
+        };
+        Ok(Options { cores: self.runtime.cores, io: self.runtime.io, settings: self.settings()?, path_limits })
+    }
+
+    fn settings(&self) -> anyhow::Result<Settings> {
+        let (Self { pcep, updates, limits, .. }, usual) = (self, Settings::default());
+        let keepalive_s = pcep.keepalive_s.map_or(usual.keepalive_s, NonZeroU8::get);
+        let dead_timer_s = pcep.dead_timer_s.unwrap_or(keepalive_s.saturating_mul(4));
+        ensure!(dead_timer_s > keepalive_s, "`pcep.dead_timer_s` must be longer than `pcep.keepalive_s`");
+        let threshold = updates.improvement_threshold_percent;
+        ensure!((0.0..=100.0).contains(&threshold), "`updates.improvement_threshold_percent` must be from 0 to 100");
+        let least =
+            [limits.sessions_per_shard, limits.lsps_per_peer, limits.lsps_per_shard, limits.requests_per_session];
+        ensure!(!least.contains(&0), "each of the `limits` must be at least 1");
+
+        let or = |given: Option<Seconds>, usual| given.map_or(usual, |seconds| seconds.0);
+        Ok(Settings {
+            keepalive_s,
+            dead_timer_s,
+            state_timeout: or(pcep.state_timeout_s, usual.state_timeout),
+            update_timeout: or(updates.timeout_s, usual.update_timeout),
+            write_timeout: or(pcep.write_timeout_s, usual.write_timeout),
+            request_wait: or(pcep.request_wait_s, usual.request_wait),
+            verify_node_protection: self.paths.verify_node_protection,
+            policy: Policy {
+                improvement_threshold_percent: threshold,
+                improvement_hold_down: or(updates.improvement_hold_down_s, usual.policy.improvement_hold_down),
+                max_attempts: updates.max_attempts.map_or(usual.policy.max_attempts, NonZeroU8::get),
+                retry_delay: or(updates.retry_delay_s, usual.policy.retry_delay),
+            },
+            limits: *limits,
+            peers: pcep.peers.iter().map(|peer| (peer.address.0, peer.settings())).collect(),
+        })
+    }
+}
+
+impl Peer {
+    fn settings(&self) -> PeerSettings {
+        let Self { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, .. } = *self;
+        let update_window = self.update_window.map(NonZeroUsize::get);
+        PeerSettings { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, update_window }
+    }
+}
+
+pub(crate) fn read_token(file: &Path) -> anyhow::Result<String> {
+    let text = std::fs::read_to_string(file).with_context(|| format!("token file {file:?}"))?;
+    let token = text.trim_start_matches('\u{feff}').trim();
+    let printable = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
+    ensure!(printable, "token file {file:?} must hold one word of printable ASCII");
+    Ok(token.into())
+}
+
+impl TryFrom<String> for Prefix {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let prefix = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+        prefix.map(Self).map_err(|_| format!("{text:?} is neither an address nor a prefix such as 192.0.2.0/24"))
+    }
+}
+
+impl TryFrom<f64> for Seconds {
+    type Error = &'static str;
+
+    fn try_from(seconds: f64) -> Result<Self, Self::Error> {
+        const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
+        let time = Duration::try_from_secs_f64(seconds).ok().filter(|&time| time <= YEAR);
+        time.map(Self).ok_or("expected a number of seconds, from 0 up to a year")
+    }
+}
+
+fn one_or_many<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<SocketAddr>, D::Error> {
+    match toml::Value::deserialize(deserializer)? {
+        many @ toml::Value::Array(_) => many.try_into(),
+        one => one.try_into().map(|address| vec![address]),
+    }
+    .map_err(|error| D::Error::custom(error.message()))
+}

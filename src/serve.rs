@@ -1,0 +1,123 @@
+//! `signalbox serve`, and the wiring of a running server.
+
+use std::net::{SocketAddr, TcpListener};
+use std::path::PathBuf;
+
+use anyhow::{Context, bail};
+use signalbox_runtime::{Acceptor, IoChoice, Threads, raise_file_limit};
+use signalbox_topology::Topology;
+use tokio::runtime::Runtime;
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::level_filters::LevelFilter;
+
+use crate::config::Config;
+use crate::logging;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A TOML file of settings. Flags override it
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// A topology file, or isp:N for a generated network of N routers
+    #[arg(long, value_name = "FILE")]
+    topology: Option<String>,
+    /// Where routers connect; may be repeated [default: 127.0.0.1:4189]
+    #[arg(long, value_name = "ADDR:PORT")]
+    listen: Vec<SocketAddr>,
+    /// Where the HTTP API and the metrics are served [default: 127.0.0.1:8189]
+    #[arg(long, value_name = "ADDR:PORT")]
+    api: Option<SocketAddr>,
+    /// The folder for what must outlive the process
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+    /// How many cores to run shards and workers on [default: all]
+    #[arg(long, value_name = "N")]
+    cores: Option<usize>,
+    /// auto, uring or epoll [default: auto]
+    #[arg(long)]
+    io: Option<IoChoice>,
+}
+
+/// A server whose listeners are all bound. Dropping it stops accepting, and then closes every session.
+pub(crate) struct Running {
+    pub pcep: Vec<SocketAddr>,
+    pub api: SocketAddr,
+    /// One ordinary thread for the listeners and the API, away from the shards.
+    service: Runtime,
+    threads: Threads,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    logging::init(LevelFilter::INFO)?;
+    let config = args.into_config()?;
+    let loaded = config.topology.as_deref().map(signalbox_topology::load).transpose()?;
+    loaded.iter().flat_map(|loaded| &loaded.notices).for_each(|notice| tracing::info!("topology: {notice}"));
+    Running::start(&config, loaded.map(|loaded| loaded.topology))?.until_signalled()
+}
+
+impl Args {
+    fn into_config(self) -> anyhow::Result<Config> {
+        let mut config = self.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
+        config.topology = self.topology.or(config.topology);
+        config.state_dir = self.state_dir.or(config.state_dir);
+        config.api.listen = self.api.or(config.api.listen);
+        config.runtime.cores = self.cores.or(config.runtime.cores);
+        config.runtime.io = self.io.unwrap_or(config.runtime.io);
+        if !self.listen.is_empty() {
+            config.pcep.listen = self.listen;
+        }
+        Ok(config)
+    }
+}
+
+impl Running {
+    pub(crate) fn start(config: &Config, topology: Option<Topology>) -> anyhow::Result<Self> {
+        let (pcep, (api, token), options) = (config.pcep_addresses()?, config.api_access()?, config.options()?);
+        raise_file_limit();
+        let pcep = pcep.into_iter().map(|address| bind("PCEP", address)).collect::<Result<Vec<_>, _>>()?;
+        let api = bind("the API", api)?;
+        let running = Self {
+            pcep: pcep.iter().map(TcpListener::local_addr).collect::<Result<_, _>>()?,
+            api: api.local_addr()?,
+            service: tokio::runtime::Builder::new_multi_thread()
+                .worker_threads(1)
+                .thread_name("service")
+                .enable_all()
+                .build()?,
+            threads: Threads::start(options, topology)?,
+        };
+
+        let (_context, pce) = (running.service.enter(), running.threads.pce());
+        let allowed: Vec<_> = config.pcep.allow.iter().map(|prefix| prefix.0).collect();
+        for listener in pcep {
+            tokio::spawn(Acceptor::new(listener, allowed.clone(), pce.clone())?.run());
+        }
+        let routes = signalbox_api::router(pce, token);
+        tokio::spawn(axum::serve(tokio::net::TcpListener::from_std(api)?, routes).into_future());
+        Ok(running)
+    }
+
+    fn until_signalled(self) -> anyhow::Result<()> {
+        let pce = self.threads.pce();
+        self.service.block_on(async {
+            let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+            let network = pce.network();
+            let (routers, links) = (network.snapshot().node_count(), network.snapshot().link_count());
+            drop(network);
+            tracing::info!(io = %pce.io(), shards = pce.shard_count(), routers, links, "serving");
+            let pcep: Vec<_> = self.pcep.iter().map(SocketAddr::to_string).collect();
+            println!("ready pcep={} api={}", pcep.join(","), self.api);
+            tokio::select! {
+                _ = terminate.recv() => {}
+                _ = interrupt.recv() => {}
+                () = pce.thread_ended() => bail!("a shard or a worker has failed"),
+            }
+            tracing::info!("closing all sessions");
+            Ok(())
+        })
+    }
+}
+
+fn bind(what: &str, address: SocketAddr) -> anyhow::Result<TcpListener> {
+    signalbox_runtime::bind(address).with_context(|| format!("cannot listen for {what} on {address}"))
+}
