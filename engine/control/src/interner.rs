@@ -1,19 +1,19 @@
 //! One shared copy of each distinct value.
 
+use std::collections::HashSet;
 use std::hash::Hash;
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
-
 /// Values that nobody holds are dropped whenever the set has doubled, so it stays in proportion to those in use.
 pub struct Interner<T> {
-    values: FxHashSet<Arc<T>>,
+    /// Peers choose the values, so the hash is a keyed one.
+    values: HashSet<Arc<T>>,
     sweep_at: usize,
 }
 
 impl<T> Default for Interner<T> {
     fn default() -> Self {
-        Self { values: FxHashSet::default(), sweep_at: 0 }
+        Self { values: HashSet::new(), sweep_at: 0 }
     }
 }
 

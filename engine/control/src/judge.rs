@@ -153,7 +153,9 @@ impl Judge<'_, '_> {
             None if empty => (Change::FirstPath, None),
             None | Some(Err(_)) => (Change::Reroute, None),
         };
-        if !self.allows(change) {
+        // Hops that we cannot read may well be valid.
+        let unreadable_pin = self.case.list == SidList::Foreign && self.case.intent.pin().is_some();
+        if !self.allows(change) || unreadable_pin {
             return Standing { state: PathState::HeldInvalid, ..self.unmended(watched) }.into();
         }
         if let Some(route) = same_hops {

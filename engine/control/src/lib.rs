@@ -4,7 +4,9 @@
 //! Read `pin.rs`, then `judge.rs`, then `table/mod.rs`. A [`Table`] belongs to one shard. It hands out [`Batch`]es for
 //! any thread to run, takes them back, and lets an [`Update`] out only through `table/gate.rs`.
 
+mod attempts;
 mod batch;
+mod earlier;
 mod impact;
 mod intent;
 mod interner;

@@ -8,6 +8,8 @@ use signalbox_path::{Network, Route};
 use signalbox_topology::{Label, LinkId, NodeId};
 use smallvec::SmallVec;
 
+use crate::attempts::Attempts;
+use crate::earlier::EarlierPaths;
 use crate::queue::Rank;
 use crate::{Endpoints, Intent};
 
@@ -62,16 +64,14 @@ pub struct Lsp {
     pub(crate) torn_down: bool,
     pub(crate) recompute_ordered: bool,
     pub(crate) told_no_path: bool,
-    /// Updates in a row that the router did not install.
-    pub(crate) failures: u8,
+    pub(crate) attempts: Attempts,
     pub(crate) owner: Owner,
     pub(crate) endpoints: Endpoints,
     /// What the router last reported, while that is not `path`.
     pub(crate) unconfirmed: Option<Box<Unconfirmed>>,
+    pub(crate) earlier: EarlierPaths,
     /// The arrival of the oldest event that it has not caught up with.
     pub(crate) event_at: Option<Instant>,
-    /// When an update was last sent, or last failed.
-    pub(crate) changed_at: Option<Instant>,
     pub(crate) wake_at: Option<Instant>,
 }
 
@@ -232,6 +232,11 @@ impl Lsp {
     /// The list that was sent and has not been reported back.
     pub fn sent(&self) -> Option<SidList> {
         self.unconfirmed.as_ref().map(|_| self.path.sids.list())
+    }
+
+    /// Whether we hold something about it that no report could bring back: a teardown, or pinned hops.
+    pub fn has_history(&self) -> bool {
+        self.torn_down || self.path.hops.is_some()
     }
 
     pub fn pinned_hops(&self) -> Option<&[LinkId]> {

@@ -5,8 +5,9 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use signalbox_control::Owner;
-use signalbox_pcep::{Config, Open, PlspId, RequestId, Session};
+use signalbox_pcep::{Config, Open, PlspId, RequestId, Session, SetupType};
 
+use crate::mapping::IPV6_ENDPOINT;
 use crate::profile::Quirks;
 use crate::window::Window;
 use crate::{Latency, PeerSettings, Profile, Settings};
@@ -32,6 +33,8 @@ pub(crate) struct Connection {
     /// Set while the session is up.
     pub owner: Option<Owner>,
     pub synchronised: bool,
+    /// When the LSPs of earlier sessions that are still unclaimed are given up.
+    pub claims_end_at: Option<Instant>,
     pub connected_at: Instant,
     pub window: Window,
     /// Delegations that wait to be handed back.
@@ -100,6 +103,7 @@ impl Connection {
             terms: Terms { peer, profile: Profile::default(), msd: u8::MAX },
             owner: None,
             synchronised: false,
+            claims_end_at: None,
             connected_at: now,
             window: Window::default(),
             to_release: BTreeSet::new(),
@@ -117,6 +121,17 @@ impl Connection {
         self.terms.profile = self.terms.peer.profile.unwrap_or_else(|| Profile::guess(open));
         self.terms.msd = open.msd().unwrap_or(u8::MAX).min(self.terms.quirks().max_sids);
         self.session.config_mut().object_order = self.terms.quirks().object_order;
+    }
+
+    /// Why no update at all may be sent for such an LSP, not even one that hands back its delegation.
+    pub(crate) fn harm_of_update(&self, setup_type: SetupType, destination: IpAddr) -> Option<&'static str> {
+        // A router closes its session over a setup type that it did not advertise (RFC 8408, section 5).
+        let advertised = || self.session.peer_open().is_some_and(|open| open.supports(setup_type));
+        if setup_type != SetupType::SR_MPLS && !advertised() {
+            Some("a path setup type that its router did not advertise")
+        } else {
+            (!self.terms.can_reach(destination)).then_some(IPV6_ENDPOINT)
+        }
     }
 
     /// Updates leave half of the output free, so that they alone never stop us from reading acknowledgements.

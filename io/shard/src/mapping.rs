@@ -10,8 +10,10 @@ use signalbox_topology::Label;
 use crate::connection::Terms;
 use crate::{RpOFlag, Settings};
 
-/// An LSP keeps at most this many of its METRIC objects, to be echoed. All of them constrain its path.
-const MAX_KEPT_METRICS: usize = 12;
+/// Of an LSP's METRIC objects of types that we do not act on, at most this many are kept to be echoed.
+const MAX_KEPT_UNKNOWN_METRICS: usize = 4;
+
+pub(crate) const IPV6_ENDPOINT: &str = "an IPv6 endpoint on a router that cannot take one";
 
 /// What a router asks for, and the first thing in it that we cannot honour.
 struct Asked {
@@ -40,7 +42,7 @@ pub(crate) fn intent(report: &pcep::Report, destination: IpAddr, terms: &Terms, 
         .then_some("a path setup type other than SR-MPLS")
         .or_else(|| report.unsupported.iter().find_map(unsupported_constraint))
         .or(asked.unsupported.map(|(_, what)| what))
-        .or((!terms.can_reach(destination)).then_some("an IPv6 endpoint on a router that cannot take one"));
+        .or((!terms.can_reach(destination)).then_some(IPV6_ENDPOINT));
     match unsupported {
         Some(what) => intent.needing_unsupported(what),
         None => intent,
@@ -115,15 +117,22 @@ pub(crate) fn metric(kind: MetricType) -> Option<Metric> {
 /// Some routers put what they ask for before the RRO, among what they have. A bound is never the latter.
 pub(crate) fn gather_constraints(report: &mut pcep::Report) {
     report.attributes.bandwidth = report.attributes.bandwidth.or(report.actual.bandwidth);
-    report.attributes.metrics.extend(report.actual.metrics.iter().copied().filter(|metric| metric.bound));
+    for bound in report.actual.metrics.iter().filter(|metric| metric.bound) {
+        if !report.attributes.metrics.iter().any(|intended| intended.bound && intended.kind == bound.kind) {
+            report.attributes.metrics.push(*bound);
+        }
+    }
 }
 
 /// Leaves what an update echoes. Costs differ from LSP to LSP and would keep attributes from being shared.
 pub(crate) fn keep_for_echo(attributes: &mut Attributes) {
-    if attributes.metrics.len() > MAX_KEPT_METRICS {
-        attributes.metrics.truncate(MAX_KEPT_METRICS);
-        attributes.metrics.shrink_to_fit();
-    }
+    let mut unknown = 0;
+    attributes.metrics.retain(|object| {
+        let known = metric(object.kind).is_some() || object.kind == MetricType::SID_DEPTH;
+        unknown += usize::from(!known);
+        known || unknown <= MAX_KEPT_UNKNOWN_METRICS
+    });
+    attributes.metrics.shrink_to_fit();
     attributes.metrics.iter_mut().filter(|metric| !metric.bound).for_each(|metric| metric.value = 0.0);
 }
 

@@ -20,16 +20,11 @@ pub(crate) struct Peer {
     /// Its session, or when the last one ended.
     pub connection: Result<ConnectionId, Instant>,
     pub lsps: BTreeMap<PlspId, Slot>,
-    /// LSPs of earlier sessions that the state sync has not mentioned yet.
+    /// LSPs of earlier sessions that this one has not mentioned yet, by name and former PLSP-ID.
     pub unclaimed: BTreeMap<Identity, Slot>,
 }
 
-/// PLSP-IDs last only for a session, so an LSP is recognised by its name if it has one.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Identity {
-    Name(Box<[u8]>),
-    Id(PlspId),
-}
+pub(crate) type Identity = (Box<[u8]>, PlspId);
 
 /// The wire's side of an LSP: all that is reported under one PLSP-ID.
 pub(crate) struct Tunnel {
@@ -66,9 +61,16 @@ pub(crate) enum Delegation {
     HandedBack,
 }
 
-impl Identity {
-    pub(crate) fn new(name: &[u8], plsp_id: PlspId) -> Self {
-        if name.is_empty() { Self::Id(plsp_id) } else { Self::Name(name.into()) }
+impl Peer {
+    /// PLSP-IDs last only for a session, so an LSP is recognised by its name. The PLSP-ID decides only where there is no
+    /// name, or where a router has cut several to the same.
+    pub(crate) fn find_unclaimed(&self, name: &[u8], plsp_id: PlspId) -> Option<(&Identity, &Slot)> {
+        let mut key = (name.into(), plsp_id);
+        self.unclaimed.get_key_value(&key).or_else(|| {
+            key.1 = PlspId::NONE;
+            let mut namesakes = self.unclaimed.range(key..).take_while(|((other, _), _)| **other == *name);
+            namesakes.next().filter(|_| !name.is_empty() && namesakes.next().is_none())
+        })
     }
 }
 

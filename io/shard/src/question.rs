@@ -60,7 +60,10 @@ impl Question {
             if object.bound {
                 reply.attributes.metrics.push(object);
             }
+            // A reply holds at most one cost of each type (RFC 5440, section 7.8).
+            let stated = reply.attributes.metrics.iter().any(|other| other.kind == object.kind && !other.bound);
             if (!object.bound || object.computed && !self.terms.quirks().adopts_metrics)
+                && !stated
                 && let Some(cost) = cost(object.kind)
             {
                 reply.attributes.metrics.push(pcep::Metric::cost(object.kind, cost as f32));

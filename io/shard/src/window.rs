@@ -15,6 +15,8 @@ pub(crate) struct Window {
 #[derive(Clone, Copy)]
 pub(crate) struct Sent {
     pub plsp_id: PlspId,
+    /// The update before it for the same LSP, if that was unanswered.
+    pub previous: SrpId,
     pub at: Instant,
     pub bytes: u32,
 }
@@ -42,7 +44,17 @@ impl Window {
         self.unacknowledged.get(&id)
     }
 
+    /// An answer also stands for the LSP's earlier updates (RFC 8231, section 7.2).
     pub(crate) fn remove(&mut self, id: SrpId) -> Option<Sent> {
+        let sent = self.remove_one(id)?;
+        let mut previous = sent.previous;
+        while let Some(earlier) = self.remove_one(previous) {
+            previous = earlier.previous;
+        }
+        Some(sent)
+    }
+
+    fn remove_one(&mut self, id: SrpId) -> Option<Sent> {
         let sent = self.unacknowledged.remove(&id)?;
         self.bytes -= sent.bytes as usize;
         Some(sent)

@@ -79,6 +79,7 @@ impl Table {
         let labels: Labels = then.route.iter().flat_map(|route| route.labels()).collect();
         let update = Update { slot, change, event_at: lsp.event_at, labels };
 
+        lsp.earlier.remember(&lsp.path);
         let before = Path {
             sids: std::mem::replace(&mut lsp.path.sids, Sids::Unchecked(SidList::EMPTY)),
             hops: lsp.path.hops.take(),
@@ -86,7 +87,8 @@ impl Table {
         let reported = lsp.unconfirmed.take().map_or(before, |earlier| earlier.reported);
         let by_order = std::mem::take(&mut lsp.recompute_ordered);
         lsp.unconfirmed = Some(Box::new(Unconfirmed { reported, awaited: true, by_order }));
-        (lsp.told_no_path, lsp.changed_at) = (update.labels.is_empty(), Some(now));
+        lsp.told_no_path = update.labels.is_empty();
+        lsp.attempts.sent(now);
         self.set_standing(slot, then);
         self.finish(slot);
         update

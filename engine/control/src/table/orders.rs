@@ -42,7 +42,7 @@ impl Table {
             Order::Recompute if lsp.head.zip(lsp.tail).is_none() => return Err(Refusal::UnknownEndpoint),
             Order::Recompute => lsp.recompute_ordered = true,
         }
-        lsp.failures = 0;
+        lsp.attempts.start_over();
         self.enqueue(slot, Urgency::Suspect);
         Ok(())
     }

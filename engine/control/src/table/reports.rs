@@ -7,6 +7,8 @@ use signalbox_path::Network;
 use signalbox_topology::Snapshot;
 
 use super::Table;
+use crate::attempts::Attempts;
+use crate::earlier::EarlierPaths;
 use crate::lsp::{Hops, Path, Sids, Work};
 use crate::queue::Urgency;
 use crate::{Endpoints, Intent, Lsp, Owner, PathState, SidList, Slot};
@@ -34,16 +36,16 @@ impl Table {
             torn_down: false,
             recompute_ordered: false,
             told_no_path: false,
-            failures: 0,
+            attempts: Attempts::default(),
             owner,
             endpoints,
             unconfirmed: None,
+            earlier: EarlierPaths::default(),
             event_at: None,
-            changed_at: None,
             wake_at: None,
         };
         lsp.find_ends(self.network.snapshot());
-        lsp.path.pin_anew(&lsp.intent, &self.network);
+        lsp.pin_anew(&self.network);
 
         let slot = self.free.pop().unwrap_or_else(|| {
             self.lsps.push(None);
@@ -67,46 +69,58 @@ impl Table {
     pub fn report(&mut self, slot: Slot, report: Report, acknowledges: bool, now: Instant) {
         let Report { endpoints, intent, list, updatable } = report;
         let lsp = self.lsps[slot.index()].as_mut().expect("the slot holds an LSP");
-        let mut changed = lsp.take_list(list, acknowledges, &self.network, now);
-        if endpoints != lsp.endpoints {
-            (lsp.endpoints, lsp.head, lsp.tail, lsp.path.hops) = (endpoints, None, None, None);
-            lsp.find_ends(self.network.snapshot());
-            lsp.path.pin_anew(&lsp.intent, &self.network);
-            changed = true;
-        }
-        if intent != *lsp.intent {
-            let was_pinned = std::mem::replace(&mut lsp.intent, self.intents.intern(intent)).pin().is_some();
-            if was_pinned != lsp.intent.pin().is_some() {
-                for path in lsp.unconfirmed.iter_mut().map(|each| &mut each.reported).chain([&mut lsp.path]) {
-                    path.hops = None;
-                    path.pin_anew(&lsp.intent, &self.network);
-                }
+        let new_list = lsp.take_list(list, acknowledges, &self.network, now);
+        let new_terms = endpoints != lsp.endpoints || intent != *lsp.intent;
+        if new_terms {
+            let before = (lsp.head, lsp.tail, lsp.intent.pin().is_some());
+            lsp.intent = self.intents.intern(intent);
+            lsp.take_endpoints(endpoints, self.network.snapshot());
+            if before != (lsp.head, lsp.tail, lsp.intent.pin().is_some()) {
+                lsp.pin_anew(&self.network);
             }
-            changed = true;
+            // Constraints that change with every acknowledgement would otherwise be chased for ever.
+            if acknowledges { lsp.attempts.reversed(now) } else { lsp.attempts.start_over() }
         }
-        if changed {
+        if !updatable {
+            // A list that the router now chooses by itself means what it says.
+            lsp.earlier = EarlierPaths::default();
+        }
+        if new_list || new_terms {
             self.enqueue(slot, Urgency::Suspect);
         }
         self.set_updatable(slot, updatable);
     }
 
-    /// Follows the delegation and the session. An update that is on its way when either ends is no longer expected.
+    /// Follows the delegation. An update that is on its way when it ends is no longer expected. What was tried and
+    /// told is not forgotten, since a router may answer every update by revoking and delegating again.
     pub fn set_updatable(&mut self, slot: Slot, updatable: bool) {
         let lsp = self.lsp_mut(slot);
         if lsp.updatable == updatable {
             return;
         }
-        (lsp.updatable, lsp.failures, lsp.recompute_ordered, lsp.told_no_path) = (updatable, 0, false, false);
+        (lsp.updatable, lsp.recompute_ordered) = (updatable, false);
         if let Some(unconfirmed) = &mut lsp.unconfirmed {
-            unconfirmed.awaited = false;
+            unconfirmed.by_order = false;
+            if std::mem::take(&mut unconfirmed.awaited) {
+                lsp.attempts.unanswered();
+            }
         }
         self.enqueue(slot, Urgency::Suspect);
+    }
+
+    /// The session of the LSP's router has ended.
+    pub fn session_ended(&mut self, slot: Slot) {
+        self.set_updatable(slot, false);
+        let lsp = self.lsp_mut(slot);
+        lsp.told_no_path = false;
+        lsp.attempts.start_over();
     }
 
     /// The router refused the LSP's newest update.
     pub fn update_rejected(&mut self, slot: Slot, now: Instant) {
         let lsp = self.lsp_mut(slot);
         if let Some(unconfirmed) = lsp.unconfirmed.take() {
+            lsp.earlier.remember(&lsp.path);
             lsp.path = unconfirmed.reported;
             lsp.count_failure(unconfirmed.by_order, now);
             self.enqueue(slot, Urgency::Suspect);
@@ -134,25 +148,45 @@ impl Lsp {
         before != (self.head, self.tail)
     }
 
+    fn take_endpoints(&mut self, endpoints: Endpoints, snapshot: &Snapshot) {
+        let before = std::mem::replace(&mut self.endpoints, endpoints);
+        self.head.take_if(|_| before.source != endpoints.source);
+        self.tail.take_if(|_| before.destination != endpoints.destination);
+        self.find_ends(snapshot);
+    }
+
+    /// Forgets all hops and, if the LSP is pinned, holds those that its lists take now.
+    fn pin_anew(&mut self, network: &Arc<Network>) {
+        self.earlier = EarlierPaths::default();
+        for path in self.unconfirmed.iter_mut().map(|each| &mut each.reported).chain([&mut self.path]) {
+            path.hops = path.traced(&self.intent, network);
+        }
+    }
+
     /// Takes in a reported list, and says whether that changes the path that we work from.
     fn take_list(&mut self, list: SidList, acknowledges: bool, network: &Arc<Network>, now: Instant) -> bool {
         let Some(mut unconfirmed) = self.unconfirmed.take() else {
-            return self.path.replace(list, &self.intent, network);
+            let changed = self.path.replace(list, &mut self.earlier, &self.intent, network);
+            if changed && self.updatable {
+                self.attempts.reversed(now);
+            }
+            return changed;
         };
         let still_on_its_way = unconfirmed.awaited && !acknowledges;
         if self.path.sids.are(&list) && !still_on_its_way {
-            self.failures = 0;
+            self.attempts.succeeded();
             return false;
         }
         if self.path.sids.are(&list) {
             unconfirmed.reported = self.path.clone();
         } else {
-            unconfirmed.reported.replace(list, &self.intent, network);
+            unconfirmed.reported.replace(list, &mut self.earlier, &self.intent, network);
         }
         if still_on_its_way {
             self.unconfirmed = Some(unconfirmed);
             return false;
         }
+        self.earlier.remember(&self.path);
         self.path = unconfirmed.reported;
         if self.updatable {
             self.count_failure(unconfirmed.by_order, now);
@@ -161,34 +195,31 @@ impl Lsp {
     }
 
     fn count_failure(&mut self, by_order: bool, now: Instant) {
-        self.failures = self.failures.saturating_add(1);
+        self.attempts.failed(now);
         self.recompute_ordered |= by_order;
-        self.changed_at = Some(now);
     }
 }
 
 impl Path {
     /// Says whether `list` is another than before. A pin outlasts an empty list, so that a router which drops a broken
     /// circuit does not thereby release it.
-    fn replace(&mut self, list: SidList, intent: &Intent, network: &Arc<Network>) -> bool {
+    fn replace(&mut self, list: SidList, earlier: &mut EarlierPaths, intent: &Intent, network: &Arc<Network>) -> bool {
         if self.sids.are(&list) {
             return false;
         }
+        let known = earlier.hops_of(&list);
+        earlier.remember(self);
         self.sids = Sids::Unchecked(list);
         if !self.sids.is_empty() {
-            self.hops = None;
-            self.pin_anew(intent, network);
+            self.hops = known.or_else(|| self.traced(intent, network));
         }
         true
     }
 
-    /// If the LSP is pinned, holds the hops that its list takes now.
-    fn pin_anew(&mut self, intent: &Intent, network: &Arc<Network>) {
-        if intent.pin().is_some()
-            && let SidList::Labels(labels) = self.sids.list()
-            && !labels.is_empty()
-        {
-            self.hops = Some(Hops::Reported(Arc::new((network.clone(), labels))));
-        }
+    /// If the LSP is pinned, the hops that its list takes now.
+    fn traced(&self, intent: &Intent, network: &Arc<Network>) -> Option<Hops> {
+        intent.pin()?;
+        let SidList::Labels(labels) = self.sids.list() else { return None };
+        (!labels.is_empty()).then(|| Hops::Reported(Arc::new((network.clone(), labels))))
     }
 }

@@ -12,7 +12,7 @@ use crate::impact::Impact;
 use crate::judge::{Case, Verdict};
 use crate::lsp::Work;
 use crate::queue::{Rank, Urgency};
-use crate::{Change, Owner, Slot};
+use crate::{Owner, Slot};
 
 impl Table {
     /// Moves on to a newer snapshot, and queues the LSPs that the difference can matter to. Work that has not been
@@ -31,9 +31,7 @@ impl Table {
             if let Some(urgency) = urgency {
                 self.behind += usize::from(lsp.event_at.is_none());
                 lsp.event_at.get_or_insert(event_at);
-                if lsp.failures >= self.policy.max_attempts {
-                    lsp.failures = 0;
-                }
+                lsp.attempts.topology_changed(&self.policy);
                 self.enqueue(slot, urgency);
                 queued += 1;
             }
@@ -51,7 +49,12 @@ impl Table {
 
     /// Takes up to `size` of the most urgent LSPs from the queue.
     pub fn next_batch(&mut self, size: usize) -> Option<Batch> {
-        let mut next = Some(self.queue.pop()?);
+        let mut next = self.queue.pop();
+        if next.is_none() {
+            // What is left is from LSPs that were removed while they waited.
+            self.unannounced.clear();
+            return None;
+        }
         for (_, (intent, count)) in self.unannounced.drain() {
             self.network.expect(intent.request(), count);
         }
@@ -94,15 +97,16 @@ impl Table {
     fn accept(&mut self, slot: Slot, verdict: Verdict, version: u64, now: Instant) -> Option<Owner> {
         let broken = verdict.now.route.is_none();
         self.set_standing(slot, verdict.now);
-        if verdict.proposal.is_none() {
-            self.lsp_mut(slot).failures = 0;
+        let (policy, lsp) = (self.policy, self.lsp_mut(slot));
+        if verdict.proposal.is_none() && lsp.updatable && lsp.unconfirmed.is_none() {
+            lsp.attempts.succeeded();
         }
-        let Some(proposal) = verdict.proposal.filter(|_| self.lsp(slot).failures < self.policy.max_attempts) else {
-            self.lsp_mut(slot).recompute_ordered = false;
+        let Some(proposal) = verdict.proposal.filter(|_| lsp.attempts.may_try(&policy, now)) else {
+            lsp.recompute_ordered = false;
             self.finish(slot);
             return None;
         };
-        if let Some(due) = self.not_before(slot, proposal.change).filter(|&due| due > now) {
+        if let Some(due) = lsp.attempts.not_before(proposal.change, &policy).filter(|&due| due > now) {
             self.finish(slot);
             self.set_timer(slot, Some(due));
             return None;
@@ -114,16 +118,6 @@ impl Table {
         let owner = lsp.owner;
         self.at_gate.insert((owner, rank, slot), Waiting { proposal, version, generation });
         Some(owner)
-    }
-
-    fn not_before(&self, slot: Slot, change: Change) -> Option<Instant> {
-        let lsp = self.lsp(slot);
-        let delay = match change {
-            _ if lsp.failures > 0 => self.policy.retry_delay,
-            Change::Improve => self.policy.improvement_hold_down,
-            _ => return None,
-        };
-        lsp.changed_at.map(|at| at + delay)
     }
 
     /// Has the LSP examined afresh, no less urgently than it was going to be.
@@ -165,5 +159,28 @@ impl Table {
             self.timers.remove(&(earlier, slot));
         }
         self.timers.extend(due.map(|due| (due, slot)));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::Ipv4Addr;
+
+    use signalbox_path::{Limits, Request};
+    use signalbox_topology::{Snapshot, Topology};
+
+    use super::*;
+    use crate::{Endpoints, Intent, Policy, Report, SidList};
+
+    #[test]
+    fn an_lsp_that_is_removed_while_it_waits_leaves_nothing_behind() {
+        let network = Network::new(Snapshot::new(&Topology::default(), 1), Limits::default());
+        let (mut table, address) = (Table::new(Arc::new(network), Policy::default()), Ipv4Addr::LOCALHOST.into());
+        let endpoints = Endpoints { source: address, destination: address, session: address };
+        let intent = Intent::new(Request::default(), None, 0);
+        let slot = table.insert(Owner(0), Report { endpoints, intent, list: SidList::EMPTY, updatable: true });
+        table.remove(slot);
+        assert!(table.next_batch(1).is_none());
+        assert_eq!((table.pending(), table.unannounced.len()), (0, 0));
     }
 }

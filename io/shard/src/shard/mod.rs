@@ -38,6 +38,7 @@ pub struct Shard {
     settings: Arc<Settings>,
     workers: usize,
     connections: Slab<Connection>,
+    connections_per_address: BTreeMap<IpAddr, usize>,
     next_serial: u32,
     /// The connections that the driver should look at.
     flagged: VecDeque<ConnectionId>,
@@ -69,6 +70,7 @@ impl Shard {
         Self {
             workers,
             connections: Slab::new(),
+            connections_per_address: BTreeMap::new(),
             next_serial: 0,
             flagged: VecDeque::new(),
             peers: Slab::new(),

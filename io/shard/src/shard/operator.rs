@@ -69,6 +69,11 @@ impl Shard {
     pub fn act(&mut self, key: LspKey, action: Action, now: Instant) -> Result<(), ActionError> {
         let slot = self.find(key).ok_or(ActionError::UnknownLsp)?;
         match (action, self.peer(self.table.lsp(slot).owner()).connection) {
+            (Action::Release | Action::Order(Order::Teardown | Order::Recompute), Ok(id))
+                if let Some(what) = self.harm_of_update(id, slot) =>
+            {
+                return Err(Refusal::Unsupported(what).into());
+            }
             (Action::Order(order), _) => self.table.order(slot, order)?,
             (Action::Release, Ok(id)) if self.is_updatable(id, slot) => {
                 self.connections[id.index()].to_release.insert(PlspId(key.plsp_id));

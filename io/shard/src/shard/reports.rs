@@ -1,20 +1,23 @@
 //! State reports: sync, delegation, acknowledgement and removal (RFC 8231).
 
 use std::net::{IpAddr, Ipv4Addr};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use signalbox_control::{Endpoints, Owner, PathState, Slot};
-use signalbox_pcep::{CloseReason, ErrorCode, Notification, PcErr, PcNtf, PlspId, Report, SrpId};
+use signalbox_pcep::{CloseReason, ErrorCode, LspIdentifiers, Notification, PcErr, PcNtf, PlspId, Report, Srp, SrpId};
 
 use super::Shard;
-use crate::peer::{Delegation, Identity, MAX_NAME_BYTES, Tunnel};
+use crate::peer::{Delegation, MAX_NAME_BYTES, Tunnel};
 use crate::{ConnectionId, mapping};
+
+/// Some routers report a few LSPs only after the end of sync, so teardowns and pinned hops outlast it by this much.
+const LATE_REPORT_WAIT: Duration = Duration::from_secs(2);
 
 impl Shard {
     pub(super) fn handle_report(&mut self, id: ConnectionId, owner: Owner, mut report: Report, now: Instant) {
         let plsp_id = report.lsp.plsp_id;
         if report.is_end_of_sync() {
-            return self.end_sync(id, owner);
+            return self.end_sync(id, owner, now);
         }
         if plsp_id == PlspId::NONE {
             let mut error = PcErr::new(ErrorCode::REPORT_NOT_PROCESSED);
@@ -32,20 +35,35 @@ impl Shard {
         }
     }
 
-    fn end_sync(&mut self, id: ConnectionId, owner: Owner) {
-        if std::mem::replace(&mut self.connections[id.index()].synchronised, true) {
+    pub(super) fn end_sync(&mut self, id: ConnectionId, owner: Owner, now: Instant) {
+        let connection = &mut self.connections[id.index()];
+        if std::mem::replace(&mut connection.synchronised, true) {
             return;
         }
-        std::mem::take(&mut self.peer_mut(owner).unclaimed).into_values().for_each(|slot| self.remove_lsp(slot));
+        connection.claims_end_at = Some(now + LATE_REPORT_WAIT);
+        let unclaimed = &mut self.peers[owner.0 as usize].unclaimed;
+        let gone = Vec::from_iter(unclaimed.extract_if(.., |_, &mut slot| !self.table.lsp(slot).has_history()));
+        gone.into_iter().for_each(|(_, slot)| self.remove_lsp(slot));
         for slot in Vec::from_iter(self.peer(owner).lsps.values().copied()) {
             self.table.set_updatable(slot, self.is_updatable(id, slot));
         }
     }
 
-    /// Finds the LSP among those of the router's earlier sessions.
+    pub(super) fn expire_claims(&mut self, id: ConnectionId, now: Instant) {
+        let connection = &mut self.connections[id.index()];
+        if let (Some(owner), Some(_)) = (connection.owner, connection.claims_end_at.take_if(|at| *at <= now)) {
+            std::mem::take(&mut self.peer_mut(owner).unclaimed).into_values().for_each(|slot| self.remove_lsp(slot));
+        }
+    }
+
+    /// Finds the LSP among those of the router's earlier sessions. One that leads elsewhere is another LSP.
     fn reclaim(&mut self, owner: Owner, report: &Report) -> Option<Slot> {
-        let peer = Some(self.peer_mut(owner)).filter(|peer| !peer.unclaimed.is_empty())?;
-        let slot = peer.unclaimed.remove(&Identity::new(name(report), report.lsp.plsp_id))?;
+        let peer = Some(&mut self.peers[owner.0 as usize]).filter(|peer| !peer.unclaimed.is_empty())?;
+        let (identity, &slot) = peer.find_unclaimed(name(report), report.lsp.plsp_id)?;
+        if identifiers(report).is_some_and(|it| it.endpoint != self.table.lsp(slot).endpoints().destination) {
+            return None;
+        }
+        peer.unclaimed.remove(&identity.clone());
         peer.lsps.insert(report.lsp.plsp_id, slot);
         let tunnel = self.tunnel_mut(slot);
         (tunnel.plsp_id, tunnel.lsp_id, tunnel.rare) = (report.lsp.plsp_id, lsp_id(report).unwrap_or(0), None);
@@ -61,8 +79,8 @@ impl Shard {
             _ = connection.session.send_notification(&PcNtf::new(Notification::ResourceLimitExceeded), now);
             return connection.session.close(CloseReason::NO_EXPLANATION, now);
         }
-        let updatable = report.lsp.delegate && self.connections[id.index()].synchronised;
-        let slot = self.table.insert(owner, self.translate(id, &report, None, updatable));
+        let delegated = report.lsp.delegate && self.connections[id.index()].synchronised;
+        let slot = self.table.insert(owner, self.translate(id, &report, None, delegated));
         mapping::keep_for_echo(&mut report.attributes);
         let tunnel = Tunnel {
             plsp_id: report.lsp.plsp_id,
@@ -86,6 +104,8 @@ impl Shard {
 
     fn refresh(&mut self, id: ConnectionId, slot: Slot, mut report: Report, now: Instant) {
         let tunnel = self.tunnels[slot.index()].as_mut().expect("every LSP has a tunnel");
+        // A later report that leaves the SRP out does not turn the LSP into an RSVP-TE one.
+        report.srp.get_or_insert(Srp::new(SrpId::NONE, Some(tunnel.setup_type)));
         let acknowledges = tunnel.take_acknowledgement(&report);
         tunnel.delegation = match (report.lsp.delegate, tunnel.delegation) {
             (false, _) => Delegation::Withheld,
@@ -95,14 +115,15 @@ impl Shard {
         if let Some(lsp_id) = lsp_id(&report).filter(|&lsp_id| lsp_id != tunnel.lsp_id) {
             if let Some(list) = tunnel.other_instance_mut(lsp_id).filter(|_| !acknowledges) {
                 *list = mapping::sid_list(&report.ero);
-                return self.table.set_updatable(slot, self.is_updatable(id, slot));
+                self.table.set_updatable(slot, self.is_updatable(id, slot));
+                return self.decline_if_unsupported(id, slot);
             }
             tunnel.switch_instance(lsp_id, self.table.lsp(slot).reported());
         }
         if acknowledges || report.lsp.error.is_some() {
             tunnel.set_error(report.lsp.error.map(|code| code.to_string()));
         }
-        let translated = self.translate(id, &report, Some(slot), self.is_updatable(id, slot));
+        let translated = self.translate(id, &report, Some(slot), self.is_delegated(id, slot));
         self.table.report(slot, translated, acknowledges, now);
 
         let (setup_type, lsp) = (report.setup_type(), &report.lsp);
@@ -118,20 +139,26 @@ impl Shard {
 
     /// The R flag removes one LSP-ID, and the LSP goes with its last.
     fn remove_instance(&mut self, id: ConnectionId, owner: Owner, slot: Slot, report: &Report, now: Instant) {
-        let tunnel = self.tunnel_mut(slot);
+        let tunnel = self.tunnels[slot.index()].as_mut().expect("every LSP has a tunnel");
         let named = lsp_id(report).filter(|&lsp_id| lsp_id != 0);
-        if let Some(other) = named.filter(|&lsp_id| lsp_id != tunnel.lsp_id) {
+        let acknowledges = tunnel.take_acknowledgement(report);
+        let list = if let Some(other) = named.filter(|&lsp_id| lsp_id != tunnel.lsp_id) {
             tunnel.take_other_instance(other);
-            return;
-        }
-        let survivor = named.and(tunnel.other_instances().last().map(|&(lsp_id, _)| lsp_id));
-        let Some((lsp_id, list)) = survivor.and_then(|lsp_id| Some((lsp_id, tunnel.take_other_instance(lsp_id)?)))
-        else {
+            // If this is the answer to an update, the router has kept the path that it had.
+            if !acknowledges {
+                return;
+            }
+            self.table.lsp(slot).reported()
+        } else if let Some(&(survivor, _)) = named.and(tunnel.other_instances().last())
+            && let Some(list) = tunnel.take_other_instance(survivor)
+        {
+            tunnel.lsp_id = survivor;
+            list
+        } else {
+            self.connections[id.index()].to_release.remove(&report.lsp.plsp_id);
             self.peer_mut(owner).lsps.remove(&report.lsp.plsp_id);
             return self.remove_lsp(slot);
         };
-        tunnel.lsp_id = lsp_id;
-        let acknowledges = tunnel.take_acknowledgement(report);
         let (lsp, updatable) = (self.table.lsp(slot), self.is_updatable(id, slot));
         let report =
             signalbox_control::Report { endpoints: *lsp.endpoints(), intent: lsp.intent().clone(), list, updatable };
@@ -143,11 +170,11 @@ impl Shard {
         id: ConnectionId,
         report: &Report,
         known: Option<Slot>,
-        updatable: bool,
+        delegated: bool,
     ) -> signalbox_control::Report {
         let connection = &self.connections[id.index()];
         let (session, nowhere) = (connection.address, IpAddr::from(Ipv4Addr::UNSPECIFIED));
-        let endpoints = match (report.lsp.identifiers.filter(|it| !it.is_wildcard()), known) {
+        let endpoints = match (identifiers(report), known) {
             (Some(identifiers), _) => {
                 Endpoints { source: identifiers.sender, destination: identifiers.endpoint, session }
             }
@@ -155,22 +182,33 @@ impl Shard {
             (None, None) => Endpoints { source: session, destination: nowhere, session },
         };
         let intent = mapping::intent(report, endpoints.destination, &connection.terms, &self.settings);
+        let updatable = delegated && connection.harm_of_update(report.setup_type(), endpoints.destination).is_none();
         signalbox_control::Report { endpoints, intent, list: mapping::sid_list(&report.ero), updatable }
     }
 
     pub(super) fn is_updatable(&self, id: ConnectionId, slot: Slot) -> bool {
+        self.is_delegated(id, slot) && self.harm_of_update(id, slot).is_none()
+    }
+
+    pub(super) fn harm_of_update(&self, id: ConnectionId, slot: Slot) -> Option<&'static str> {
+        let destination = self.table.lsp(slot).endpoints().destination;
+        self.connections[id.index()].harm_of_update(self.tunnel(slot).setup_type, destination)
+    }
+
+    fn is_delegated(&self, id: ConnectionId, slot: Slot) -> bool {
         self.connections[id.index()].synchronised && self.tunnel(slot).delegation == Delegation::Held
     }
 
     /// Handing the delegation back lets the router try a PCE that can serve the LSP.
     fn decline_if_unsupported(&mut self, id: ConnectionId, slot: Slot) {
-        if self.table.lsp(slot).intent().unsupported().is_none() {
-            return;
-        }
-        let tunnel = self.tunnel_mut(slot);
-        if tunnel.delegation == Delegation::Held && !std::mem::replace(&mut tunnel.declined, true) {
-            let plsp_id = tunnel.plsp_id;
-            self.connections[id.index()].to_release.insert(plsp_id);
+        let tunnel = self.tunnels[slot.index()].as_mut().expect("every LSP has a tunnel");
+        let to_release = &mut self.connections[id.index()].to_release;
+        let unwanted = tunnel.delegation == Delegation::Held && self.table.lsp(slot).intent().unsupported().is_some();
+        if unwanted && !tunnel.declined {
+            tunnel.declined = true;
+            to_release.insert(tunnel.plsp_id);
+        } else if !unwanted && tunnel.declined && to_release.remove(&tunnel.plsp_id) {
+            tunnel.declined = false;
         }
     }
 }
@@ -198,6 +236,10 @@ fn name(report: &Report) -> &[u8] {
     &name[..name.len().min(MAX_NAME_BYTES)]
 }
 
+fn identifiers(report: &Report) -> Option<LspIdentifiers> {
+    report.lsp.identifiers.filter(|it| !it.is_wildcard())
+}
+
 fn lsp_id(report: &Report) -> Option<u16> {
-    report.lsp.identifiers.filter(|it| !it.is_wildcard()).map(|identifiers| identifiers.lsp_id)
+    identifiers(report).map(|identifiers| identifiers.lsp_id)
 }

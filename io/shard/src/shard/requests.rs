@@ -66,7 +66,14 @@ impl Shard {
         if version != self.version() {
             replies.clear();
         }
-        questions.drain(replies.len()..).rev().for_each(|question| self.questions.push_front(question));
+        for question in questions.drain(replies.len()..).rev() {
+            // Events that keep coming faster than the answer must not keep the router waiting for ever.
+            if now - question.asked_at >= self.settings.request_wait {
+                self.reply(&question, &question.unavailable(), now);
+            } else if self.live_connection(question.connection).is_some_and(|connection| connection.owner.is_some()) {
+                self.questions.push_front(question);
+            }
+        }
         questions.iter().zip(&replies).for_each(|(question, reply)| self.reply(question, reply, now));
     }
 

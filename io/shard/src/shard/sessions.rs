@@ -9,21 +9,25 @@ use signalbox_pcep::{CloseReason, ErrorCode, Event, PcErr, SrpId};
 
 use super::Shard;
 use crate::connection::{Connection, MAX_INPUT_BYTES, MAX_OUTPUT_BYTES, Unwritten};
-use crate::peer::{Delegation, Identity, Peer};
+use crate::peer::{Delegation, Peer};
 use crate::{ConnectionId, Latency};
 
 /// How long a closed session has to write its last message.
 const LINGER: Duration = Duration::from_secs(2);
+/// Only one of them can be a session. The limit keeps one peer from taking the places of all others.
+const MAX_CONNECTIONS_PER_ADDRESS: usize = 32;
 
 /// The driver's side. An id may be used until it is passed to [`Shard::disconnected`].
 impl Shard {
-    /// `None` if the shard is full, and the connection should be closed.
+    /// `None` if the shard is full or the peer has too many connections, and the connection should be closed.
     pub fn connect(&mut self, address: IpAddr, now: Instant) -> Option<ConnectionId> {
-        if self.connections.len() >= self.settings.limits.sessions_per_shard {
+        let (address, serial) = (address.to_canonical(), self.next_serial);
+        let open = self.connections_per_address.get(&address).copied().unwrap_or(0);
+        if self.connections.len() >= self.settings.limits.sessions_per_shard || open >= MAX_CONNECTIONS_PER_ADDRESS {
             self.telemetry.connections_refused += 1;
             return None;
         }
-        let (address, serial) = (address.to_canonical(), self.next_serial);
+        self.connections_per_address.insert(address, open + 1);
         self.next_serial = serial.wrapping_add(1);
         let index = self.connections.insert(Connection::new(serial, address, &self.settings, now)) as u32;
         let id = ConnectionId { index, serial };
@@ -60,6 +64,9 @@ impl Shard {
 
     /// The first `count` bytes of the output have been written.
     pub fn wrote(&mut self, id: ConnectionId, count: usize, now: Instant) {
+        if count == 0 {
+            return;
+        }
         let connection = &mut self.connections[id.index()];
         let was_held_back = connection.session.output().len() >= MAX_OUTPUT_BYTES / 2;
         connection.session.consume_output(count);
@@ -85,6 +92,9 @@ impl Shard {
     pub fn disconnected(&mut self, id: ConnectionId, now: Instant) {
         self.end_session(id, &"the connection was lost", now);
         let mut connection = self.connections.remove(id.index());
+        if let Some(open @ 2..) = self.connections_per_address.remove(&connection.address) {
+            self.connections_per_address.insert(connection.address, open - 1);
+        }
         connection.unwritten.iter().for_each(|run| self.forget_unwritten(run));
         connection.session.take_counters().inspect(|counters| self.telemetry.add_session(counters));
     }
@@ -190,17 +200,18 @@ impl Shard {
         });
         self.peer_mut(owner).connection = Ok(id);
         for (plsp_id, slot) in std::mem::take(&mut self.peer_mut(owner).lsps) {
-            let (identity, limit) =
-                (Identity::new(&self.tunnel(slot).name, plsp_id), self.settings.limits.lsps_per_peer);
+            let (identity, limit) = ((self.tunnel(slot).name.clone(), plsp_id), self.settings.limits.lsps_per_peer);
             let unclaimed = &mut self.peer_mut(owner).unclaimed;
             let surplus = if unclaimed.len() < limit { unclaimed.insert(identity, slot) } else { Some(slot) };
             surplus.into_iter().for_each(|slot| self.remove_lsp(slot));
         }
         let connection = &mut self.connections[id.index()];
         connection.owner = Some(owner);
-        // A peer without the stateful capability has no state to synchronise.
-        connection.synchronised = connection.session.peer_open().is_some_and(|open| open.stateful.is_none());
         tracing::debug!(peer = %address, profile = ?connection.terms.profile, "session up");
+        // A peer without the stateful capability has no state to synchronise.
+        if connection.session.peer_open().is_some_and(|open| open.stateful.is_none()) {
+            self.end_sync(id, owner, now);
+        }
         self.sessions_up += 1;
         self.telemetry.sessions_opened += 1;
     }
@@ -211,13 +222,16 @@ impl Shard {
             return tracing::debug!(peer = %connection.address, %why, "connection ended");
         };
         tracing::info!(peer = %connection.address, %why, "session ended");
+        if connection.requests_in_hand > 0 {
+            self.questions.retain(|question| question.connection != id);
+        }
         self.sessions_up -= 1;
         self.telemetry.sessions_closed += 1;
         self.peer_mut(owner).connection = Err(now);
         for slot in Vec::from_iter(self.peer(owner).lsps.values().copied()) {
             let tunnel = self.tunnel_mut(slot);
             (tunnel.delegation, tunnel.declined, tunnel.awaited) = (Delegation::Withheld, false, SrpId::NONE);
-            self.table.set_updatable(slot, false);
+            self.table.session_ended(slot);
         }
         let peer = self.peer(owner);
         let too_many_absent = self.peers.len() - self.sessions_up > self.settings.limits.sessions_per_shard;
@@ -251,6 +265,7 @@ impl Shard {
                 connection.session.close(CloseReason::NO_EXPLANATION, now);
                 self.end_session(id, &"the peer stopped reading", now);
             }
+            self.expire_claims(id, now);
             self.expire_updates(id, now);
             self.serve(id, now);
         }

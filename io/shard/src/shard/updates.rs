@@ -48,9 +48,9 @@ impl Shard {
             tunnel.set_error(Some(format!("the update could not be sent: {error}")));
             return self.table.update_rejected(slot, now);
         }
-        tunnel.awaited = srp.id;
+        let previous = std::mem::replace(&mut tunnel.awaited, srp.id);
         let bytes = (connection.session.bytes_queued() - start) as u32;
-        connection.window.insert(srp.id, Sent { plsp_id: tunnel.plsp_id, at: now, bytes });
+        connection.window.insert(srp.id, Sent { plsp_id: tunnel.plsp_id, previous, at: now, bytes });
         connection.mark_unwritten(true, update.event_at().map(|at| (Latency::EventToUpdate, at)));
         self.unwritten_updates += 1;
         self.unwritten_event_updates += usize::from(update.event_at().is_some());
@@ -77,7 +77,7 @@ impl Shard {
             self.telemetry.updates_rejected += 1;
             self.tunnel_mut(slot).set_error(Some(error.code.to_string()));
             self.table.update_rejected(slot, now);
-            if error.code == ErrorCode::LSP_NOT_DELEGATED {
+            if error.codes().any(|code| code == ErrorCode::LSP_NOT_DELEGATED) {
                 self.tunnel_mut(slot).delegation = Delegation::Withheld;
                 self.table.set_updatable(slot, false);
             }
