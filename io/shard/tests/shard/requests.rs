@@ -27,7 +27,14 @@ fn a_reply_gives_each_cost_that_was_asked_for_once() {
     let computed = |kind, limit| Metric { computed: true, ..Metric::bound(kind, limit) };
     let (igp, te, hops) = (computed(MetricType::IGP, 45.0), computed(MetricType::TE, 99.0), MetricType::HOP_COUNT);
     let asked = [Metric::objective(MetricType::TE), igp, te, Metric::bound(hops, 2.0), Metric::objective(hops)];
-    let reply = lab().answer(&strict(with_metrics(&asked)));
+    let mut lab = lab();
+    lab.routers[0].reading = false;
+    lab.ask(&strict(with_metrics(&asked)));
+    lab.settle();
+    // Decoding hides a repeated object, so the length is checked too: a header, an RP, two SIDs and six METRICs.
+    assert_eq!(lab.shard.output(lab.routers[0].id.unwrap()).len(), 4 + 20 + (4 + 2 * 8) + 6 * 12);
+    lab.routers[0].reading = true;
+    let reply = lab.replies().remove(0);
     assert_eq!(labels(&reply.path.unwrap()), BY_C);
     let costs = reply.attributes.metrics.iter().filter(|it| !it.bound).map(|it| (it.kind, it.value));
     assert_eq!(Vec::from_iter(costs), [(MetricType::TE, 40.0), (MetricType::IGP, 40.0), (hops, 2.0)]);
