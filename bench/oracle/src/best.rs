@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use signalbox_path::Request;
 use signalbox_topology::{Label, Link, LinkId, NodeId};
 
-use crate::forward::{Hop, admits, allows_adjacency, allows_node_sids, metric_of};
+use crate::forward::{Hop, allows_adjacency, allows_node_sids, metric_of};
 use crate::graph::FAR;
 use crate::{Forwarded, Oracle};
 
@@ -37,13 +37,6 @@ impl Oracle<'_> {
         self.cheapest_below(head, tail, request, FAR)
     }
 
-    /// The cost of the cheapest path from `head` to each router, whether or not a SID list can take it. A valid list
-    /// that costs this much is a cheapest one.
-    pub fn floors(&self, head: NodeId, request: &Request) -> Vec<Option<u64>> {
-        let distances = self.graph.distances_from(head, |link| weight(request, link));
-        distances.into_iter().map(|distance| (distance != FAR).then_some(distance)).collect()
-    }
-
     /// Whether some valid list takes exactly these hops.
     pub fn can_hold(&self, hops: &[LinkId], request: &Request) -> bool {
         let ends: Vec<_> = hops.iter().map(|&hop| self.graph.link(hop)).map(|link| (link.from, link.to)).collect();
@@ -63,12 +56,12 @@ impl Oracle<'_> {
         most_left[hops.len()].is_some() && request.bounds.iter().all(|(metric, most)| total(metric) <= most)
     }
 
-    fn cheapest_below(&self, head: NodeId, tail: NodeId, request: &Request, mut limit: u64) -> Option<u64> {
-        let from_head = self.graph.distances_from(head, |link| weight(request, link));
+    pub(crate) fn cheapest_below(&self, head: NodeId, tail: NodeId, request: &Request, mut limit: u64) -> Option<u64> {
+        let from_head = self.floors_from(head, request);
         if head == tail || from_head[tail.index()] >= limit {
             return None;
         }
-        let to_tail = self.graph.distances_to(tail, |link| weight(request, link));
+        let to_tail = self.floors_to(tail, request);
         let within_reach = |node: &NodeId| from_head[node.index()] + to_tail[node.index()] < limit;
         let stops: Vec<_> = (0..from_head.len() as u32).map(NodeId).filter(within_reach).collect();
 
@@ -125,11 +118,6 @@ impl Oracle<'_> {
     }
 }
 
-fn has_allowed_adjacency(request: &Request, link: &Link) -> bool {
+pub(crate) fn has_allowed_adjacency(request: &Request, link: &Link) -> bool {
     link.adj_sids.iter().any(|sid| allows_adjacency(request, sid.protected))
-}
-
-fn weight(request: &Request, link: &Link) -> Option<u64> {
-    let crossable = admits(request, link) && (allows_node_sids(request) || has_allowed_adjacency(request, link));
-    metric_of(link, request.metric).filter(|_| crossable)
 }

@@ -142,8 +142,8 @@ impl Oracle<'_> {
     }
 
     pub(crate) fn node_hop(&self, from: NodeId, to: NodeId, request: &Request) -> Option<Hop> {
-        let igp = self.igp_tree(from);
-        if from == to || igp[to.index()] == FAR || !allows_node_sids(request) {
+        let igp = allows_node_sids(request).then(|| self.igp_tree(from))?;
+        if from == to || igp[to.index()] == FAR {
             return None;
         }
         // Back from the target, furthest first, so that each router is met after all that follow it.

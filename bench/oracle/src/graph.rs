@@ -34,20 +34,16 @@ impl<'a> Graph<'a> {
         &self.topology.nodes[node.index()]
     }
 
-    pub(crate) fn distances_from(&self, source: NodeId, weight: impl Fn(&Link) -> Option<u64>) -> Vec<u64> {
-        self.dijkstra(source, &self.out, |link| Some((link.to, weight(link)?)))
+    /// A link that weighs [`FAR`] is never crossed.
+    pub(crate) fn distances_from(&self, source: NodeId, weight: impl Fn(LinkId) -> u64) -> Vec<u64> {
+        self.dijkstra(source, &self.out, |link| (self.link(link).to, weight(link)))
     }
 
-    pub(crate) fn distances_to(&self, target: NodeId, weight: impl Fn(&Link) -> Option<u64>) -> Vec<u64> {
-        self.dijkstra(target, &self.into, |link| Some((link.from, weight(link)?)))
+    pub(crate) fn distances_to(&self, target: NodeId, weight: impl Fn(LinkId) -> u64) -> Vec<u64> {
+        self.dijkstra(target, &self.into, |link| (self.link(link).from, weight(link)))
     }
 
-    fn dijkstra(
-        &self,
-        root: NodeId,
-        links: &[Vec<LinkId>],
-        cross: impl Fn(&Link) -> Option<(NodeId, u64)>,
-    ) -> Vec<u64> {
+    fn dijkstra(&self, root: NodeId, links: &[Vec<LinkId>], cross: impl Fn(LinkId) -> (NodeId, u64)) -> Vec<u64> {
         let mut distances = vec![FAR; links.len()];
         distances[root.index()] = 0;
         let mut queue = BinaryHeap::from([Reverse((0, root))]);
@@ -55,7 +51,7 @@ impl<'a> Graph<'a> {
             if distance > distances[node.index()] || node != root && !self.node(node).transit {
                 continue;
             }
-            for (far, weight) in links[node.index()].iter().filter_map(|&link| cross(self.link(link))) {
+            for (far, weight) in links[node.index()].iter().map(|&link| cross(link)) {
                 if distance + weight < distances[far.index()] {
                     distances[far.index()] = distance + weight;
                     queue.push(Reverse((distance + weight, far)));

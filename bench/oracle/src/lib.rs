@@ -1,12 +1,14 @@
 //! Slow, plain answers to check the engine against. Internal to Signalbox: its API may change in any release.
 //!
-//! It reads the topology's records, never a snapshot, and takes only the fields of a request from the engine. Read
-//! `forward.rs` first.
+//! It reads the topology's records, never a snapshot, and takes only plain types, such as a request, from the
+//! engine. Read `forward.rs` first. `rules.rs` says what an event may do to an LSP.
 
 mod best;
+mod floors;
 mod forward;
 mod graph;
 pub mod random;
+mod rules;
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -16,6 +18,7 @@ use signalbox_topology::{NodeId, Topology};
 
 pub use forward::Forwarded;
 use graph::Graph;
+pub use rules::{Breach, Outcome, Watched};
 
 /// The IGP trees that one oracle keeps hold at most this many distances.
 const MAX_CACHED_DISTANCES: usize = 128 << 20;
@@ -24,6 +27,7 @@ pub struct Oracle<'a> {
     graph: Graph<'a>,
     sid_owners: HashMap<u32, Vec<NodeId>>,
     igp_trees: RefCell<HashMap<NodeId, Rc<[u64]>>>,
+    floors: RefCell<floors::Cache>,
 }
 
 impl<'a> Oracle<'a> {
@@ -34,7 +38,7 @@ impl<'a> Oracle<'a> {
                 sid_owners.entry(index).or_default().push(NodeId(id));
             }
         }
-        Self { graph: Graph::new(topology), sid_owners, igp_trees: RefCell::default() }
+        Self { graph: Graph::new(topology), sid_owners, igp_trees: RefCell::default(), floors: RefCell::default() }
     }
 
     /// The IGP distance from `source` to every router.
@@ -43,7 +47,7 @@ impl<'a> Oracle<'a> {
         if trees.len() * self.graph.topology.nodes.len() > MAX_CACHED_DISTANCES {
             trees.clear();
         }
-        let grow = || self.graph.distances_from(source, |link| Some(link.igp.into())).into();
+        let grow = || self.graph.distances_from(source, |link| self.graph.link(link).igp.into()).into();
         trees.entry(source).or_insert_with(grow).clone()
     }
 }
