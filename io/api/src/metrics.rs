@@ -115,7 +115,7 @@ impl Reading {
             let mut bucket = |bound: f64, at_most: u64| (bound, at_most - std::mem::replace(&mut below, at_most));
             let mut buckets: Vec<_> =
                 bounds_ns.map(|ns| bucket(ns as f64 / NANOS_PER_SECOND, histogram.count_between(0, ns))).collect();
-            buckets.push(bucket(f64::MAX, histogram.len()));
+            buckets.push(bucket(f64::INFINITY, histogram.len()));
 
             let (name, sum) =
                 (format!("{measure}_seconds"), histogram.mean() * histogram.len() as f64 / NANOS_PER_SECOND);
