@@ -1,8 +1,28 @@
 //! Simulated routers for the demo, the tests and the benchmarks. Internal to Signalbox: its API may change in any
 //! release.
 //!
-//! Read `workload.rs` first.
+//! Read `lab.rs` first. A [`Workload`] makes [`Router`]s, which do no I/O. A [`Fleet`] connects them to a server, an
+//! [`Audit`] judges what they were sent, and a [`Lab`] does both after each event.
 
+mod api;
+mod audit;
+mod fleet;
+mod lab;
+mod plan;
+mod router;
+mod sockets;
+mod wire;
 mod workload;
 
+use std::time::Duration;
+
+pub use api::{Api, Response, Status};
+pub use audit::{Audit, Fault, FaultKind, Findings};
+pub use fleet::Fleet;
+pub use lab::{Lab, Part, Step};
+pub use router::{Log, Router, Tunnel};
+pub use signalbox_oracle::Outcome;
 pub use workload::{LspSpec, Mix, Workload};
+
+/// Every wait ends in an error after this long.
+const PATIENCE: Duration = Duration::from_secs(120);

@@ -1,0 +1,156 @@
+//! Many routers, each with a connection from its own loopback address. They run only inside the methods that wait.
+
+use std::collections::HashSet;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::mpsc::{self, TryRecvError};
+use std::time::Instant;
+
+use anyhow::{Context, bail, ensure};
+use signalbox_topology::NodeId;
+
+use crate::sockets::Sockets;
+use crate::{Api, Log, PATIENCE, Router};
+
+/// Routers whose IDs are not on loopback connect from here upwards.
+const FIRST_MADE_UP_SOURCE: Ipv4Addr = Ipv4Addr::new(127, 128, 0, 1);
+
+pub struct Fleet {
+    routers: Vec<Router>,
+    sources: Vec<IpAddr>,
+    /// Whether each router is meant to be connected.
+    wanted: Vec<bool>,
+    server: SocketAddr,
+    sockets: Sockets,
+}
+
+impl Fleet {
+    /// Nothing is connected yet. IPv6 has one loopback address, so over it only one router can be connected at a time.
+    pub fn new(routers: Vec<Router>, server: SocketAddr) -> anyhow::Result<Self> {
+        let ids: HashSet<_> = routers.iter().map(Router::router_id).collect();
+        let made_up = (FIRST_MADE_UP_SOURCE.to_bits()..).map(|bits| IpAddr::from(Ipv4Addr::from_bits(bits)));
+        let mut unused = made_up.filter(|address| !ids.contains(address));
+        let source = |router: &Router| match router.router_id() {
+            _ if server.is_ipv6() => Some(Ipv6Addr::LOCALHOST.into()),
+            IpAddr::V4(id) if id.is_loopback() => Some(id.into()),
+            _ => unused.next(),
+        };
+        Ok(Self {
+            sources: routers.iter().map(source).collect::<Option<_>>().context("too many routers")?,
+            wanted: vec![false; routers.len()],
+            sockets: Sockets::new(routers.len())?,
+            routers,
+            server,
+        })
+    }
+
+    pub fn routers(&self) -> &[Router] {
+        &self.routers
+    }
+
+    pub fn router(&self, node: NodeId) -> &Router {
+        &self.routers[node.index()]
+    }
+
+    pub fn router_mut(&mut self, node: NodeId) -> &mut Router {
+        self.sockets.touch(node.index());
+        &mut self.routers[node.index()]
+    }
+
+    /// The address by which the PCE knows a router's session.
+    pub fn source(&self, node: NodeId) -> IpAddr {
+        self.sources[node.index()]
+    }
+
+    pub fn take_logs(&mut self) -> Vec<Log> {
+        self.routers.iter_mut().map(|router| std::mem::take(&mut router.log)).collect()
+    }
+
+    /// Returns once these routers have queued the end of their synchronisation.
+    pub fn connect(&mut self, nodes: impl IntoIterator<Item = NodeId>) -> anyhow::Result<()> {
+        let indexes: Vec<_> = nodes.into_iter().map(NodeId::index).collect();
+        for &index in &indexes {
+            let source = self.sources[index];
+            self.sockets.open(index, source, self.server).with_context(|| format!("cannot connect from {source}"))?;
+            self.routers[index].connected(Instant::now());
+            self.wanted[index] = true;
+        }
+        let is_done = |router: &Router| router.is_synchronised() || !router.is_connected();
+        self.run_until("the routers to synchronise", |routers| indexes.iter().all(|&index| is_done(&routers[index])))?;
+        self.check_sessions()
+    }
+
+    /// Drops the connection without a Close, as a failure would.
+    pub fn disconnect(&mut self, node: NodeId) {
+        self.sockets.close(node.index());
+        self.routers[node.index()].disconnected();
+        self.wanted[node.index()] = false;
+    }
+
+    /// A router that does not read still writes.
+    pub fn set_reading(&mut self, node: NodeId, reading: bool) {
+        self.sockets.set_reading(node.index(), reading);
+    }
+
+    pub fn run_until(&mut self, what: &str, mut done: impl FnMut(&[Router]) -> bool) -> anyhow::Result<()> {
+        let deadline = Instant::now() + PATIENCE;
+        while !done(&self.routers) {
+            let left = deadline.checked_duration_since(Instant::now());
+            self.sockets.turn(&mut self.routers, left.with_context(|| format!("gave up waiting for {what}"))?)?;
+        }
+        Ok(())
+    }
+
+    /// Runs the routers while another thread does `work`, which may block.
+    pub fn run_during<T: Send>(&mut self, work: impl FnOnce() -> anyhow::Result<T> + Send) -> anyhow::Result<T> {
+        let (waker, (sender, receiver)) = (self.sockets.waker(), mpsc::channel());
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                _ = sender.send(work());
+                waker.wake().expect("an eventfd can be written");
+            });
+            loop {
+                match receiver.try_recv() {
+                    Ok(outcome) => return outcome,
+                    Err(TryRecvError::Empty) => self.sockets.turn(&mut self.routers, PATIENCE)?,
+                    Err(TryRecvError::Disconnected) => bail!("the work beside the routers panicked"),
+                }
+            }
+        })
+    }
+
+    /// Runs until the PCE has nothing left to send, the routers have read it all, and the PCE has read their answers.
+    pub fn settle(&mut self, api: &Api) -> anyhow::Result<()> {
+        let updates = |fleet: &Self| fleet.routers.iter().map(|router| router.log.updates).sum::<usize>();
+        let deadline = Instant::now() + PATIENCE;
+        // A PCE that has yet to read the reports looks idle too, so only a later round without updates proves anything.
+        self.drain(api)?;
+        loop {
+            let before = updates(self);
+            self.drain(api)?;
+            if updates(self) == before {
+                return Ok(());
+            }
+            ensure!(Instant::now() < deadline, "the PCE never stops sending updates");
+        }
+    }
+
+    fn drain(&mut self, api: &Api) -> anyhow::Result<()> {
+        self.run_during(|| api.wait_until_idle())?;
+        for (index, router) in self.routers.iter_mut().enumerate().filter(|(_, router)| router.is_synchronised()) {
+            router.probe(Instant::now())?;
+            self.sockets.touch(index);
+        }
+        self.run_until("the PCE to reply", |routers| routers.iter().all(|router| router.open_requests() == 0))?;
+        self.check_sessions()
+    }
+
+    fn check_sessions(&self) -> anyhow::Result<()> {
+        match self.routers.iter().zip(&self.wanted).find(|&(router, &wanted)| wanted && !router.is_connected()) {
+            Some((router, _)) => {
+                let why = router.log.closed.map_or("its connection was dropped".into(), |why| why.to_string());
+                bail!("router {} lost its session: {why}", router.router_id())
+            }
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! Moves bytes between routers and their sockets, on epoll. It is the only file that does.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use mio::net::TcpStream;
+use mio::{Events, Interest, Poll, Token, Waker};
+use socket2::{Domain, Socket, Type};
+
+use crate::Router;
+
+const WAKER: Token = Token(usize::MAX);
+const READ_BYTES: usize = 64 << 10;
+
+/// Sockets are indexed as the routers are.
+pub(crate) struct Sockets {
+    poll: Poll,
+    events: Events,
+    waker: Arc<Waker>,
+    lines: Vec<Option<Line>>,
+    /// Those to serve next, whatever epoll says.
+    due: Vec<usize>,
+    buffer: Box<[u8]>,
+}
+
+struct Line {
+    stream: TcpStream,
+    reading: bool,
+}
+
+impl Sockets {
+    pub(crate) fn new(count: usize) -> io::Result<Self> {
+        let poll = Poll::new()?;
+        Ok(Self {
+            waker: Arc::new(Waker::new(poll.registry(), WAKER)?),
+            poll,
+            events: Events::with_capacity(1024),
+            lines: (0..count).map(|_| None).collect(),
+            due: Vec::new(),
+            buffer: vec![0; READ_BYTES].into(),
+        })
+    }
+
+    /// Ends a [`Self::turn`] from another thread.
+    pub(crate) fn waker(&self) -> Arc<Waker> {
+        self.waker.clone()
+    }
+
+    pub(crate) fn open(&mut self, index: usize, source: IpAddr, server: SocketAddr) -> io::Result<()> {
+        let socket = Socket::new(Domain::for_address(server), Type::STREAM.nonblocking(), None)?;
+        socket.set_tcp_nodelay(true)?;
+        socket.bind(&SocketAddr::new(source, 0).into())?;
+        match socket.connect(&server.into()) {
+            Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => return Err(error),
+            _ => {}
+        }
+        let mut stream = TcpStream::from_std(socket.into());
+        self.poll.registry().register(&mut stream, Token(index), Interest::READABLE | Interest::WRITABLE)?;
+        self.lines[index] = Some(Line { stream, reading: true });
+        Ok(())
+    }
+
+    pub(crate) fn close(&mut self, index: usize) {
+        self.lines[index] = None;
+    }
+
+    pub(crate) fn set_reading(&mut self, index: usize, reading: bool) {
+        self.lines[index].iter_mut().for_each(|line| line.reading = reading);
+        self.touch(index);
+    }
+
+    /// Notes that a router may have something new to write.
+    pub(crate) fn touch(&mut self, index: usize) {
+        if self.due.last() != Some(&index) {
+            self.due.push(index);
+        }
+    }
+
+    /// Waits up to `patience` for any socket, and serves all that are ready.
+    pub(crate) fn turn(&mut self, routers: &mut [Router], patience: Duration) -> anyhow::Result<()> {
+        match self.poll.poll(&mut self.events, Some(if self.due.is_empty() { patience } else { Duration::ZERO })) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(()),
+            outcome => outcome?,
+        }
+        let mut ready = std::mem::take(&mut self.due);
+        ready.extend(self.events.iter().map(|event| event.token()).filter(|&it| it != WAKER).map(|token| token.0));
+        for index in ready {
+            let (Some(line), router) = (&mut self.lines[index], &mut routers[index]) else { continue };
+            if !line.serve(router, &mut self.buffer).with_context(|| format!("router {}", router.router_id()))? {
+                self.close(index);
+                router.disconnected();
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Line {
+    /// Reads and writes until both would block. Tells whether the connection is still open.
+    fn serve(&mut self, router: &mut Router, buffer: &mut [u8]) -> anyhow::Result<bool> {
+        while self.reading {
+            match self.stream.read(buffer) {
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                Ok(0) | Err(_) => return Ok(false),
+                Ok(count) => router.receive(&buffer[..count], Instant::now())?,
+            }
+        }
+        while !router.output().is_empty() {
+            match self.stream.write(router.output()) {
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                Err(_) => return Ok(false),
+                Ok(count) => router.wrote(count, Instant::now())?,
+            }
+        }
+        Ok(true)
+    }
+}
