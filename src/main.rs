@@ -1,6 +1,7 @@
 //! The `signalbox` command: arguments, configuration and wiring. `serve.rs` puts the server together.
 
 mod config;
+mod demo;
 mod logging;
 mod path;
 mod serve;
@@ -24,6 +25,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Watch the PCE handle failures in a simulated network
+    Demo(demo::Args),
     /// Run the PCE
     Serve(serve::Args),
     /// Compute one path, without a server
@@ -37,6 +40,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Demo(args) => demo::run(&args),
         Command::Serve(args) => serve::run(args),
         Command::Path(args) => path::run(&args),
         Command::Topology(command) => topology::run(&command),
