@@ -2,6 +2,7 @@
 
 mod epoll;
 mod uring;
+mod watchdog;
 
 use std::sync::Arc;
 use std::sync::mpsc::Sender;

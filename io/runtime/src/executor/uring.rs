@@ -9,13 +9,16 @@ use std::time::Duration;
 
 use futures_lite::{AsyncRead, AsyncWrite};
 use glommio::net::TcpStream;
-use glommio::{LocalExecutor, LocalExecutorBuilder};
+use glommio::{Latency, LocalExecutor, LocalExecutorBuilder, Shares};
 
 use super::Started;
-use crate::driver::{Driver, Stream, TICK};
+use super::watchdog::Watchdog;
+use crate::driver::{Driver, Stream};
 use crate::host;
 use crate::pce::Shared;
 
+/// A busy shard lets the executor look at the sockets this often.
+const TIME_SLICE: Duration = Duration::from_micros(500);
 /// glommio refuses to start with less.
 const MIN_MEMLOCK_BYTES: u64 = 512 << 10;
 /// Deep rings halve the CPU that many idle sessions take, and shallow ones fit a low memlock limit.
@@ -38,19 +41,15 @@ pub(super) fn run(index: usize, shared: Arc<Shared>, started: Started) {
         Err(why) => return drop(started.send(Err(why))),
     };
     executor.run(async move {
-        let mailbox = shared.mailboxes[index].clone();
-        // A task of its own, as a glommio timer leaks an entry each time that it is polled.
-        let _ticker = glommio::spawn_local(async move {
-            loop {
-                #[expect(clippy::disallowed_methods, reason = "this is the executor's one timer")]
-                glommio::timer::sleep(TICK).await;
-                mailbox.raise(&mailbox.tick);
-            }
-        });
+        let watchdog = match Watchdog::start(shared.mailboxes[index].clone()).await {
+            Ok(watchdog) => watchdog,
+            Err(error) => return drop(started.send(Err(format!("its watchdog could not be started: {error}")))),
+        };
         let driver = Driver::<TcpStream>::new(index, shared);
         _ = started.send(Ok(()));
         drop(started);
-        driver.run().await;
+        let queue = glommio::executor().create_task_queue(Shares::default(), Latency::Matters(TIME_SLICE), "shard");
+        glommio::spawn_local_into(watchdog.watch(driver.run()), queue).expect("the queue was just made").await;
     });
 }
 
@@ -59,7 +58,8 @@ fn executor(shards: usize) -> Result<LocalExecutor, String> {
     let affordable = host::memlock_limit_bytes() / 2 / shards as u64 / LOCKED_BYTES_PER_DEPTH;
     let make = |depth| {
         let builder = LocalExecutorBuilder::default().io_memory(0).ring_depth(depth);
-        builder.preempt_timer(Duration::from_micros(500)).make()
+        // Only the shard's own queue is preempted, so the executor cannot fall asleep before the watchdog runs.
+        builder.preempt_timer(Duration::from_secs(3600)).make()
     };
     let [deep @ .., shallowest] = RING_DEPTHS;
     let deep = deep.into_iter().filter(|&depth| depth as u64 <= affordable).find_map(|depth| make(depth).ok());
