@@ -44,7 +44,11 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     // The server's warnings about held LSPs would only repeat the table.
     crate::logging::init(LevelFilter::ERROR)?;
-    let mut topology = crate::topology::load(&args.topology)?;
+    let mut topology = match args.topology.starts_with("isp:") {
+        // All of a generated network is made up, so the notes that say so are left out.
+        true => signalbox_topology::load(&args.topology)?.topology,
+        false => crate::topology::load(&args.topology)?,
+    };
     ensure!(topology.nodes.len() > 1, "{} has too few routers for an LSP", args.topology);
     check_file_limit(topology.nodes.len())?;
     topology.dress(args.seed);

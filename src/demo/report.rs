@@ -81,6 +81,7 @@ fn row(out: &mut impl Write, label: &str, counts: [String; 4], [first, last]: [S
 pub(super) fn legend(out: &mut impl Write) -> io::Result<()> {
     writeln!(out)?;
     COLUMNS.iter().try_for_each(|(heading, _, meaning)| writeln!(out, "  {heading:<8} {meaning}"))?;
+    writeln!(out, "  The rest need no update: where a node SID still meets the request, the IGP does the work.")?;
     writeln!(out, "  Times run from sending the event to the API until a router has read the update.")
 }
 
