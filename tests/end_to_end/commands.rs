@@ -1,0 +1,89 @@
+//! The commands other than `serve`.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use serde_json::{Value, json};
+
+use crate::support::{A, D, OVER_B, SQUARE, parse, serve, signalbox, strict};
+
+const VERDICT: &str = "no wrong path, no broken pin";
+
+#[test]
+fn path_answers_offline() -> Result<()> {
+    let path = |flags: &str| signalbox("path --from A").topology(SQUARE).args(flags).run();
+    let found: Value = serde_json::from_str(&path("--to D --strict --json")?.output()?)?;
+    assert_eq!((&found["sids"], &found["cost"]), (&json!(OVER_B), &json!(20)));
+    let text = path("--to 192.0.2.4")?.output()?;
+    assert!(text.starts_with("A to D: igp 20\n") && text.contains("16004"), "{text}");
+    path("--to D --strict --msd 1")?.assert_refused(&["no path"]);
+    path("--to Z")?.assert_refused(&["no router", "Z"]);
+    Ok(())
+}
+
+#[test]
+fn topology_show_summarises_and_converts() -> Result<()> {
+    let summary = signalbox("topology show square.json").file("square.json", SQUARE).run()?.output()?;
+    assert!(summary.contains("routers  4 ") && summary.contains("links    6 "), "{summary}");
+    let converted = signalbox("topology show isp:30 --json").run()?.output()?;
+    assert_eq!(parse(&converted), signalbox_topology::load("isp:30")?.topology);
+    signalbox("topology show notes").file("notes", "hello").run()?.assert_refused(&["notes", "unknown format"]);
+    Ok(())
+}
+
+#[test]
+fn status_asks_a_running_server() -> Result<()> {
+    let server = serve().topology(SQUARE).start("auto")?;
+    let mut lab = server.square_lab(vec![strict(A, D, None); 3])?;
+    lab.connect()?;
+    let status = signalbox(&format!("status --api {}", server.api_address));
+    let text = status.clone().run()?.output()?;
+    assert!(text.contains("sessions  4") && text.contains("3 valid"), "{text}");
+    assert_eq!(serde_json::from_str::<Value>(&status.args("--json").run()?.output()?)?, server.api.get("/v1/status")?);
+    Ok(())
+}
+
+#[test]
+fn status_takes_a_token() -> Result<()> {
+    let server = serve().file("token", "sesame").config(r#"api.token_file = "token""#).start("auto")?;
+    let status = signalbox(&format!("status --api {}", server.api_address));
+    status.clone().run()?.assert_refused(&["--token-file"]);
+    assert!(status.file("token", "sesame").args("--token-file token").run()?.output()?.contains("none yet"));
+    Ok(())
+}
+
+#[test]
+fn the_demo_needs_no_arguments() -> Result<()> {
+    let text = signalbox("demo").run()?.output()?;
+    assert_eq!((text.matches("\n  fails ").count(), text.matches("\n  returns ").count()), (3, 3), "{text}");
+    let latencies: Vec<_> = text.lines().skip_while(|line| !line.starts_with("Latency")).skip(1).take(5).collect();
+    assert!(latencies.len() == 5 && latencies.iter().all(|line| !line.contains(" -")), "{text}");
+    assert!(text.contains(VERDICT), "{text}");
+    Ok(())
+}
+
+#[test]
+fn the_demo_takes_a_file_and_goes_on_for_a_time() -> Result<()> {
+    let start = std::time::Instant::now();
+    let text = signalbox("demo --lsps 200 --seconds 1 --cores 1 --io epoll").topology(SQUARE).run()?.output()?;
+    assert!(start.elapsed().as_secs() >= 1);
+    assert!(text.contains("1 core on epoll") && text.contains(VERDICT), "{text}");
+    Ok(())
+}
+
+#[test]
+fn the_demo_explains_what_it_cannot_run_with() -> Result<()> {
+    signalbox("demo").ulimit("-n 200").run()?.assert_refused(&["open files", "200", "ulimit"]);
+    signalbox("demo").topology(r#"{"nodes": [{"name": "A"}], "links": []}"#).run()?.assert_refused(&["too few"]);
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs the data sets in the folder that SIGNALBOX_DATA names"]
+fn the_demo_holds_on_a_real_backbone() -> Result<()> {
+    let data = std::env::var_os("SIGNALBOX_DATA").context("SIGNALBOX_DATA is not set")?;
+    let graph = std::fs::read_to_string(Path::new(&data).join("topologies/repetita/rf1239_real_hard.graph"))?;
+    let text = signalbox("demo --lsps 100000").topology(&graph).run()?.output()?;
+    assert!(text.contains("315 routers") && text.contains(VERDICT), "{text}");
+    Ok(())
+}

@@ -1,0 +1,21 @@
+//! The real binary, driven over loopback sockets by simulated routers. `support.rs` starts and stops it.
+
+/// Makes two tests of each function, which takes the value of `--io`.
+macro_rules! on_both_executors {
+    ($($test:ident),+ $(,)?) => {
+        mod uring {
+            $(#[test] fn $test() -> anyhow::Result<()> { super::$test("uring") })+
+        }
+        mod epoll {
+            $(#[test] fn $test() -> anyhow::Result<()> { super::$test("epoll") })+
+        }
+    };
+}
+
+mod api;
+mod commands;
+mod sessions;
+mod slow_peers;
+mod startup;
+mod storm;
+mod support;
