@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use crate::json::{Object, Value};
-use crate::{AdjacencySid, Error, Label, LabelRange, Link, MAX_IGP, Node};
+use crate::{AdjacencySid, Domain, Error, Label, LabelRange, Link, MAX_IGP, Node};
 
 /// Makes, from one table, a type that holds a checked value for any one field of a record.
 macro_rules! fields {
@@ -36,6 +36,8 @@ fields!(NodeField of Node {
     Transit(transit: bool) = Value::boolean,
     RouterId(router_id: Option<IpAddr>) = |value| value.optional(address),
     Addresses(addresses: Vec<IpAddr>) = |value| list_or_null(value, address),
+    IgpIds(igp_ids: Vec<String>) = |value| list_or_null(value, |id| id.string().map(Into::into)),
+    SidDomains(sid_domains: Vec<Domain>) = |value| list_or_null(value, domain),
     SidIndex(sid_index: Option<u32>) = |value| value.optional(any_u32),
     Srgb(srgb: Vec<LabelRange>) = srgb,
     Msd(msd: Option<u8>) = |value| value.optional(msd),
@@ -47,6 +49,7 @@ fields!(LinkField of Link {
     Up(up: bool) = Value::boolean,
     LocalAddr(local_addr: Option<IpAddr>) = |value| value.optional(address),
     RemoteAddr(remote_addr: Option<IpAddr>) = |value| value.optional(address),
+    Domain(domain: Domain) = |value| value.optional(domain).map(Option::unwrap_or_default),
     Igp(igp: u32) = igp,
     Te(te: Option<u32>) = |value| value.optional(any_u32),
     DelayUs(delay_us: Option<u32>) = |value| value.optional(|value| value.integer(0..=u32::MAX - 1)),
@@ -59,6 +62,10 @@ fields!(LinkField of Link {
 
 pub(crate) fn igp(value: Value<'_>) -> Result<u32, Error> {
     value.integer(1..=MAX_IGP)
+}
+
+fn domain(value: Value<'_>) -> Result<Domain, Error> {
+    value.string().map(|name| Domain::new(&name))
 }
 
 fn any_u32(value: Value<'_>) -> Result<u32, Error> {

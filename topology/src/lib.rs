@@ -2,7 +2,9 @@
 //!
 //! Read `model.rs` first.
 
+mod domain;
 mod dress;
+mod edit;
 mod error;
 mod events;
 mod fields;
@@ -18,6 +20,8 @@ mod replace;
 mod snapshot;
 mod text;
 
+pub use domain::Domain;
+pub use edit::{Edit, Freshness};
 pub use error::Error;
 pub use events::Events;
 pub use formats::{Loaded, load, parse, parse_native};

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use crate::{Label, LinkId, NodeId};
+use crate::{Domain, Label, LinkId, NodeId};
 
 /// The largest IGP metric. IS-IS wide metrics have 24 bits.
 pub const MAX_IGP: u32 = 1 << 24;
@@ -30,7 +30,11 @@ pub struct Node {
     pub router_id: Option<IpAddr>,
     /// Further host addresses that name this router, such as an IPv6 loopback.
     pub addresses: Vec<IpAddr>,
+    /// What the IGPs call it, by which a live feed finds it again after a restart.
+    pub igp_ids: Vec<String>,
     pub sid_index: Option<u32>,
+    /// The domains that carry the node SID. Empty stands for all in which the router has a link.
+    pub sid_domains: Vec<Domain>,
     /// Empty for a router that does not forward node SIDs.
     pub srgb: Vec<LabelRange>,
     /// At least 1.
@@ -50,6 +54,7 @@ pub struct Link {
     pub up: bool,
     pub local_addr: Option<IpAddr>,
     pub remote_addr: Option<IpAddr>,
+    pub domain: Domain,
     /// From 1 to [`MAX_IGP`].
     pub igp: u32,
     /// The IGP metric stands in where there is none.
@@ -100,7 +105,9 @@ impl Node {
             transit: true,
             router_id: None,
             addresses: Vec::new(),
+            igp_ids: Vec::new(),
             sid_index: None,
+            sid_domains: Vec::new(),
             srgb: Vec::new(),
             msd: None,
             lat: None,
@@ -120,6 +127,7 @@ impl Link {
             up: true,
             local_addr: None,
             remote_addr: None,
+            domain: Domain::default(),
             igp,
             te: None,
             delay_us: None,

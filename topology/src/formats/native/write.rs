@@ -40,14 +40,30 @@ struct NodeRecord<'a>(&'a Node);
 impl Serialize for NodeRecord<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         // No `..`, so that a new field of the model cannot be forgotten here.
-        let Node { name, present: _, up, transit, router_id, addresses, sid_index, srgb, msd, lat, lon } = self.0;
+        let Node {
+            name,
+            present: _,
+            up,
+            transit,
+            router_id,
+            addresses,
+            igp_ids,
+            sid_index,
+            sid_domains,
+            srgb,
+            msd,
+            lat,
+            lon,
+        } = self.0;
         let mut record = serializer.serialize_map(None)?;
         record.serialize_entry("name", name)?;
         record.serialize_entry("up", up)?;
         record.serialize_entry("transit", transit)?;
         record.serialize_entry("router_id", router_id)?;
         record.serialize_entry("addresses", addresses)?;
+        record.serialize_entry("igp_ids", igp_ids)?;
         record.serialize_entry("sid_index", sid_index)?;
+        record.serialize_entry("sid_domains", sid_domains)?;
         record.serialize_entry("srgb", &List(srgb.iter().map(|range| [range.first, range.last])))?;
         record.serialize_entry("msd", msd)?;
         record.serialize_entry("lat", lat)?;
@@ -71,6 +87,7 @@ impl Serialize for LinkRecord<'_> {
             up,
             local_addr,
             remote_addr,
+            domain,
             igp,
             te,
             delay_us,
@@ -87,6 +104,7 @@ impl Serialize for LinkRecord<'_> {
         record.serialize_entry("up", up)?;
         record.serialize_entry("local_addr", local_addr)?;
         record.serialize_entry("remote_addr", remote_addr)?;
+        record.serialize_entry("domain", domain)?;
         record.serialize_entry("igp", igp)?;
         record.serialize_entry("te", te)?;
         record.serialize_entry("delay_us", delay_us)?;
