@@ -70,7 +70,10 @@ fn pins_outlast_a_reconnection(io: &str) -> Result<()> {
     let mut while_away = |event| {
         lab.fleet.disconnect(A);
         server.api.wait_for("the session to end", |api| Ok(api.status()?.sessions == 3))?;
-        lab.topology.apply(&signalbox_topology::Events::parse(json!([event]).to_string().as_bytes())?)?;
+        lab.topology.apply(
+            &signalbox_topology::Events::parse(json!([event]).to_string().as_bytes())?,
+            &mut Default::default(),
+        )?;
         server.api.post_events(&json!([event]))?;
         lab.fleet.connect([A])?;
         anyhow::Ok((lab.judge(Instant::now())?.findings, installed(&lab, A)))

@@ -33,6 +33,16 @@ impl Edit {
         self.structure = true;
     }
 
+    /// Adds a later edit to this one.
+    pub fn absorb(&mut self, later: &Self) {
+        const MAX_LISTED: usize = 1 << 16;
+        self.structure |= later.structure || self.links.len() + self.nodes.len() > MAX_LISTED;
+        if !self.structure {
+            self.links.extend(&later.links);
+            self.nodes.extend(&later.nodes);
+        }
+    }
+
     /// Whether no existing record changed.
     pub fn is_empty(&self) -> bool {
         self.links.is_empty() && self.nodes.is_empty() && !self.structure
@@ -49,6 +59,15 @@ impl Freshness {
 }
 
 impl Topology {
+    /// Brings a copy up to date with its `original`, to which `edit` was done since.
+    pub fn catch_up(&mut self, original: &Self, edit: &Edit) {
+        if edit.structure || (self.nodes.len(), self.links.len()) != (original.nodes.len(), original.links.len()) {
+            return self.clone_from(original);
+        }
+        edit.nodes.iter().for_each(|id| self.nodes[id.index()].clone_from(&original.nodes[id.index()]));
+        edit.links.iter().for_each(|id| self.links[id.index()].clone_from(&original.links[id.index()]));
+    }
+
     pub fn put_node(&mut self, id: NodeId, node: Node, edit: &mut Edit) {
         let old = std::mem::replace(&mut self.nodes[id.index()], node);
         let new = &self.nodes[id.index()];

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::error::quoted;
 use crate::fields::{LinkField, NodeField};
 use crate::json::{Object, Value};
-use crate::{Error, Topology, text};
+use crate::{Edit, Error, LinkId, NodeId, Topology, text};
 
 /// A list of changes whose values are checked. Whether its routers and links exist shows when it is applied.
 #[derive(Clone, Debug)]
@@ -52,15 +52,19 @@ fn check_changes(event: &Object<'_>, identity: &[&str]) -> Result<(), Error> {
 
 impl Topology {
     /// Applies every event in order, or none if one names a router or a link that is not present.
-    pub fn apply(&mut self, events: &Events) -> Result<(), Error> {
+    pub fn apply(&mut self, events: &Events, edit: &mut Edit) -> Result<(), Error> {
         let targets = self.targets(events)?;
         for (event, target) in events.0.iter().zip(targets) {
             match event {
                 Event::Node { fields, .. } => {
-                    fields.iter().for_each(|field| field.clone().set(&mut self.nodes[target]))
+                    let mut node = self.nodes[target].clone();
+                    fields.iter().for_each(|field| field.clone().set(&mut node));
+                    self.put_node(NodeId(target as u32), node, edit);
                 }
                 Event::Link { fields, .. } => {
-                    fields.iter().for_each(|field| field.clone().set(&mut self.links[target]))
+                    let mut link = self.links[target].clone();
+                    fields.iter().for_each(|field| field.clone().set(&mut link));
+                    self.put_link(LinkId(target as u32), link, edit);
                 }
             }
         }

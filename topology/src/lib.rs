@@ -27,5 +27,5 @@ pub use events::Events;
 pub use formats::{Loaded, load, parse, parse_native};
 pub use ids::{Label, LinkId, NodeId};
 pub use model::{AdjacencySid, LabelRange, Link, MAX_IGP, MAX_LINKS, MAX_NODES, Node, Topology};
-pub use snapshot::{Diff, Sid, Snapshot};
+pub use snapshot::{Diff, Graph, Seats, Sid, Snapshot};
 pub use text::MAX_INPUT_BYTES;

@@ -60,7 +60,7 @@ impl Oracle<'_> {
         let link = self.graph.link(id);
         let hop = match has_allowed_adjacency(request, link) {
             true => self.adjacency_hop(id, request),
-            false => self.node_hop(link.from, link.to, request),
+            false => self.shortest_ways(link.from, link.to, &link.domain, request),
         };
         hop.map(|hop| hop.costs[request.metric as usize])
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use signalbox_path::{Metric, Protection, Request, Steering};
-use signalbox_topology::{Label, Link, LinkId, NodeId};
+use signalbox_topology::{Domain, Label, Link, LinkId, NodeId};
 
 use crate::Oracle;
 use crate::graph::FAR;
@@ -142,7 +142,13 @@ impl Oracle<'_> {
     }
 
     pub(crate) fn node_hop(&self, from: NodeId, to: NodeId, request: &Request) -> Option<Hop> {
-        let igp = allows_node_sids(request).then(|| self.igp_tree(from))?;
+        let domain = self.domains.chosen(from, to)?;
+        let agrees = |&link: &LinkId| self.domains.chosen(self.graph.link(link).from, to) == Some(domain);
+        self.shortest_ways(from, to, domain, request).filter(|hop| hop.links.iter().all(agrees))
+    }
+
+    pub(crate) fn shortest_ways(&self, from: NodeId, to: NodeId, domain: &Domain, request: &Request) -> Option<Hop> {
+        let igp = allows_node_sids(request).then(|| self.igp_tree(from, domain))?;
         if from == to || igp[to.index()] == FAR {
             return None;
         }
@@ -151,7 +157,7 @@ impl Oracle<'_> {
         let mut worst_onward = HashMap::from([(to, [0; 4])]);
         let mut links = Vec::new();
         while let Some((distance, node)) = waiting.pop_last() {
-            for &id in &self.graph.into[node.index()] {
+            for &id in self.graph.into[node.index()].iter().filter(|&&id| self.graph.link(id).domain == *domain) {
                 let (link, near) = (self.graph.link(id), self.graph.node(self.graph.link(id).from));
                 if igp[link.from.index()] + u64::from(link.igp) != distance || link.from != from && !near.transit {
                     continue;

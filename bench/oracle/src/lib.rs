@@ -4,6 +4,7 @@
 //! engine. Read `forward.rs` first. `rules.rs` says what an event may do to an LSP.
 
 mod best;
+mod domains;
 mod floors;
 mod forward;
 mod graph;
@@ -14,19 +15,22 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use signalbox_topology::{NodeId, Topology};
+use signalbox_topology::{Domain, Link, NodeId, Topology};
 
 pub use forward::Forwarded;
-use graph::Graph;
+use graph::{FAR, Graph};
 pub use rules::{Breach, Outcome, Watched};
 
 /// The IGP trees that one oracle keeps hold at most this many distances.
 const MAX_CACHED_DISTANCES: usize = 128 << 20;
 
+type Distances = Rc<[u64]>;
+
 pub struct Oracle<'a> {
     graph: Graph<'a>,
     sid_owners: HashMap<u32, Vec<NodeId>>,
-    igp_trees: RefCell<HashMap<NodeId, Rc<[u64]>>>,
+    domains: domains::Domains<'a>,
+    igp_trees: RefCell<HashMap<(NodeId, Domain), Distances>>,
     floors: RefCell<floors::Cache>,
 }
 
@@ -38,16 +42,23 @@ impl<'a> Oracle<'a> {
                 sid_owners.entry(index).or_default().push(NodeId(id));
             }
         }
-        Self { graph: Graph::new(topology), sid_owners, igp_trees: RefCell::default(), floors: RefCell::default() }
+        Self {
+            graph: Graph::new(topology),
+            sid_owners,
+            domains: domains::Domains::new(topology),
+            igp_trees: RefCell::default(),
+            floors: RefCell::default(),
+        }
     }
 
-    /// The IGP distance from `source` to every router.
-    fn igp_tree(&self, source: NodeId) -> Rc<[u64]> {
+    /// The IGP distance from `source` to every router, within one domain.
+    fn igp_tree(&self, source: NodeId, domain: &Domain) -> Distances {
         let mut trees = self.igp_trees.borrow_mut();
         if trees.len() * self.graph.topology.nodes.len() > MAX_CACHED_DISTANCES {
             trees.clear();
         }
-        let grow = || self.graph.distances_from(source, |link| self.graph.link(link).igp.into()).into();
-        trees.entry(source).or_insert_with(grow).clone()
+        let weight = |link: &Link| if link.domain == *domain { link.igp.into() } else { FAR };
+        let grow = || self.graph.distances_from(source, |link| weight(self.graph.link(link))).into();
+        trees.entry((source, domain.clone())).or_insert_with(grow).clone()
     }
 }

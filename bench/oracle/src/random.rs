@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 
 use fastrand::Rng;
 use signalbox_path::{Affinities, Bounds, Metric, Protection, Request, Steering};
-use signalbox_topology::{AdjacencySid, Label, LabelRange, Link, MAX_IGP, Node, NodeId, Topology};
+use signalbox_topology::{AdjacencySid, Domain, Label, LabelRange, Link, MAX_IGP, Node, NodeId, Topology};
 
 const CAPACITIES_BPS: [u64; 3] = [1_000_000_000, 10_000_000_000, 100_000_000_000];
 
@@ -21,9 +21,9 @@ fn one_in(rng: &mut Rng, odds: u32) -> bool {
     rng.u32(..odds) == 0
 }
 
-/// A ring with chords and parallel links. Some seeds add oddities, and some the largest metrics.
+/// A ring with chords and parallel links. Some seeds add oddities, the largest metrics or several domains.
 pub fn topology(rng: &mut Rng, size: u32) -> Topology {
-    let (odd, huge) = (rng.bool(), one_in(rng, 5));
+    let (odd, huge, split) = (rng.bool(), one_in(rng, 5), one_in(rng, 3));
     let mut topology = Topology::default();
     for index in 0..size {
         let mut node = Node {
@@ -35,6 +35,7 @@ pub fn topology(rng: &mut Rng, size: u32) -> Topology {
         if odd && one_in(rng, 3) {
             change_node(rng, &mut node, size);
         }
+        node.sid_domains.extend((split && one_in(rng, 4)).then(|| domain(rng)));
         topology.add_node(node);
     }
     let mut pairs: Vec<_> = (0..size).map(|index| (index, (index + 1) % size)).collect();
@@ -47,6 +48,7 @@ pub fn topology(rng: &mut Rng, size: u32) -> Topology {
             delay_us: Some(100 * rng.u32(1..8)),
             bandwidth_bps: Some(CAPACITIES_BPS[1]),
             admin_groups: groups(rng),
+            domain: if split { domain(rng) } else { Domain::default() },
             ..Link::new("", NodeId(a), NodeId(b), igp)
         };
         for _ in 0..2 {
@@ -101,7 +103,8 @@ pub fn request(rng: &mut Rng) -> Request {
 }
 
 fn change_node(rng: &mut Rng, node: &mut Node, size: u32) {
-    match rng.u32(..7) {
+    match rng.u32(..8) {
+        7 if !node.sid_domains.is_empty() => node.sid_domains[0] = domain(rng),
         0 => node.up ^= true,
         1 | 2 => node.transit ^= true,
         3 => node.msd = pick(rng, &[None, Some(2), Some(4)]),
@@ -112,7 +115,8 @@ fn change_node(rng: &mut Rng, node: &mut Node, size: u32) {
 }
 
 fn change_link(rng: &mut Rng, link: &mut Link, position: usize) {
-    match rng.u32(..12) {
+    match rng.u32(..13) {
+        12 if link.domain != Domain::default() => link.domain = domain(rng),
         0..=2 => link.up ^= true,
         3 => link.igp = (link.igp * 2).min(MAX_IGP),
         4 => link.igp = (link.igp / 2).max(1),
@@ -124,6 +128,10 @@ fn change_link(rng: &mut Rng, link: &mut Link, position: usize) {
         10 => link.adj_sids = adjacency_sids(rng, position),
         _ => link.adj_sids.clear(),
     }
+}
+
+fn domain(rng: &mut Rng) -> Domain {
+    Domain::new(pick(rng, &["isis/1", "isis/1", "isis/2", "isis/2", "isis/2", "ospf"]))
 }
 
 fn groups(rng: &mut Rng) -> u32 {

@@ -56,7 +56,7 @@ impl Lab {
 
     /// Applies a list of topology events as one.
     pub fn apply(&mut self, events: &Value) -> anyhow::Result<Step> {
-        self.topology.apply(&Events::parse(events.to_string().as_bytes())?)?;
+        self.topology.apply(&Events::parse(events.to_string().as_bytes())?, &mut Default::default())?;
         let start = self.fleet.run_during(|| {
             let start = Instant::now();
             self.api.post_events(events).map(|()| start)

@@ -100,7 +100,7 @@ impl<'a> Impact<'a> {
     fn offers_more(&self, link: LinkId, metric: Metric) -> bool {
         let terms = |snapshot: &Snapshot| {
             let sids = [false, true].map(|protected| snapshot.adjacency_label(link, protected).is_some());
-            let limits = (snapshot.bandwidth_bps(link), snapshot.link_msd(link));
+            let limits = (snapshot.bandwidth_bps(link), snapshot.link_msd(link), snapshot.region_of(link));
             (snapshot.is_usable(link), snapshot.admin_groups(link), snapshot.delay_us(link).is_some(), limits, sids)
         };
         let Some(weight) = metric.of(self.new, link).filter(|_| self.new.is_usable(link)) else { return false };
@@ -126,8 +126,8 @@ impl Detours {
                 })
             };
             groups.push((
-                Tree::grow(snapshot, Direction::ToRoots, roots(End::From), weight),
-                Tree::grow(snapshot, Direction::FromRoots, roots(End::To), weight),
+                Tree::grow(snapshot.graph(), Direction::ToRoots, roots(End::From), weight),
+                Tree::grow(snapshot.graph(), Direction::FromRoots, roots(End::To), weight),
             ));
         }
         Self(groups)

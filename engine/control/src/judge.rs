@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use signalbox_path::{Answer, Fault, NoPath, Request, Route, Scratch, Solver};
-use signalbox_topology::{LinkId, NodeId};
+use signalbox_topology::{Freshness, LinkId, NodeId};
 
 use crate::lsp::Hops;
 use crate::{Change, Intent, PathState, SidList};
@@ -65,7 +65,23 @@ pub(crate) fn judge(solver: &mut Solver<'_>, case: &Case, threshold_percent: f64
         }
     };
     verdict.proposal.take_if(|_| !case.updatable);
+    doubt(&mut verdict, case, solver.network().snapshot().freshness());
     verdict
+}
+
+/// Missing knowledge is not a failure, so what a stale topology says is not enough for every change.
+fn doubt(Verdict { now, proposal }: &mut Verdict, case: &Case, freshness: Freshness) {
+    let restored = matches!(freshness, Freshness::Restored(_));
+    let is_unsafe = |proposal: &mut Proposal| match proposal.change {
+        Change::Withdraw => freshness != Freshness::Live,
+        Change::Improve | Change::Reencode | Change::Reroute => restored,
+        Change::FirstPath | Change::Recompute | Change::Teardown | Change::Restore | Change::Release => false,
+    };
+    now.watched |= proposal.take_if(is_unsafe).is_some();
+    // The IGP may have changed while we were away, and hops traced on its old state are not the ones to hold.
+    if restored && !case.torn_down && !matches!(case.hops, Some(Hops::Known(_))) {
+        now.watched |= now.hops.take().is_some();
+    }
 }
 
 fn held_hops(solver: &mut Solver<'_>, case: &Case, head: NodeId) -> Option<Arc<[LinkId]>> {
@@ -74,7 +90,9 @@ fn held_hops(solver: &mut Solver<'_>, case: &Case, head: NodeId) -> Option<Arc<[
         Some(Hops::Known(hops)) => return Some(hops.clone()),
         Some(Hops::Reported(reported)) => {
             let (network, labels) = (&reported.0, reported.1.iter().copied());
-            if network.version() == solver.network().version() {
+            if matches!(network.snapshot().freshness(), Freshness::Restored(_)) {
+                None
+            } else if network.version() == solver.network().version() {
                 solver.hops(head, labels)
             } else if head.index() < network.snapshot().node_count() {
                 Solver::new(network, &mut Scratch::default()).hops(head, labels)

@@ -4,11 +4,11 @@ mod support;
 
 use std::net::Ipv4Addr;
 use std::ops::ControlFlow;
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use signalbox_control::{Change, Intent, Order, PathState, Pin, Policy, Refusal, Report, SidList, Slot};
 use signalbox_path::{Request, Steering};
-use signalbox_topology::{AdjacencySid, Label, LabelRange, Link, Node, NodeId, Topology};
+use signalbox_topology::{AdjacencySid, Freshness, Label, LabelRange, Link, Node, NodeId, Topology};
 use support::{Bench, ROUTER};
 
 const NAMES: [char; 5] = ['A', 'B', 'C', 'D', 'Z'];
@@ -235,4 +235,35 @@ fn an_end_that_was_never_known_is_no_failure_but_one_that_left_is() {
         bench.publish();
         assert_eq!(bench.routes(&[slot]), route);
     }
+}
+
+#[test]
+fn a_stale_topology_reroutes_but_tears_nothing_down() {
+    let mut bench = bench(Policy::default());
+    let slot = bench.add(A, Z, strict(None), &[Label(101), Label(201)]);
+    bench.freshness = Freshness::Stale(UNIX_EPOCH);
+    bench.change("BZ", |link| link.up = false);
+    bench.change("DZ", |link| link.up = false);
+    assert_eq!(bench.routes(&[slot]), "C");
+    bench.change("CZ", |link| link.up = false);
+    assert_eq!(bench.routes(&[slot]), "c");
+    bench.freshness = Freshness::Live;
+    bench.publish();
+    assert_eq!(bench.routes(&[slot]), "-");
+}
+
+#[test]
+fn a_restored_topology_gives_first_paths_but_moves_and_pins_nothing() {
+    let mut bench = bench(Policy::default());
+    bench.freshness = Freshness::Restored(UNIX_EPOCH);
+    bench.publish();
+    let slots = [bench.add(A, Z, strict(None), &[]), bench.add(A, Z, strict(None), &[Label(103), Label(203)])];
+    let pinned = bench.add(A, Z, Intent::new(Request::default(), Some(Pin::Permanent), 7), &[NODE_SID_OF_Z]);
+    assert_eq!(bench.routes(&slots), "BD");
+
+    bench.freshness = Freshness::Live;
+    bench.change("BZ", |link| link.igp = 100);
+    assert_eq!(bench.routes(&slots), "CC");
+    assert_eq!(bench.labels(pinned), [NODE_SID_OF_Z], "it was going by C all along");
+    assert_eq!(bench.table.lsp(pinned).pinned_hops().map(<[_]>::len), Some(2));
 }

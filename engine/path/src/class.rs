@@ -2,6 +2,7 @@
 
 use signalbox_topology::{LinkId, Snapshot};
 
+use crate::census::Census;
 use crate::{Affinities, Metric, Protection, Request};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -18,18 +19,6 @@ pub(crate) enum SidKind {
     Any,
     Protected,
     Unprotected,
-}
-
-/// What the usable links of a snapshot have in common. A test that they all pass is dropped from a class, so that
-/// more requests share it.
-pub(crate) struct Census {
-    groups_in_use: u32,
-    /// Distinct and ascending.
-    capacities_bps: Vec<u64>,
-    all_have_delay: bool,
-    all_have_sid: [bool; 3],
-    pub all_have_srgb: bool,
-    pub has_link_msd: bool,
 }
 
 impl Class {
@@ -82,39 +71,12 @@ impl Class {
 
 impl SidKind {
     #[inline]
-    fn is_on(self, snapshot: &Snapshot, link: LinkId) -> bool {
+    pub(crate) fn is_on(self, snapshot: &Snapshot, link: LinkId) -> bool {
         let has = |protected| snapshot.adjacency_label(link, protected).is_some();
         match self {
             Self::Any => has(false) || has(true),
             Self::Protected => has(true),
             Self::Unprotected => has(false),
-        }
-    }
-}
-
-impl Census {
-    pub(crate) fn of(snapshot: &Snapshot) -> Self {
-        let usable = snapshot.links().filter(|&link| snapshot.is_usable(link));
-        let capacities: rustc_hash::FxHashSet<u64> = usable.clone().map(|link| snapshot.bandwidth_bps(link)).collect();
-        let mut capacities_bps = Vec::from_iter(capacities);
-        capacities_bps.sort_unstable();
-        Self {
-            groups_in_use: usable.clone().fold(0, |groups, link| groups | snapshot.admin_groups(link)),
-            capacities_bps,
-            all_have_delay: usable.clone().all(|link| snapshot.delay_us(link).is_some()),
-            all_have_sid: [SidKind::Any, SidKind::Protected, SidKind::Unprotected]
-                .map(|kind| usable.clone().all(|link| kind.is_on(snapshot, link))),
-            all_have_srgb: snapshot.nodes().all(|node| snapshot.srgb_size(node) > 0),
-            has_link_msd: usable.clone().any(|link| snapshot.link_msd(link).is_some()),
-        }
-    }
-
-    /// A floor that admits the same links as `wanted_bps`.
-    #[inline]
-    fn bandwidth_bucket(&self, wanted_bps: u64) -> u64 {
-        match self.capacities_bps.partition_point(|&capacity| capacity < wanted_bps) {
-            0 => 0,
-            too_small => self.capacities_bps[too_small - 1] + 1,
         }
     }
 }

@@ -3,6 +3,7 @@
 use signalbox_topology::{LinkId, NodeId};
 use smallvec::SmallVec;
 
+use crate::igp::Leg;
 use crate::query::Query;
 use crate::{Fault, Route, Segment};
 
@@ -52,8 +53,8 @@ impl Query<'_, '_> {
         }
         // Every start of a shortest path is one too, so the IGP follows the path up to some stop and no further.
         let candidates = &stops[start + 2..last];
-        let followed =
-            candidates.partition_point(|to| self.igp.distance(from.node, to.node) == Some(to.igp - from.igp));
+        let followed = candidates
+            .partition_point(|to| self.igp.leg(from.node, to.node).is_some_and(|leg| leg.igp == to.igp - from.igp));
         (start + 2..start + 2 + followed)
             .rev()
             .find_map(|end| Some((self.cheap_node_segment(from, stops[end], Some(stops[end].igp - from.igp))?, end)))
@@ -63,9 +64,12 @@ impl Query<'_, '_> {
     #[inline]
     fn cheap_node_segment(&mut self, from: Stop, to: Stop, igp: Option<u64>) -> Option<Segment> {
         let label = self.snapshot.node_label(from.node, to.node).filter(|_| from.node != to.node)?;
-        let igp = igp.or_else(|| self.igp.distance(from.node, to.node))?;
-        let cost = self.node_stretch(from.node, to.node, igp)?.costs.get(self.request.metric);
-        (cost == to.cost - from.cost).then(|| Segment::node(label, igp, to.node))
+        let leg = match igp.filter(|_| !self.snapshot.has_regions()) {
+            Some(igp) => Leg { from: from.node, to: to.node, igp },
+            None => self.igp.leg(from.node, to.node)?,
+        };
+        let cost = self.node_stretch(leg)?.costs.get(self.request.metric);
+        (cost == to.cost - from.cost).then(|| Segment::node(label, leg.igp, to.node))
     }
 
     /// A list that takes exactly these links: adjacency SIDs if they fit, and otherwise the fewest SIDs that can.
@@ -93,13 +97,20 @@ impl Query<'_, '_> {
             let Some(used) = (if start == 0 { Some(0) } else { best[start].map(|(used, ..)| used) }) else { continue };
             // Every part of an only shortest path is one too, so the reach never shrinks.
             reach = reach.max(start);
-            while reach < links.len() && self.is_only_way(stops[start], links[reach], stops[reach + 1]) {
+            let graph = self.snapshot.igp_graph();
+            let leg = |end: usize| Leg {
+                from: graph.ends(links[start]).0,
+                to: graph.ends(links[end - 1]).1,
+                igp: stops[end].igp - stops[start].igp,
+            };
+            while reach < links.len() && self.is_only_way(leg(reach + 1), links[reach]) {
                 reach += 1;
             }
             let adjacency = self.adjacency_segment(links[start]).map(|segment| (start + 1, segment));
             let nodes = (start + 1..=reach).filter_map(|end| {
                 let label = self.snapshot.node_label(stops[start].node, stops[end].node)?;
-                Some((end, Segment::node(label, stops[end].igp - stops[start].igp, stops[end].node)))
+                let is_taken = self.igp.is_taken(stops[start].node, stops[end].node, leg(end));
+                is_taken.then(|| (end, Segment::node(label, leg(end).igp, stops[end].node)))
             });
             for (end, segment) in adjacency.into_iter().chain(nodes) {
                 // On a tie the later start wins, which makes the earlier segments the longer ones.
@@ -120,14 +131,12 @@ impl Query<'_, '_> {
         Ok(segments)
     }
 
-    /// Whether a node SID that has come from `from` along the path has no way into `to` but `link`.
-    fn is_only_way(&mut self, from: Stop, link: LinkId, to: Stop) -> bool {
-        let (snapshot, igp) = (self.snapshot, to.igp - from.igp);
-        self.class.weight_beneath_node_sid(snapshot, link).is_some()
-            && self.igp.distance(from.node, to.node) == Some(igp)
-            && !snapshot
-                .incoming(to.node)
-                .any(|(other, _)| other != link && self.igp.ends_shortest_path(from.node, other, igp))
+    /// Whether `leg` is a set of shortest paths that all end in `link`.
+    fn is_only_way(&mut self, Leg { from, to, igp }: Leg, link: LinkId) -> bool {
+        let mut others = self.snapshot.igp_graph().incoming(to).filter(|&(other, _)| other != link);
+        self.class.weight_beneath_node_sid(self.snapshot, link).is_some()
+            && self.igp.distance(from, to) == Some(igp)
+            && !others.any(|(other, _)| self.igp.ends_shortest_path(from, other, igp))
     }
 
     #[inline]

@@ -59,8 +59,8 @@ impl Query<'_, '_> {
                 Ok((Segment::adjacency(label, link, self.snapshot.ends(link).1), self.link_stretch(link, weight)))
             }
             Sid::Node(to) if to != at && self.request.allows_node_sids() => {
-                let igp = self.igp.distance(at, to).ok_or(forbidden)?;
-                Ok((Segment::node(label, igp, to), self.node_stretch(at, to, igp).ok_or(forbidden)?))
+                let leg = self.igp.leg(at, to).ok_or(forbidden)?;
+                Ok((Segment::node(label, leg.igp, to), self.node_stretch(leg).ok_or(forbidden)?))
             }
             Sid::Node(_) => Err(forbidden),
         }
@@ -90,8 +90,8 @@ pub(crate) fn trace(
                 snapshot.ends(link).1
             }
             Sid::Node(to) => {
-                let (start, distance, mut back_at) = (links.len(), igp.distance(at, to)?, to);
-                for link in igp.branches(at, to, distance).rev() {
+                let (start, leg, mut back_at) = (links.len(), igp.leg(at, to)?, to);
+                for link in igp.branches(leg).rev() {
                     let (near, far) = snapshot.ends(link);
                     if wanted == Branches::All || far == back_at {
                         links.push(link);

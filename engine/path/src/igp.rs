@@ -3,7 +3,7 @@
 use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
-use signalbox_topology::{LinkId, NodeId};
+use signalbox_topology::{LinkId, NodeId, Seats};
 
 use crate::Network;
 use crate::class::Class;
@@ -23,6 +23,14 @@ pub(crate) struct Igp<'a> {
     scratch: &'a mut IgpScratch,
 }
 
+/// The shortest paths between two nodes of the IGP's graph, in which a border router is one node for each region.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Leg {
+    pub from: NodeId,
+    pub to: NodeId,
+    pub igp: u64,
+}
+
 #[derive(Default)]
 pub(crate) struct IgpScratch {
     seen: NodeMap<()>,
@@ -36,6 +44,23 @@ impl<'a> Igp<'a> {
         Self { network, labels: None, trees: FxHashMap::default(), trees_grown: 0, scratch }
     }
 
+    /// Where the node SID of the router `target` leads from the router `reader`.
+    #[inline]
+    pub(crate) fn leg(&mut self, reader: NodeId, target: NodeId) -> Option<Leg> {
+        let snapshot = self.network.snapshot();
+        let Seats { from, to, contested } = snapshot.seats(reader, target)?;
+        let leg = Leg { from, to, igp: self.distance(from, to)? };
+        let agrees = |link| snapshot.seats(snapshot.ends(link).0, target).is_some_and(|seats| seats.to == to);
+        (!contested || self.branches(leg).all(agrees)).then_some(leg)
+    }
+
+    /// Whether the node SID of `target` takes `leg`, a set of shortest paths to it from `reader`.
+    #[inline]
+    pub(crate) fn is_taken(&mut self, reader: NodeId, target: NodeId, leg: Leg) -> bool {
+        !self.network.snapshot().has_regions() || self.leg(reader, target) == Some(leg)
+    }
+
+    /// Here and below, nodes are those of the IGP's graph.
     #[inline]
     pub(crate) fn distance(&mut self, from: NodeId, to: NodeId) -> Option<u64> {
         match self.labels {
@@ -45,7 +70,7 @@ impl<'a> Igp<'a> {
     }
 
     fn distance_without_labels(&mut self, from: NodeId, to: NodeId) -> Option<u64> {
-        let (snapshot, index) = (self.network.snapshot(), &self.network.index);
+        let (snapshot, index) = (self.network.snapshot(), self.network.igp_index());
         if let Some(labels) = index.distances(snapshot, index.igp()) {
             (self.labels, self.trees) = (Some(&**labels), FxHashMap::default());
             return labels.distance(from, to);
@@ -59,7 +84,7 @@ impl<'a> Igp<'a> {
                 index.add_demand(Some(index.igp()), index.searches_per_tree());
                 self.trees_grown += 1;
                 let weight = |link| Class::IGP.weight(snapshot, link);
-                place.insert(Tree::grow(snapshot, Direction::FromRoots, [(from, 0)], weight)).reached(to)
+                place.insert(Tree::grow(snapshot.igp_graph(), Direction::FromRoots, [(from, 0)], weight)).reached(to)
             }
         }
     }
@@ -68,26 +93,24 @@ impl<'a> Igp<'a> {
     #[inline]
     pub(crate) fn ends_shortest_path(&mut self, from: NodeId, link: LinkId, distance: u64) -> bool {
         let snapshot = self.network.snapshot();
-        let (near, igp) = (snapshot.ends(link).0, u64::from(snapshot.igp(link)));
+        let (near, igp) = (snapshot.igp_graph().ends(link).0, u64::from(snapshot.igp(link)));
         snapshot.is_usable(link)
             && igp <= distance
-            && (near == from || snapshot.is_transit(near))
+            && (near == from || snapshot.igp_graph().is_transit(near))
             && self.distance(from, near) == Some(distance - igp)
     }
 
-    /// Every link of the shortest paths between two nodes that are `distance` apart, nearest to `from` first.
+    /// Every link of a leg, nearest to its start first.
     pub(crate) fn branches(
         &mut self,
-        from: NodeId,
-        to: NodeId,
-        distance: u64,
+        Leg { from, to, igp: distance }: Leg,
     ) -> impl DoubleEndedIterator<Item = LinkId> + Clone {
         let snapshot = self.network.snapshot();
-        self.scratch.seen.reset(snapshot.node_count());
+        self.scratch.seen.reset(snapshot.igp_graph().node_count());
         self.scratch.branches.clear();
         self.scratch.stack.push((to, distance));
         while let Some((node, distance)) = self.scratch.stack.pop() {
-            for (link, near) in snapshot.incoming(node) {
+            for (link, near) in snapshot.igp_graph().incoming(node) {
                 if self.ends_shortest_path(from, link, distance) {
                     let nearer = distance - u64::from(snapshot.igp(link));
                     self.scratch.branches.push((nearer, link));

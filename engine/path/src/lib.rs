@@ -3,6 +3,7 @@
 //! Read `solver.rs` first. A [`Network`] is a snapshot with its index, shared by all threads, and a [`Solver`] is one
 //! thread's way to question it.
 
+mod census;
 mod class;
 mod encode;
 mod explain;

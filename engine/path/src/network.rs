@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use signalbox_topology::Snapshot;
+use signalbox_topology::{Graph, Snapshot};
 
-use crate::class::{Census, Class};
-use crate::index::{Hierarchy, Index};
+use crate::census::Census;
+use crate::class::Class;
+use crate::index::Index;
 use crate::{Request, Steering};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,27 +28,38 @@ pub struct Network {
     pub(crate) limits: Limits,
     pub(crate) census: Census,
     pub(crate) index: Index,
+    /// Where the IGP has a graph of its own.
+    regional_index: Option<Index>,
 }
 
 impl Network {
-    pub fn new(snapshot: impl Into<Arc<Snapshot>>, limits: Limits) -> Self {
-        let snapshot = snapshot.into();
-        let hierarchy = Hierarchy::new(&snapshot, limits.label_memory_bytes).map(Arc::new);
-        Self::with_hierarchy(snapshot, limits, hierarchy)
+    pub fn new(snapshot: Snapshot, limits: Limits) -> Self {
+        Self::after(None, Census::of(&snapshot), snapshot, limits)
     }
 
     /// The network of a later snapshot. Failures, repairs and new metrics keep the order of the nodes.
     pub fn succeed(&self, snapshot: Snapshot) -> Self {
-        if snapshot.same_structure(&self.snapshot) {
-            Self::with_hierarchy(Arc::new(snapshot), self.limits, self.index.hierarchy().cloned())
-        } else {
-            Self::new(snapshot, self.limits)
+        let is_next = snapshot.version() == self.version() + 1;
+        let census = if is_next { self.census.next(&snapshot) } else { Census::of(&snapshot) };
+        Self::after(Some(self), census, snapshot, self.limits)
+    }
+
+    fn after(earlier: Option<&Self>, census: Census, snapshot: Snapshot, limits: Limits) -> Self {
+        let memory_bytes = limits.label_memory_bytes / if snapshot.has_regions() { 2 } else { 1 };
+        let index = |graph: &Arc<Graph>, earlier| Index::new(graph.clone(), &census, memory_bytes, earlier);
+        Self {
+            index: index(snapshot.graph(), earlier.map(|earlier| &earlier.index)),
+            regional_index: snapshot.has_regions().then(|| index(snapshot.igp_graph(), earlier.map(Self::igp_index))),
+            census,
+            limits,
+            snapshot: Arc::new(snapshot),
         }
     }
 
-    fn with_hierarchy(snapshot: Arc<Snapshot>, limits: Limits, hierarchy: Option<Arc<Hierarchy>>) -> Self {
-        let index = Index::new(&snapshot, hierarchy, limits.label_memory_bytes);
-        Self { census: Census::of(&snapshot), index, limits, snapshot }
+    /// The index of the graph that node SIDs follow.
+    #[inline]
+    pub(crate) fn igp_index(&self) -> &Index {
+        self.regional_index.as_ref().unwrap_or(&self.index)
     }
 
     #[inline]
@@ -63,14 +75,20 @@ impl Network {
     /// Announces that about `count` requests like this one are coming, so that labels are built for the first of them
     /// if they will pay. Without it they are built once enough time has been lost.
     pub fn expect(&self, request: &Request, count: u64) {
-        self.index.add_demand(self.index.entry(&Class::of(request, &self.census)), count);
+        let class = Class::of(request, &self.census);
+        self.indexes().for_each(|index| index.add_demand(index.entry(&class), count));
         if request.allows_node_sids() && request.steering == Steering::Loose {
-            self.index.add_demand(Some(self.index.igp()), count * self.index.searches_per_tree());
+            let index = self.igp_index();
+            index.add_demand(Some(index.igp()), count * index.searches_per_tree());
         }
     }
 
     /// The memory that hub labels take now.
     pub fn label_bytes(&self) -> usize {
-        self.index.label_bytes()
+        self.indexes().map(Index::label_bytes).sum()
+    }
+
+    fn indexes(&self) -> impl Iterator<Item = &Index> {
+        [&self.index].into_iter().chain(&self.regional_index)
     }
 }

@@ -3,7 +3,7 @@
 use signalbox_topology::{LinkId, NodeId, Snapshot};
 
 use crate::class::Class;
-use crate::igp::Igp;
+use crate::igp::{Igp, Leg};
 use crate::index::{Entry, WorstCosts};
 use crate::search::node_map::NodeMap;
 use crate::{Metric, Network, Request, Steering};
@@ -111,29 +111,40 @@ impl<'q, 'n> Query<'q, 'n> {
         stretch
     }
 
-    /// What the node SID of `to` adds at `from`, which is `igp` away. `None` if any branch breaks the request.
+    /// What a node SID adds that takes `leg`. `None` if any branch breaks the request.
     #[inline]
-    pub(crate) fn node_stretch(&mut self, from: NodeId, to: NodeId, igp: u64) -> Option<Stretch> {
+    pub(crate) fn node_stretch(&mut self, leg: Leg) -> Option<Stretch> {
         if self.request.steering == Steering::Loose && !self.has_side_limits {
             if self.class == Class::IGP && self.network.census.all_have_srgb {
-                return Some(self.plain_stretch(igp));
+                return Some(self.plain_stretch(leg.igp));
             }
             if self.worst_costs.is_none() {
-                self.worst_costs = self.entry.and_then(|entry| self.network.index.worst_costs(self.snapshot, entry));
+                self.worst_costs = self.find_worst_costs();
             }
             if let Some(labels) = self.worst_costs {
-                return labels.worst_cost(from, to, igp).map(|cost| self.plain_stretch(cost));
+                return labels.worst_cost(leg.from, leg.to, leg.igp).map(|cost| self.plain_stretch(cost));
             }
         }
-        self.walk_branches(from, to, igp)
+        self.walk_branches(leg)
     }
 
-    fn walk_branches(&mut self, from: NodeId, to: NodeId, igp: u64) -> Option<Stretch> {
-        let branches: smallvec::SmallVec<[LinkId; 32]> = self.igp.branches(from, to, igp).collect();
-        self.worst_so_far.reset(self.snapshot.node_count());
+    #[inline]
+    fn find_worst_costs(&self) -> Option<&'n dyn WorstCosts> {
+        let (index, mut entry) = (self.network.igp_index(), self.entry);
+        if self.snapshot.has_regions() {
+            entry = index.entry(&self.class);
+            index.add_demand(entry, 1);
+        }
+        index.worst_costs(self.snapshot, entry?)
+    }
+
+    fn walk_branches(&mut self, leg: Leg) -> Option<Stretch> {
+        let branches: smallvec::SmallVec<[LinkId; 32]> = self.igp.branches(leg).collect();
+        let graph = self.snapshot.igp_graph();
+        self.worst_so_far.reset(graph.node_count());
         let mut msd = self.msd;
         for link in branches {
-            let (near, far) = self.snapshot.ends(link);
+            let (near, far) = graph.ends(link);
             let stretch = self.link_stretch(link, self.class.weight_beneath_node_sid(self.snapshot, link)?);
             let through = self.worst_so_far.get(near).unwrap_or_default().plus(stretch.costs);
             let rival = self.worst_so_far.get(far);
@@ -141,11 +152,11 @@ impl<'q, 'n> Query<'q, 'n> {
                 return None;
             }
             self.worst_so_far.set(far, through.max(rival.unwrap_or_default()));
-            if near == from {
+            if near == leg.from {
                 msd = msd.min(stretch.msd);
             }
         }
-        self.worst_so_far.get(to).map(|costs| Stretch { costs, msd })
+        self.worst_so_far.get(leg.to).map(|costs| Stretch { costs, msd })
     }
 
     #[inline]

@@ -102,8 +102,9 @@ impl<'n> Solver<'n> {
         let loose = request.allows_node_sids() && request.steering == Steering::Loose;
         query.network.index.add_demand(query.entry, 1);
         let direct = if loose { tail_sid_alone(&mut query) } else { None };
-        // No path beats the IGP's own in the IGP metric, so the class needs no search.
-        if let Some(route) = direct.as_ref().filter(|_| request.metric == Metric::Igp) {
+        // Within one region no path beats the IGP's own in the IGP metric, so the class needs no search.
+        if let Some(route) = direct.as_ref().filter(|_| request.metric == Metric::Igp && !query.snapshot.has_regions())
+        {
             searches.effort.labels += 1;
             return Ok(Answer { floor: route.cost, route: route.clone() });
         }
@@ -170,13 +171,13 @@ impl<'n> Solver<'n> {
 fn tail_sid_alone(query: &mut Query<'_, '_>) -> Option<Route> {
     let (head, tail) = (query.head, query.tail);
     let label = query.snapshot.node_label(head, tail)?;
-    let igp = query.igp.distance(head, tail)?;
-    let stretch = query.node_stretch(head, tail, igp)?;
+    let leg = query.igp.leg(head, tail)?;
+    let stretch = query.node_stretch(leg)?;
     if stretch.msd == 0 || query.has_side_limits && query.broken_bound(&stretch.costs).is_some() {
         return None;
     }
     let mut route = Route { cost: stretch.costs.get(query.request.metric), ..Route::default() };
-    route.segments.push(Segment::node(label, igp, tail));
+    route.segments.push(Segment::node(label, leg.igp, tail));
     Some(route)
 }
 

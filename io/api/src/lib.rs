@@ -35,6 +35,7 @@ pub fn router(pce: Pce, token: Option<String>) -> Router {
             Error::new(StatusCode::METHOD_NOT_ALLOWED, "the route has no such method")
         })
         .layer(DefaultBodyLimit::max(signalbox_topology::MAX_INPUT_BYTES))
+        .layer(axum::Extension(topology::HasFeed(false)))
         .with_state(pce);
     match token {
         Some(token) => routes.layer(axum::middleware::from_fn_with_state(token, auth::require_token)),

@@ -55,6 +55,8 @@ impl Reading {
         out.gauge("lsps", "LSPs by the state of their path", by_state)?;
         out.gauge("lsps_held", "LSPs that a pin holds on an invalid path", plain(held as u64))?;
         out.gauge("lsps_pending", "LSPs that wait to be computed or written", plain(status.pending as u64))?;
+        let stale = status.topology_stale_s.map(|age_s| (Labels::new(), age_s));
+        out.gauge("topology_stale_seconds", "The age of the topology; absent unless it is stale", stale)?;
         out.gauge("topology_version", "The newest snapshot", plain(status.topology_version))?;
         out.gauge(
             "converged_version",

@@ -20,6 +20,8 @@ pub(crate) struct Status {
     lsps: usize,
     pub lsps_by_state: BTreeMap<&'static str, usize>,
     pub topology_version: u64,
+    /// How old the topology is, if its source is lost.
+    pub topology_stale_s: Option<u64>,
     pub converged_version: u64,
     pub pending: usize,
 }
@@ -27,6 +29,8 @@ pub(crate) struct Status {
 impl Status {
     pub(crate) async fn of(pce: &Pce) -> Result<Self, Stopped> {
         let gauges = pce.ask_all(|shard, _| shard.gauges()).await?.into_iter().reduce(Gauges::merged).ok_or(Stopped)?;
+        // Read last, so that it is never behind the converged version.
+        let snapshot = pce.network().snapshot().clone();
         Ok(Self {
             version: env!("CARGO_PKG_VERSION"),
             io: pce.io(),
@@ -34,8 +38,11 @@ impl Status {
             sessions: gauges.sessions,
             lsps: gauges.lsps.iter().sum(),
             lsps_by_state: PathState::ALL.map(PathState::name).into_iter().zip(gauges.lsps).collect(),
-            // Read last, so that it is never behind the converged version.
-            topology_version: pce.network().version(),
+            topology_version: snapshot.version(),
+            topology_stale_s: snapshot
+                .freshness()
+                .stale_since()
+                .map(|since| since.elapsed().unwrap_or_default().as_secs()),
             converged_version: gauges.converged_version,
             pending: gauges.pending,
         })

@@ -2,17 +2,21 @@
 
 use std::time::Instant;
 
-use axum::Json;
 use axum::body::Bytes;
 use axum::extract::State;
 use axum::extract::rejection::BytesRejection;
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use serde::Serialize;
 use signalbox_runtime::Pce;
-use signalbox_topology::{Events, Loaded, parse_native};
+use signalbox_topology::{Events, Freshness, Loaded, parse_native};
 use tokio::task::spawn_blocking;
 
 use crate::error::Error;
+
+/// Whether BGP-LS is configured.
+#[derive(Clone, Copy)]
+pub(crate) struct HasFeed(pub bool);
 
 #[derive(Serialize)]
 pub(crate) struct Accepted {
@@ -30,7 +34,11 @@ pub(crate) async fn put(State(pce): State<Pce>, body: Result<Bytes, BytesRejecti
     let (arrival, body) = (Instant::now(), body?);
     let replace = move || {
         let Loaded { topology: next, notices } = parse_native(&body)?;
-        let topology_version = pce.edit_topology(arrival, |topology| topology.replace(next))?;
+        let topology_version = pce.edit_topology(arrival, |topology, edit| {
+            edit.touch_everything();
+            edit.freshness = Some(Freshness::Live);
+            topology.replace(next)
+        })?;
         tracing::info!(topology_version, "the topology was replaced");
         Ok(Json(Accepted { topology_version, notices }))
     };
@@ -39,6 +47,7 @@ pub(crate) async fn put(State(pce): State<Pce>, body: Result<Bytes, BytesRejecti
 
 pub(crate) async fn post_events(
     State(pce): State<Pce>,
+    Extension(HasFeed(has_feed)): Extension<HasFeed>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Json<Accepted>, Error> {
     let (arrival, body) = (Instant::now(), body?);
@@ -48,7 +57,11 @@ pub(crate) async fn post_events(
         if pce.network().version() == 0 {
             return Err(Error::new(axum::http::StatusCode::CONFLICT, "there is no topology yet to apply events to"));
         }
-        let topology_version = pce.edit_topology(arrival, |topology| topology.apply(&events))?;
+        let topology_version = pce.edit_topology(arrival, |topology, edit| {
+            // Without a feed, the operator is the topology's source.
+            edit.freshness = (!has_feed).then_some(Freshness::Live);
+            topology.apply(&events, edit)
+        })?;
         Ok(Json(Accepted { topology_version, notices: Vec::new() }))
     };
     spawn_blocking(apply).await?

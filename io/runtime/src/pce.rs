@@ -11,7 +11,7 @@ use std::{io, thread};
 use rustc_hash::FxBuildHasher;
 use signalbox_path::{Limits, Network};
 use signalbox_shard::{Settings, Shard, Telemetry};
-use signalbox_topology::Topology;
+use signalbox_topology::{Edit, Freshness, Snapshot, Topology};
 use tokio::sync::{Notify, oneshot};
 
 use crate::executor::{self, Io, IoChoice};
@@ -65,7 +65,7 @@ pub struct Threads {
 }
 
 impl Threads {
-    pub fn start(options: Options, topology: Option<Topology>) -> Result<Self, StartError> {
+    pub fn start(options: Options, topology: Option<(Topology, Freshness)>) -> Result<Self, StartError> {
         let mut cpus = host::usable_cpus()?;
         match options.cores {
             Some(wanted) if !(1..=cpus.len()).contains(&wanted) => {
@@ -174,14 +174,20 @@ impl Pce {
         self.0.publisher.topology()
     }
 
-    /// Makes one event of `edit`, which must change nothing if it fails, and returns the new version. It blocks while the
+    /// Brings the one long-lived copy of the topology up to date, and returns the snapshot that it then matches. After
+    /// failures and new metrics that takes no time, so the copy can be stored without holding up the next event.
+    pub fn update_mirror(&self, mirror: &mut Topology) -> Arc<Snapshot> {
+        self.0.publisher.update_mirror(mirror)
+    }
+
+    /// Makes one event of `change`, which must change nothing if it fails, and returns the new version. It blocks while the
     /// snapshot is built.
     pub fn edit_topology<E>(
         &self,
         arrival: Instant,
-        edit: impl FnOnce(&mut Topology) -> Result<(), E>,
+        change: impl FnOnce(&mut Topology, &mut Edit) -> Result<(), E>,
     ) -> Result<u64, E> {
-        self.0.publisher.publish(arrival, &self.0.mailboxes, edit)
+        self.0.publisher.publish(arrival, &self.0.mailboxes, change)
     }
 
     /// Runs `call` on the shard that serves `peer`. It holds up that shard's sessions, so it must be brief.

@@ -6,25 +6,34 @@ use std::time::Instant;
 
 use arc_swap::ArcSwap;
 use signalbox_path::{Limits, Network};
-use signalbox_topology::{Snapshot, Topology};
+use signalbox_topology::{Edit, Freshness, Snapshot, Topology};
 
 use crate::convergence::Convergence;
 use crate::mailbox::Mailbox;
 
 pub(crate) struct Publisher {
-    /// Copied on write only while someone is reading the whole of it.
-    topology: Mutex<Arc<Topology>>,
+    records: Mutex<Records>,
     network: ArcSwap<Network>,
     version: AtomicU64,
     pub convergence: Convergence,
 }
 
+struct Records {
+    /// Copied on write only while someone is reading the whole of it.
+    topology: Arc<Topology>,
+    /// All that was done since the mirror last caught up.
+    unmirrored: Edit,
+}
+
 impl Publisher {
-    pub(crate) fn new(topology: Option<Topology>, limits: Limits, shards: usize) -> Self {
-        let (version, topology) = (u64::from(topology.is_some()), topology.unwrap_or_default());
+    pub(crate) fn new(topology: Option<(Topology, Freshness)>, limits: Limits, shards: usize) -> Self {
+        let (version, (topology, freshness)) = (u64::from(topology.is_some()), topology.unwrap_or_default());
         Self {
-            network: ArcSwap::from_pointee(Network::new(Snapshot::new(&topology, version), limits)),
-            topology: Mutex::new(Arc::new(topology)),
+            network: ArcSwap::from_pointee(Network::new(
+                Snapshot::new(&topology, version).with_freshness(freshness),
+                limits,
+            )),
+            records: Mutex::new(Records { topology: Arc::new(topology), unmirrored: Edit::default() }),
             version: AtomicU64::new(version),
             convergence: Convergence::new(shards, version),
         }
@@ -40,20 +49,28 @@ impl Publisher {
     }
 
     pub(crate) fn topology(&self) -> Arc<Topology> {
-        self.lock().clone()
+        self.lock().topology.clone()
     }
 
-    /// Makes one event of `edit`, which must change nothing if it fails.
+    pub(crate) fn update_mirror(&self, mirror: &mut Topology) -> Arc<Snapshot> {
+        let mut records = self.lock();
+        let edit = std::mem::take(&mut records.unmirrored);
+        mirror.catch_up(&records.topology, &edit);
+        self.network().snapshot().clone()
+    }
+
+    /// Makes one event of `change`, which must change nothing if it fails.
     pub(crate) fn publish<E>(
         &self,
         arrival: Instant,
         mailboxes: &[Arc<Mailbox>],
-        edit: impl FnOnce(&mut Topology) -> Result<(), E>,
+        change: impl FnOnce(&mut Topology, &mut Edit) -> Result<(), E>,
     ) -> Result<u64, E> {
-        let mut topology = self.lock();
-        edit(Arc::make_mut(&mut topology))?;
+        let (mut records, mut edit) = (self.lock(), Edit::default());
+        change(Arc::make_mut(&mut records.topology), &mut edit)?;
+        records.unmirrored.absorb(&edit);
         let (previous, version) = (self.network(), self.version() + 1);
-        let network = previous.succeed(Snapshot::new(&topology, version));
+        let network = previous.succeed(previous.snapshot().next(&records.topology, &edit));
         self.convergence.begin(version, arrival);
         self.network.store(Arc::new(network));
         self.version.store(version, Ordering::Release);
@@ -61,7 +78,7 @@ impl Publisher {
         Ok(version)
     }
 
-    fn lock(&self) -> MutexGuard<'_, Arc<Topology>> {
-        self.topology.lock().unwrap_or_else(PoisonError::into_inner)
+    fn lock(&self) -> MutexGuard<'_, Records> {
+        self.records.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

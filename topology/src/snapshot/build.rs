@@ -2,24 +2,87 @@
 //!
 //! A SID or an address with two meanings is left out: a path that relied on it could go to either place.
 
-use super::columns::{Columns, LinkColumns, NONE, NodeColumns, Rows, address_key};
-use crate::{Label, Link, Node, Topology};
+use rkyv::munge::munge;
+use rkyv::seal::Seal;
+use rkyv::vec::ArchivedVec;
 
-pub(super) fn columns(topology: &Topology) -> Columns {
-    let Topology { nodes, links } = topology;
-    let sid_owners = sid_owners(nodes);
+use super::Graph;
+use super::columns::{
+    ArchivedStateColumns, LinkColumns, NONE, NameColumns, NodeColumns, RegionColumns, Rows, StateColumns, address_key,
+};
+use crate::{Label, Link, LinkId, Node, Topology};
+
+pub(super) fn graph(Topology { nodes, links }: &Topology) -> Graph {
+    Graph::new(
+        nodes.iter().map(|node| node.transit).collect(),
+        links.iter().map(|link| [link.from.0, link.to.0]).collect(),
+    )
+}
+
+pub(super) fn state(Topology { nodes, links }: &Topology) -> StateColumns {
+    let states: Vec<_> = links.iter().map(|link| LinkState::of(link, nodes)).collect();
+    StateColumns {
+        usable: states.iter().map(|state| state.usable).collect(),
+        igp: states.iter().map(|state| state.igp).collect(),
+        te: states.iter().map(|state| state.te).collect(),
+        delay_us: states.iter().map(|state| state.delay_us).collect(),
+        bandwidth_bps: states.iter().map(|state| state.bandwidth_bps).collect(),
+        admin_groups: states.iter().map(|state| state.admin_groups).collect(),
+    }
+}
+
+/// Writes some links anew in a copy of the state that nobody reads yet.
+pub(super) fn patch_state(state: Seal<'_, ArchivedStateColumns>, topology: &Topology, links: &[LinkId]) {
+    fn set<T: Unpin + rkyv::traits::NoUndef>(column: &mut Seal<'_, ArchivedVec<T>>, link: LinkId, value: impl Into<T>) {
+        *ArchivedVec::as_slice_seal(column.as_mut()).index(link.index()) = value.into();
+    }
+    munge!(let ArchivedStateColumns { mut usable, mut igp, mut te, mut delay_us, mut bandwidth_bps, mut admin_groups } = state);
+    for &link in links {
+        let new = LinkState::of(&topology.links[link.index()], &topology.nodes);
+        set(&mut usable, link, new.usable);
+        set(&mut igp, link, new.igp);
+        set(&mut te, link, new.te);
+        set(&mut delay_us, link, new.delay_us);
+        set(&mut bandwidth_bps, link, new.bandwidth_bps);
+        set(&mut admin_groups, link, new.admin_groups);
+    }
+}
+
+struct LinkState {
+    usable: bool,
+    igp: u32,
+    te: u32,
+    delay_us: u32,
+    bandwidth_bps: u64,
+    admin_groups: u32,
+}
+
+impl LinkState {
+    fn of(link: &Link, nodes: &[Node]) -> Self {
+        let ends_work = [link.from, link.to].iter().map(|end| &nodes[end.index()]).all(|node| node.present && node.up);
+        Self {
+            usable: link.present && link.up && ends_work,
+            igp: link.igp,
+            te: link.te.unwrap_or(link.igp),
+            delay_us: link.delay_us.unwrap_or(NONE),
+            bandwidth_bps: link.bandwidth_bps.unwrap_or(u64::MAX),
+            admin_groups: link.admin_groups,
+        }
+    }
+}
+
+pub(super) fn names(topology: &Topology, regions: Option<RegionColumns>) -> NameColumns {
+    let sid_owners = sid_owners(&topology.nodes);
     let adjacency_sids = adjacency_sids(topology);
     let (addresses, address_owners) = addresses(topology).into_iter().unzip();
-    let numbered = links.iter().zip(0..);
-    Columns {
-        nodes: node_columns(nodes, &sid_owners),
-        links: link_columns(topology, &adjacency_sids),
-        outgoing: Rows::grouped(nodes.len(), numbered.clone().map(|(link, id)| (link.from.index(), [id, link.to.0]))),
-        incoming: Rows::grouped(nodes.len(), numbered.map(|(link, id)| (link.to.index(), [id, link.from.0]))),
-        adjacency_sids: Rows::grouped(nodes.len(), adjacency_sids.iter().copied()),
+    NameColumns {
+        nodes: node_columns(&topology.nodes, &sid_owners),
+        links: link_columns(&topology.links, &adjacency_sids),
+        adjacency_sids: Rows::grouped(topology.nodes.len(), adjacency_sids.iter().copied()),
         sid_owners,
         addresses,
         address_owners,
+        regions,
     }
 }
 
@@ -29,30 +92,19 @@ fn node_columns(nodes: &[Node], sid_owners: &[u32]) -> NodeColumns {
     };
     NodeColumns {
         name: Rows::from_rows(nodes.iter().map(|node| node.name.bytes())),
-        transit: nodes.iter().map(|node| node.transit).collect(),
         sid_index: nodes.iter().zip(0..).map(owned_index).collect(),
         srgb: Rows::from_rows(nodes.iter().map(|node| node.srgb.iter().map(|range| [range.first.0, range.last.0]))),
         msd: nodes.iter().map(|node| node.msd.unwrap_or(0)).collect(),
     }
 }
 
-fn link_columns(Topology { nodes, links }: &Topology, adjacency_sids: &[(usize, [u32; 3])]) -> LinkColumns {
+fn link_columns(links: &[Link], adjacency_sids: &[(usize, [u32; 3])]) -> LinkColumns {
     let mut labels = vec![[NONE; 2]; links.len()];
     for &(_, [label, link, protected]) in adjacency_sids.iter().rev() {
         labels[link as usize][protected as usize] = label;
     }
-    let usable = |link: &Link| {
-        link.present && link.up && [link.from, link.to].iter().map(|end| &nodes[end.index()]).all(|n| n.present && n.up)
-    };
     LinkColumns {
         id: Rows::from_rows(links.iter().map(|link| link.id.bytes())),
-        ends: links.iter().map(|link| [link.from.0, link.to.0]).collect(),
-        usable: links.iter().map(usable).collect(),
-        igp: links.iter().map(|link| link.igp).collect(),
-        te: links.iter().map(|link| link.te.unwrap_or(link.igp)).collect(),
-        delay_us: links.iter().map(|link| link.delay_us.unwrap_or(NONE)).collect(),
-        bandwidth_bps: links.iter().map(|link| link.bandwidth_bps.unwrap_or(u64::MAX)).collect(),
-        admin_groups: links.iter().map(|link| link.admin_groups).collect(),
         labels,
         msd: links.iter().map(|link| link.msd.unwrap_or(0)).collect(),
     }

@@ -8,13 +8,61 @@ use rkyv::{Archive, Archived, Serialize};
 /// Stands for an absent value in a column of `u32`.
 pub(super) const NONE: u32 = u32::MAX;
 
+/// Defines a type that owns an rkyv buffer together with the checked view into it.
+macro_rules! buffer {
+    ($name:ident of $columns:ident as $archived:ident by $view:ident) => {
+        type $view<'a> = &'a $archived;
+
+        self_cell::self_cell!(
+            struct $name {
+                owner: rkyv::util::AlignedVec,
+                #[covariant]
+                dependent: $view,
+            }
+        );
+
+        impl $name {
+            fn of(columns: &$columns) -> Self {
+                Self::checked(rkyv::rancor::ResultExt::always_ok(rkyv::to_bytes::<rkyv::rancor::Panic>(columns)))
+            }
+
+            fn checked(bytes: rkyv::util::AlignedVec) -> Self {
+                Self::new(bytes, |bytes| {
+                    rkyv::rancor::ResultExt::always_ok(rkyv::access::<_, rkyv::rancor::Panic>(bytes))
+                })
+            }
+        }
+    };
+}
+pub(super) use buffer;
+
 #[derive(Archive, Serialize)]
-pub(super) struct Columns {
-    pub nodes: NodeColumns,
-    pub links: LinkColumns,
+pub(super) struct GraphColumns {
+    pub transit: Vec<bool>,
+    pub ends: Vec<[u32; 2]>,
     /// For each node, `[link, far end]` of the links that leave it and of those that enter it.
     pub outgoing: Rows<[u32; 2]>,
     pub incoming: Rows<[u32; 2]>,
+}
+
+/// What failures and new metrics change. It is small, so that they need copy little.
+#[derive(Archive, Serialize)]
+pub(super) struct StateColumns {
+    /// The link and both of its routers are up.
+    pub usable: Vec<bool>,
+    pub igp: Vec<u32>,
+    pub te: Vec<u32>,
+    pub delay_us: Vec<u32>,
+    /// `u64::MAX` where it is unknown.
+    pub bandwidth_bps: Vec<u64>,
+    pub admin_groups: Vec<u32>,
+}
+
+/// Names, addresses and SIDs.
+#[derive(Archive, Serialize)]
+pub(super) struct NameColumns {
+    pub nodes: NodeColumns,
+    pub links: LinkColumns,
     /// For each node, `[label, link, protected]` of its unambiguous adjacency SIDs, sorted by label.
     pub adjacency_sids: Rows<[u32; 3]>,
     /// The node that owns each SID index.
@@ -22,12 +70,12 @@ pub(super) struct Columns {
     /// Sorted, beside the node that each one names.
     pub addresses: Vec<u128>,
     pub address_owners: Vec<u32>,
+    pub regions: Option<RegionColumns>,
 }
 
 #[derive(Archive, Serialize)]
 pub(super) struct NodeColumns {
     pub name: Rows<u8>,
-    pub transit: Vec<bool>,
     pub sid_index: Vec<u32>,
     pub srgb: Rows<[u32; 2]>,
     /// Zero where there is none.
@@ -37,19 +85,27 @@ pub(super) struct NodeColumns {
 #[derive(Archive, Serialize)]
 pub(super) struct LinkColumns {
     pub id: Rows<u8>,
-    pub ends: Vec<[u32; 2]>,
-    /// The link and both of its routers are up.
-    pub usable: Vec<bool>,
-    pub igp: Vec<u32>,
-    pub te: Vec<u32>,
-    pub delay_us: Vec<u32>,
-    /// `u64::MAX` where it is unknown.
-    pub bandwidth_bps: Vec<u64>,
-    pub admin_groups: Vec<u32>,
     /// The first unprotected and the first protected adjacency label.
     pub labels: Vec<[u32; 2]>,
     /// Zero where there is none.
     pub msd: Vec<u8>,
+}
+
+#[derive(Archive, Serialize)]
+pub(super) struct RegionColumns {
+    /// For each router.
+    pub seats: Rows<Seat>,
+    pub of_link: Vec<u32>,
+}
+
+#[derive(Archive, Serialize, Clone, Copy, Default)]
+pub(super) struct Seat {
+    /// In the IGP's graph.
+    pub node: u32,
+    pub region: u32,
+    pub carries_sid: bool,
+    /// The region of the same router's seat that the IGP prefers to this one, if any.
+    pub outranked_by: u32,
 }
 
 /// A list of lists in two flat columns.

@@ -1,14 +1,17 @@
 //! What differs between two snapshots of one topology.
 
+use std::sync::Arc;
+
 use super::Snapshot;
+use super::columns::ArchivedNameColumns;
 use crate::{LinkId, NodeId};
 
 /// The records that path computation would see differently, in ascending order.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Diff {
-    /// Links that are new, or whose state, metrics, groups, bandwidth, MSD or SIDs changed.
+    /// Links that are new, or whose state, metrics, groups, bandwidth, MSD, SIDs or region changed.
     pub links: Vec<LinkId>,
-    /// Routers that are new, or whose transit flag, SID, SRGB or MSD changed.
+    /// Routers that are new, or whose transit flag, SID, SRGB, MSD or regions changed.
     pub nodes: Vec<NodeId>,
     /// Whether any address names another router than before, or none.
     pub addresses: bool,
@@ -17,43 +20,50 @@ pub struct Diff {
 impl Snapshot {
     /// What changed since `earlier`, which must be an earlier state of the same topology.
     pub fn diff(&self, earlier: &Snapshot) -> Diff {
-        let (new, old) = (self.columns(), earlier.columns());
-
         let mut links = Changed::new(self.link_count(), earlier.link_count());
-        links.compare(&new.links.usable, &old.links.usable);
-        links.compare(&new.links.igp, &old.links.igp);
-        links.compare(&new.links.te, &old.links.te);
-        links.compare(&new.links.delay_us, &old.links.delay_us);
-        links.compare(&new.links.bandwidth_bps, &old.links.bandwidth_bps);
-        links.compare(&new.links.admin_groups, &old.links.admin_groups);
-        links.compare(&new.links.msd, &old.links.msd);
-
         let mut nodes = Changed::new(self.node_count(), earlier.node_count());
-        nodes.compare(&new.nodes.transit, &old.nodes.transit);
-        nodes.compare(&new.nodes.sid_index, &old.nodes.sid_index);
-        nodes.compare(&new.nodes.msd, &old.nodes.msd);
+        let (new, old) = (self.state(), earlier.state());
+        links.compare(&new.usable, &old.usable);
+        links.compare(&new.igp, &old.igp);
+        links.compare(&new.te, &old.te);
+        links.compare(&new.delay_us, &old.delay_us);
+        links.compare(&new.bandwidth_bps, &old.bandwidth_bps);
+        links.compare(&new.admin_groups, &old.admin_groups);
+        let addresses = !Arc::ptr_eq(&self.names, &earlier.names) && {
+            nodes.compare(&self.graph.columns().transit, &earlier.graph.columns().transit);
+            compare_names(self.names(), earlier.names(), &mut nodes, &mut links)
+        };
+        Diff { links: links.ids().map(LinkId).collect(), nodes: nodes.ids().map(NodeId).collect(), addresses }
+    }
+}
 
-        for node in 0..self.node_count().min(earlier.node_count()) {
-            nodes.0[node] |= new.nodes.srgb.row(node) != old.nodes.srgb.row(node);
-            let (now, before) = (new.adjacency_sids.row(node), old.adjacency_sids.row(node));
-            if now != before {
-                let gained = now.iter().filter(|sid| before.binary_search(sid).is_err());
-                let lost = before.iter().filter(|sid| now.binary_search(sid).is_err());
-                gained.chain(lost).for_each(|[_, link, _]| links.0[link.to_native() as usize] = true);
-            }
-        }
-
-        Diff {
-            links: links.ids().map(LinkId).collect(),
-            nodes: nodes.ids().map(NodeId).collect(),
-            addresses: new.addresses != old.addresses || new.address_owners != old.address_owners,
+/// Returns whether any address changed.
+fn compare_names(
+    new: &ArchivedNameColumns,
+    old: &ArchivedNameColumns,
+    nodes: &mut Changed,
+    links: &mut Changed,
+) -> bool {
+    links.compare(&new.links.msd, &old.links.msd);
+    nodes.compare(&new.nodes.sid_index, &old.nodes.sid_index);
+    nodes.compare(&new.nodes.msd, &old.nodes.msd);
+    if let Some((new, old)) = new.regions.as_ref().zip(old.regions.as_ref()) {
+        links.compare(&new.of_link, &old.of_link);
+    }
+    for node in 0..old.nodes.msd.len() {
+        let [seats_now, seats_before] = [new, old].map(|names| {
+            let seats = names.regions.as_ref().map_or(&[][..], |regions| regions.seats.row(node));
+            seats.iter().map(|seat| (seat.region, seat.carries_sid, seat.outranked_by))
+        });
+        nodes.0[node] |= new.nodes.srgb.row(node) != old.nodes.srgb.row(node) || !seats_now.eq(seats_before);
+        let (now, before) = (new.adjacency_sids.row(node), old.adjacency_sids.row(node));
+        if now != before {
+            let gained = now.iter().filter(|sid| before.binary_search(sid).is_err());
+            let lost = before.iter().filter(|sid| now.binary_search(sid).is_err());
+            gained.chain(lost).for_each(|[_, link, _]| links.0[link.to_native() as usize] = true);
         }
     }
-
-    /// Whether both have the same routers joined by the same links, working or not.
-    pub fn same_structure(&self, other: &Snapshot) -> bool {
-        self.node_count() == other.node_count() && self.columns().links.ends == other.columns().links.ends
-    }
+    new.addresses != old.addresses || new.address_owners != old.address_owners
 }
 
 struct Changed(Vec<bool>);

@@ -1,34 +1,38 @@
-//! An immutable state of the topology: one rkyv buffer that every core reads in place.
+//! An immutable state of the topology: rkyv buffers that every core reads in place.
+//!
+//! There are three, so that a failure or a new metric copies only the smallest and shares the other two.
 
 mod build;
 mod columns;
 mod diff;
+mod graph;
+mod regions;
 #[cfg(test)]
 mod tests;
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
-use rkyv::rancor::Panic;
-use rkyv::util::AlignedVec;
-use rkyv::{Archived, rancor::ResultExt};
+use rkyv::Archived;
+use rkyv::rancor::{Panic, ResultExt};
 
-use self::columns::{ArchivedColumns, NONE, address_key};
+use self::columns::{ArchivedNameColumns, ArchivedStateColumns, NONE, NameColumns, StateColumns, address_key, buffer};
 pub use self::diff::Diff;
-use crate::{Label, LinkId, NodeId, Topology};
+pub use self::graph::Graph;
+pub use self::regions::Seats;
+use crate::{Edit, Freshness, Label, LinkId, NodeId, Topology};
 
-type ColumnsRef<'a> = &'a ArchivedColumns;
-
-self_cell::self_cell!(
-    struct Buffer {
-        owner: AlignedVec,
-        #[covariant]
-        dependent: ColumnsRef,
-    }
-);
+buffer!(Names of NameColumns as ArchivedNameColumns by NamesRef);
+buffer!(State of StateColumns as ArchivedStateColumns by StateRef);
 
 pub struct Snapshot {
     version: u64,
-    buffer: Buffer,
+    freshness: Freshness,
+    graph: Arc<Graph>,
+    igp_graph: Arc<Graph>,
+    names: Arc<Names>,
+    state: State,
+    patched: Option<Vec<LinkId>>,
 }
 
 /// What a label tells the router that finds it on top of the stack.
@@ -40,14 +44,63 @@ pub enum Sid {
 
 impl Snapshot {
     pub fn new(topology: &Topology, version: u64) -> Self {
-        let bytes = rkyv::to_bytes::<Panic>(&build::columns(topology)).always_ok();
-        let buffer = Buffer::new(bytes, |bytes| rkyv::access::<ArchivedColumns, Panic>(bytes).always_ok());
-        Self { version, buffer }
+        let (graph, (igp_graph, regions)) = (Arc::new(build::graph(topology)), regions::split(topology).unzip());
+        Self {
+            version,
+            freshness: Freshness::Live,
+            igp_graph: igp_graph.map_or_else(|| graph.clone(), Arc::new),
+            graph,
+            names: Arc::new(Names::of(&build::names(topology, regions))),
+            state: State::of(&build::state(topology)),
+            patched: None,
+        }
+    }
+
+    /// The next version, for this snapshot's topology after `edit`.
+    #[must_use]
+    pub fn next(&self, topology: &Topology, edit: &Edit) -> Self {
+        let freshness =
+            edit.freshness.unwrap_or(self.freshness.stale_since().map_or(Freshness::Live, Freshness::Stale));
+        let version = self.version + 1;
+        if edit.structure || (topology.nodes.len(), topology.links.len()) != (self.node_count(), self.link_count()) {
+            return Self::new(topology, version).with_freshness(freshness);
+        }
+        let beside_nodes = edit.nodes.iter().flat_map(|&node| self.outgoing(node).chain(self.incoming(node)));
+        let links: Vec<_> = edit.links.iter().copied().chain(beside_nodes.map(|(link, _)| link)).collect();
+        let mut bytes = self.state.borrow_owner().clone();
+        build::patch_state(rkyv::access_mut::<_, Panic>(&mut bytes).always_ok(), topology, &links);
+        let (graph, igp_graph, names) = (self.graph.clone(), self.igp_graph.clone(), self.names.clone());
+        Self { version, freshness, graph, igp_graph, names, state: State::checked(bytes), patched: Some(links) }
+    }
+
+    #[must_use]
+    pub fn with_freshness(self, freshness: Freshness) -> Self {
+        Self { freshness, ..self }
     }
 
     #[inline]
-    fn columns(&self) -> &ArchivedColumns {
-        self.buffer.borrow_dependent()
+    fn names(&self) -> &ArchivedNameColumns {
+        self.names.borrow_dependent()
+    }
+
+    #[inline]
+    fn state(&self) -> &ArchivedStateColumns {
+        self.state.borrow_dependent()
+    }
+
+    /// If it differs from the version before only in the state, metrics, bandwidth or groups of some links: those.
+    pub fn patched_links(&self) -> Option<&[LinkId]> {
+        self.patched.as_deref()
+    }
+
+    #[inline]
+    pub fn freshness(&self) -> Freshness {
+        self.freshness
+    }
+
+    #[inline]
+    pub fn graph(&self) -> &Arc<Graph> {
+        &self.graph
     }
 
     /// Grows with every event.
@@ -58,108 +111,107 @@ impl Snapshot {
 
     #[inline]
     pub fn node_count(&self) -> usize {
-        self.columns().nodes.transit.len()
+        self.graph.node_count()
     }
 
     #[inline]
     pub fn link_count(&self) -> usize {
-        self.columns().links.ends.len()
+        self.graph.link_count()
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = NodeId> + Clone + use<> {
-        (0..self.node_count() as u32).map(NodeId)
+        self.graph.nodes()
     }
 
     pub fn links(&self) -> impl Iterator<Item = LinkId> + Clone + use<> {
-        (0..self.link_count() as u32).map(LinkId)
+        self.graph.links()
     }
 }
 
 /// Routers.
 impl Snapshot {
     pub fn node_name(&self, node: NodeId) -> &str {
-        text(self.columns().nodes.name.row(node.index()))
+        text(self.names().nodes.name.row(node.index()))
     }
 
     /// The router with this router ID, host address or interface address.
     pub fn node_at(&self, address: IpAddr) -> Option<NodeId> {
         let key = address_key(address);
-        let place = self.columns().addresses.binary_search_by_key(&key, |each| each.to_native()).ok()?;
-        Some(NodeId(self.columns().address_owners[place].to_native()))
+        let place = self.names().addresses.binary_search_by_key(&key, |each| each.to_native()).ok()?;
+        Some(NodeId(self.names().address_owners[place].to_native()))
     }
 
     #[inline]
     pub fn is_transit(&self, node: NodeId) -> bool {
-        self.columns().nodes.transit[node.index()]
+        self.graph.is_transit(node)
     }
 
     #[inline]
     pub fn node_msd(&self, node: NodeId) -> Option<u8> {
-        Some(self.columns().nodes.msd[node.index()]).filter(|&msd| msd != 0)
+        Some(self.names().nodes.msd[node.index()]).filter(|&msd| msd != 0)
     }
 
     /// Each link that leaves `node`, usable or not, with the router at its far end.
     #[inline]
     pub fn outgoing(&self, node: NodeId) -> impl Iterator<Item = (LinkId, NodeId)> {
-        neighbours(self.columns().outgoing.row(node.index()))
+        self.graph.outgoing(node)
     }
 
     /// Each link that enters `node`, usable or not, with the router that it comes from.
     #[inline]
     pub fn incoming(&self, node: NodeId) -> impl Iterator<Item = (LinkId, NodeId)> {
-        neighbours(self.columns().incoming.row(node.index()))
+        self.graph.incoming(node)
     }
 }
 
 /// Links.
 impl Snapshot {
     pub fn link_id(&self, link: LinkId) -> &str {
-        text(self.columns().links.id.row(link.index()))
+        text(self.names().links.id.row(link.index()))
     }
 
     /// `(from, to)`.
     #[inline]
     pub fn ends(&self, link: LinkId) -> (NodeId, NodeId) {
-        let [from, to] = self.columns().links.ends[link.index()];
-        (NodeId(from.to_native()), NodeId(to.to_native()))
+        self.graph.ends(link)
     }
 
     /// Whether the link and both of its routers are up.
     #[inline]
     pub fn is_usable(&self, link: LinkId) -> bool {
-        self.columns().links.usable[link.index()]
+        self.state().usable[link.index()]
     }
 
     #[inline]
     pub fn igp(&self, link: LinkId) -> u32 {
-        self.columns().links.igp[link.index()].to_native()
+        self.state().igp[link.index()].to_native()
     }
 
     /// The TE metric, or the IGP metric where the link has none.
     #[inline]
     pub fn te(&self, link: LinkId) -> u32 {
-        self.columns().links.te[link.index()].to_native()
+        self.state().te[link.index()].to_native()
     }
 
     #[inline]
     pub fn delay_us(&self, link: LinkId) -> Option<u32> {
-        given(self.columns().links.delay_us[link.index()])
+        given(self.state().delay_us[link.index()])
     }
 
     /// `u64::MAX` where it is unknown.
     #[inline]
     pub fn bandwidth_bps(&self, link: LinkId) -> u64 {
-        self.columns().links.bandwidth_bps[link.index()].to_native()
+        self.state().bandwidth_bps[link.index()].to_native()
     }
 
     #[inline]
     pub fn admin_groups(&self, link: LinkId) -> u32 {
-        self.columns().links.admin_groups[link.index()].to_native()
+        self.state().admin_groups[link.index()].to_native()
     }
 
     #[inline]
     pub fn link_msd(&self, link: LinkId) -> Option<u8> {
-        Some(self.columns().links.msd[link.index()]).filter(|&msd| msd != 0)
+        Some(self.names().links.msd[link.index()]).filter(|&msd| msd != 0)
     }
 }
 
@@ -168,7 +220,7 @@ impl Snapshot {
     /// An adjacency SID of `link` with or without the B flag.
     #[inline]
     pub fn adjacency_label(&self, link: LinkId, protected: bool) -> Option<Label> {
-        given(self.columns().links.labels[link.index()][usize::from(protected)]).map(Label)
+        given(self.names().links.labels[link.index()][usize::from(protected)]).map(Label)
     }
 
     /// How many SID indexes the SRGB of `node` covers.
@@ -179,13 +231,13 @@ impl Snapshot {
 
     /// One more than the highest SID index in use.
     pub fn sid_index_count(&self) -> u32 {
-        self.columns().sid_owners.len() as u32
+        self.names().sid_owners.len() as u32
     }
 
     /// The label by which `reader` knows the node SID of `target`.
     #[inline]
     pub fn node_label(&self, reader: NodeId, target: NodeId) -> Option<Label> {
-        let mut index = given(self.columns().nodes.sid_index[target.index()])?;
+        let mut index = given(self.names().nodes.sid_index[target.index()])?;
         for (first, last) in self.srgb(reader) {
             if index <= last - first {
                 return Some(Label(first + index));
@@ -201,30 +253,25 @@ impl Snapshot {
         let mut skipped = 0;
         for (first, last) in self.srgb(reader) {
             if (first..=last).contains(&label.0) {
-                let owner = self.columns().sid_owners.get((skipped + label.0 - first) as usize)?;
+                let owner = self.names().sid_owners.get((skipped + label.0 - first) as usize)?;
                 return given(*owner).map(|node| Sid::Node(NodeId(node)));
             }
             skipped += last - first + 1;
         }
-        let sids = self.columns().adjacency_sids.row(reader.index());
+        let sids = self.names().adjacency_sids.row(reader.index());
         let [_, link, protected] = sids[sids.binary_search_by_key(&label.0, |sid| sid[0].to_native()).ok()?];
         Some(Sid::Adjacency { link: LinkId(link.to_native()), protected: protected != 0 })
     }
 
     #[inline]
     fn srgb(&self, node: NodeId) -> impl Iterator<Item = (u32, u32)> {
-        self.columns().nodes.srgb.row(node.index()).iter().map(|[first, last]| (first.to_native(), last.to_native()))
+        self.names().nodes.srgb.row(node.index()).iter().map(|[first, last]| (first.to_native(), last.to_native()))
     }
 }
 
 #[inline]
 fn given(value: Archived<u32>) -> Option<u32> {
     Some(value.to_native()).filter(|&value| value != NONE)
-}
-
-#[inline]
-fn neighbours(row: &[Archived<[u32; 2]>]) -> impl Iterator<Item = (LinkId, NodeId)> {
-    row.iter().map(|[link, node]| (LinkId(link.to_native()), NodeId(node.to_native())))
 }
 
 fn text(bytes: &[u8]) -> &str {

@@ -1,5 +1,5 @@
 use super::*;
-use crate::{AdjacencySid, LabelRange, Link, Node};
+use crate::{AdjacencySid, Domain, LabelRange, Link, Node};
 
 const A: NodeId = NodeId(0);
 const B: NodeId = NodeId(1);
@@ -87,5 +87,43 @@ fn a_diff_names_exactly_what_changed() {
     topology.add_link(Link::new("ca", C, A, 1));
     let after = Snapshot::new(&topology, 2);
     assert_eq!(after.diff(&before).links, [LinkId(1), LinkId(3)]);
-    assert!(!after.same_structure(&before));
+    assert!(!after.graph().same_shape(before.graph()));
+}
+
+#[test]
+fn a_patched_snapshot_equals_a_rebuilt_one() {
+    let mut topology = triangle();
+    let (before, mut edit) = (Snapshot::new(&topology, 1), Edit::default());
+    let link = Link { igp: 5, delay_us: Some(9), bandwidth_bps: Some(1), admin_groups: 4, ..topology.links[0].clone() };
+    topology.put_link(LinkId(0), link, &mut edit);
+    topology.put_node(C, Node { up: false, ..topology.nodes[2].clone() }, &mut edit);
+    let patched = before.next(&topology, &edit);
+    assert!(patched.patched_links().is_some() && patched.version() == 2);
+    assert_eq!(patched.diff(&before).links.len(), 3);
+    assert_eq!(patched.diff(&Snapshot::new(&topology, 2)), Diff::default());
+
+    topology.put_link(LinkId(0), Link { adj_sids: vec![sid(77, true)], ..topology.links[0].clone() }, &mut edit);
+    assert_eq!(patched.next(&topology, &edit).adjacency_label(LinkId(0), true), Some(Label(77)));
+}
+
+#[test]
+fn a_node_sid_stays_in_the_region_that_the_igp_prefers() {
+    let mut topology = triangle();
+    let region_of_sid = |topology: &Topology, from, to| {
+        let snapshot = Snapshot::new(topology, 1);
+        let seats = snapshot.seats(from, to)?;
+        snapshot.igp_graph().incoming(seats.to).next().map(|(link, _)| topology.links[link.index()].domain.to_string())
+    };
+    topology.links[0].domain = Domain::new("isis/1");
+    topology.links[1].domain = Domain::new("isis/2");
+    topology.links[2].domain = Domain::new("isis/2");
+    topology.add_link(Link { domain: Domain::new("isis/2"), ..Link::new("ab2", A, B, 1) });
+    assert_eq!(region_of_sid(&topology, A, B).as_deref(), Some("isis/1"));
+    assert_eq!(region_of_sid(&topology, C, B).as_deref(), Some("isis/2"));
+
+    topology.links[0].domain = Domain::new("ospf");
+    assert_eq!(region_of_sid(&topology, A, B), None, "A may prefer either protocol");
+    topology.nodes[1].sid_domains = vec![Domain::new("ospf")];
+    assert_eq!(region_of_sid(&topology, A, B).as_deref(), Some("ospf"));
+    assert_eq!(region_of_sid(&topology, C, B), None);
 }

@@ -3,7 +3,7 @@ use signalbox_topology::{Error, Events, Link, LinkId, MAX_NODES, Node, NodeId, T
 use crate::{VERSION_1, address, link_ids, read};
 
 fn apply(topology: &mut Topology, json: &str) -> Result<(), Error> {
-    topology.apply(&Events::parse(json.as_bytes())?)
+    topology.apply(&Events::parse(json.as_bytes())?, &mut Default::default())
 }
 
 /// Nodes are named by one letter each, and links are (id, from, to).

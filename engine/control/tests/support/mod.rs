@@ -6,13 +6,14 @@ use std::time::Instant;
 
 use signalbox_control::{Endpoints, Intent, Owner, Policy, Report, SidList, Slot, Table, Update};
 use signalbox_path::{Limits, Network, Scratch};
-use signalbox_topology::{Label, NodeId, Snapshot, Topology};
+use signalbox_topology::{Freshness, Label, NodeId, Snapshot, Topology};
 
 pub(crate) const ROUTER: Owner = Owner(0);
 
 pub(crate) struct Bench {
     pub topology: Topology,
     pub table: Table,
+    pub freshness: Freshness,
     pub now: Instant,
     pub scratch: Scratch,
 }
@@ -23,6 +24,7 @@ impl Bench {
         Self {
             table: Table::new(Arc::new(network), policy),
             topology,
+            freshness: Freshness::Live,
             now: Instant::now(),
             scratch: Scratch::default(),
         }
@@ -37,7 +39,7 @@ impl Bench {
     /// Publishes `self.topology`, and returns how many LSPs that queued.
     pub(crate) fn publish(&mut self) -> usize {
         let network = self.table.network();
-        let next = network.succeed(Snapshot::new(&self.topology, network.version() + 1));
+        let next = network.succeed(Snapshot::new(&self.topology, network.version() + 1).with_freshness(self.freshness));
         self.table.adopt(Arc::new(next), self.now)
     }
 

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use signalbox_topology::{LinkId, NodeId, Snapshot};
+use signalbox_topology::{Graph, LinkId, NodeId};
 
 use super::order::{Elimination, eliminate};
 
@@ -21,6 +21,7 @@ pub(crate) struct Hierarchy {
     /// A sparse table: row `k` has the least depth among the `2^k` places from each place on.
     least_depths: Vec<u16>,
     label_len: usize,
+    triangles: u64,
 }
 
 /// A node as the hierarchy sees it.
@@ -53,9 +54,9 @@ impl Vertex {
 
 impl Hierarchy {
     /// `None` if one set of labels would not fit in `memory_bytes`.
-    pub(crate) fn new(snapshot: &Snapshot, memory_bytes: usize) -> Option<Self> {
+    pub(crate) fn new(graph: &Graph, memory_bytes: usize) -> Option<Self> {
         let max_entries = (memory_bytes / (2 * size_of::<i32>())).min(u32::MAX as usize / 2);
-        let elimination = eliminate(snapshot, max_entries / 8)?;
+        let elimination = eliminate(graph, max_entries / 8)?;
         let (nodes_by_place, vertices, label_len) = place_nodes(&elimination, max_entries)?;
 
         let (mut arc_starts, mut arc_tops) = (vec![0], Vec::new());
@@ -66,9 +67,18 @@ impl Hierarchy {
             arc_starts.push(arc_tops.len() as u32);
         }
         let least_depths = sparse_table(nodes_by_place.iter().map(|node| vertices[node.index()].depth as u16));
-        let mut hierarchy =
-            Self { vertices, nodes_by_place, arc_starts, arc_tops, link_arcs: Vec::new(), least_depths, label_len };
-        hierarchy.link_arcs = snapshot.links().map(|link| hierarchy.find_arc(snapshot.ends(link))).collect();
+        let triangles = elimination.higher.iter().map(|tops| (tops.len() as u64).pow(2) / 2).sum();
+        let mut hierarchy = Self {
+            vertices,
+            nodes_by_place,
+            arc_starts,
+            arc_tops,
+            link_arcs: Vec::new(),
+            least_depths,
+            label_len,
+            triangles,
+        };
+        hierarchy.link_arcs = graph.links().map(|link| hierarchy.find_arc(graph.ends(link))).collect();
         Some(hierarchy)
     }
 
@@ -114,8 +124,8 @@ impl Hierarchy {
 
     /// Visits the triangles below each transit router, in an order in which both lower arcs are already final.
     #[inline]
-    pub(super) fn for_each_triangle(&self, snapshot: &Snapshot, mut visit: impl FnMut(Triangle)) {
-        for (_, bottom) in self.top_down().rev().filter(|&(node, _)| snapshot.is_transit(node)) {
+    pub(super) fn for_each_triangle(&self, graph: &Graph, mut visit: impl FnMut(Triangle)) {
+        for (_, bottom) in self.top_down().rev().filter(|&(node, _)| graph.is_transit(node)) {
             let arcs = self.arcs(bottom);
             for to_deep in arcs.clone().skip(1) {
                 // The tops of one node's arcs are all joined to each other, so each search succeeds.
@@ -151,9 +161,7 @@ impl Hierarchy {
 
     /// A rough estimate of the time to build one set of labels.
     pub(super) fn build_cost_ns(&self) -> u64 {
-        let degrees = self.arc_starts.windows(2).map(|pair| u64::from(pair[1] - pair[0]));
-        let triangles: u64 = degrees.map(|degree| degree * degree / 2).sum();
-        4 * triangles + 4 * self.label_len as u64 + 40 * self.arc_count() as u64
+        4 * self.triangles + 4 * self.label_len as u64 + 40 * self.arc_count() as u64
     }
 }
 

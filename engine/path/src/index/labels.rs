@@ -6,12 +6,11 @@
 
 use std::sync::Arc;
 
-use signalbox_topology::{LinkId, NodeId, Snapshot};
+use signalbox_topology::{Graph, LinkId, NodeId};
 
 use super::hierarchy::{Hierarchy, Triangle, Vertex};
 use super::kernel::{self, Word};
-use super::worst::{WorstCosts, WorstLabels};
-use crate::class::Class;
+use super::worst::{LinkCost, WorstCosts, WorstLabels};
 
 /// The shortest paths of one class.
 pub(crate) trait Distances: Send + Sync {
@@ -21,7 +20,7 @@ pub(crate) trait Distances: Send + Sync {
     fn path(&self, from: NodeId, to: NodeId, distance: u64, links: &mut Vec<LinkId>);
 
     /// Weighs all the shortest paths of these labels, which must be the IGP's, by another class.
-    fn worst_costs(self: Arc<Self>, snapshot: &Snapshot, class: &Class) -> Box<dyn WorstCosts>;
+    fn worst_costs(self: Arc<Self>, graph: &Graph, cost: &dyn Fn(LinkId) -> LinkCost) -> Box<dyn WorstCosts>;
 }
 
 /// Indexes the two directions of arcs and labels.
@@ -48,11 +47,11 @@ impl ArcPath {
 }
 
 impl<W: Word> Labels<W> {
-    pub(super) fn new(hierarchy: Arc<Hierarchy>, snapshot: &Snapshot, weight: impl Fn(LinkId) -> Option<u32>) -> Self {
+    pub(super) fn new(hierarchy: Arc<Hierarchy>, graph: &Graph, weight: impl Fn(LinkId) -> Option<u32>) -> Self {
         let arcs = hierarchy.arc_count();
         let mut weights = [vec![W::INFINITE; arcs], vec![W::INFINITE; arcs]];
         let mut paths = [(); 2].map(|()| vec![ArcPath { link_or_down: 0, up: ArcPath::NO_ARC }; arcs]);
-        for link in snapshot.links() {
+        for link in graph.links() {
             let Some(weight) = weight(link).map(|weight| W::from_cost(weight.into())) else { continue };
             let (arc, climbs) = hierarchy.arc_of(link);
             let direction = if climbs { UP } else { DOWN };
@@ -61,7 +60,7 @@ impl<W: Word> Labels<W> {
                 paths[direction][arc].link_or_down = link.0;
             }
         }
-        hierarchy.for_each_triangle(snapshot, |Triangle { to_shallow, to_deep, across }| {
+        hierarchy.for_each_triangle(graph, |Triangle { to_shallow, to_deep, across }| {
             for (direction, down, up) in [(UP, to_deep, to_shallow), (DOWN, to_shallow, to_deep)] {
                 let through = weights[DOWN][down] + weights[UP][up];
                 if through < weights[direction][across] {
@@ -70,7 +69,7 @@ impl<W: Word> Labels<W> {
                 }
             }
         });
-        let entries = [UP, DOWN].map(|direction| climb(&hierarchy, snapshot, &weights[direction]));
+        let entries = [UP, DOWN].map(|direction| climb(&hierarchy, graph, &weights[direction]));
         Self { hierarchy, arc_weights: weights, arc_paths: paths, entries }
     }
 
@@ -141,17 +140,17 @@ impl<W: Word> Distances for Labels<W> {
         }
     }
 
-    fn worst_costs(self: Arc<Self>, snapshot: &Snapshot, class: &Class) -> Box<dyn WorstCosts> {
-        Box::new(WorstLabels::new(self, snapshot, class))
+    fn worst_costs(self: Arc<Self>, graph: &Graph, cost: &dyn Fn(LinkId) -> LinkCost) -> Box<dyn WorstCosts> {
+        Box::new(WorstLabels::new(self, graph, cost))
     }
 }
 
 /// Fills the labels of one direction, each from the labels at the tops of its arcs.
-fn climb<W: Word>(hierarchy: &Hierarchy, snapshot: &Snapshot, weights: &[W]) -> Vec<W> {
+fn climb<W: Word>(hierarchy: &Hierarchy, graph: &Graph, weights: &[W]) -> Vec<W> {
     let mut entries = Vec::with_capacity(hierarchy.label_len());
     for (node, vertex) in hierarchy.top_down() {
         entries.resize(vertex.own_entry(), W::INFINITE);
-        entries.push(if snapshot.is_transit(node) { W::ZERO } else { -W::TOLL });
+        entries.push(if graph.is_transit(node) { W::ZERO } else { -W::TOLL });
         let (above, label) = entries.split_at_mut(vertex.label as usize);
         for arc in hierarchy.arcs(vertex).rev() {
             let (top, weight) = (hierarchy.top(arc), weights[arc]);

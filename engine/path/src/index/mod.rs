@@ -14,14 +14,14 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxBuildHasher;
-use signalbox_topology::Snapshot;
+use signalbox_topology::{Graph, Snapshot};
 
-pub(crate) use self::hierarchy::Hierarchy;
+use self::hierarchy::Hierarchy;
 use self::kernel::Word;
 pub(crate) use self::labels::Distances;
 use self::labels::Labels;
 pub(crate) use self::worst::WorstCosts;
-use crate::Metric;
+use crate::census::Census;
 use crate::class::Class;
 
 /// Peers choose the classes, so their number is limited. A class that finds no slot is searched directly.
@@ -29,6 +29,7 @@ const CLASS_SLOTS: usize = 4096;
 const MAX_PROBES: usize = 16;
 
 pub(crate) struct Index {
+    graph: Arc<Graph>,
     /// `None` if the network is too tangled for labels to fit in memory.
     hierarchy: Option<Arc<Hierarchy>>,
     /// Whether sums need 64 bits.
@@ -57,23 +58,25 @@ struct Claimed<T> {
 }
 
 impl Index {
-    pub(crate) fn new(snapshot: &Snapshot, hierarchy: Option<Arc<Hierarchy>>, memory_limit_bytes: usize) -> Self {
+    /// `earlier` lends its order of the nodes if the graph still has the same shape.
+    pub(crate) fn new(graph: Arc<Graph>, census: &Census, memory_limit_bytes: usize, earlier: Option<&Self>) -> Self {
+        let hierarchy = match earlier.filter(|earlier| earlier.graph.same_shape(&graph)) {
+            Some(earlier) => earlier.hierarchy.clone(),
+            None => Hierarchy::new(&graph, memory_limit_bytes).map(Arc::new),
+        };
         // On carrier networks a bidirectional search takes about 400 ns, and a whole tree 50 ns, times these.
-        let (search_size, tree_size) = (snapshot.node_count().isqrt().max(1) as u64, snapshot.node_count() as u64);
+        let (search_size, tree_size) = (graph.node_count().isqrt().max(1) as u64, graph.node_count() as u64);
         Self {
-            wide: Metric::ALL.into_iter().any(|metric| longest_path(snapshot, metric) >= i32::TOLL.into_cost() / 2),
+            wide: census.longest_path >= i32::TOLL.into_cost() / 2,
             payback: hierarchy.as_ref().map_or(u64::MAX, |each| each.build_cost_ns() / (400 * search_size)),
             searches_per_tree: (tree_size / (8 * search_size)).max(1),
+            graph,
             hierarchy,
             memory_limit_bytes,
             memory_bytes: AtomicUsize::new(0),
             igp: Entry::new(Class::IGP),
             classes: (0..CLASS_SLOTS).map(|_| OnceLock::new()).collect(),
         }
-    }
-
-    pub(crate) fn hierarchy(&self) -> Option<&Arc<Hierarchy>> {
-        self.hierarchy.as_ref()
     }
 
     pub(crate) fn searches_per_tree(&self) -> u64 {
@@ -113,9 +116,9 @@ impl Index {
         self.get_or_build(entry, &entry.distances, |hierarchy| {
             let weight = |link| entry.class.weight(snapshot, link);
             if self.wide {
-                Arc::new(Labels::<i64>::new(hierarchy.clone(), snapshot, weight))
+                Arc::new(Labels::<i64>::new(hierarchy.clone(), &self.graph, weight))
             } else {
-                Arc::new(Labels::<i32>::new(hierarchy.clone(), snapshot, weight))
+                Arc::new(Labels::<i32>::new(hierarchy.clone(), &self.graph, weight))
             }
         })
     }
@@ -123,7 +126,9 @@ impl Index {
     #[inline]
     pub(crate) fn worst_costs<'a>(&self, snapshot: &Snapshot, entry: &'a Entry) -> Option<&'a dyn WorstCosts> {
         let igp = self.igp.distances.value.get()?;
-        let build = |_: &_| igp.clone().worst_costs(snapshot, &entry.class);
+        let cost =
+            |link| Some((Class::IGP.weight(snapshot, link)?, entry.class.weight_beneath_node_sid(snapshot, link)));
+        let build = |_: &_| igp.clone().worst_costs(&self.graph, &cost);
         self.get_or_build(entry, &entry.worst_costs, build).map(|worst| &**worst)
     }
 
@@ -165,10 +170,4 @@ impl<T> Claimed<T> {
     fn new() -> Self {
         Self { claimed: AtomicBool::new(false), value: OnceLock::new() }
     }
-}
-
-/// No path without a loop costs more than this, as it leaves each router once.
-fn longest_path(snapshot: &Snapshot, metric: Metric) -> u64 {
-    let dearest_exit = |node| snapshot.outgoing(node).filter_map(|(link, _)| metric.of(snapshot, link)).max();
-    snapshot.nodes().filter_map(dearest_exit).map(u64::from).sum()
 }

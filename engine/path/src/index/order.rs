@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use signalbox_topology::Snapshot;
+use signalbox_topology::Graph;
 
 /// Ordering gives up after this many steps, which take a few seconds.
 const MAX_WORK: usize = 2_000_000_000;
@@ -16,12 +16,11 @@ pub(super) struct Elimination {
 }
 
 /// Looks only at which routers are joined, so the order outlives failures and new metrics.
-pub(super) fn eliminate(snapshot: &Snapshot, max_arcs: usize) -> Option<Elimination> {
-    let mut neighbours: Vec<Vec<u32>> = snapshot
+pub(super) fn eliminate(graph: &Graph, max_arcs: usize) -> Option<Elimination> {
+    let mut neighbours: Vec<Vec<u32>> = graph
         .nodes()
         .map(|node| {
-            let mut all: Vec<_> =
-                snapshot.outgoing(node).chain(snapshot.incoming(node)).map(|(_, far)| far.0).collect();
+            let mut all: Vec<_> = graph.outgoing(node).chain(graph.incoming(node)).map(|(_, far)| far.0).collect();
             all.sort_unstable();
             all.dedup();
             all

@@ -5,17 +5,19 @@
 
 use std::sync::Arc;
 
-use signalbox_topology::{NodeId, Snapshot};
+use signalbox_topology::{Graph, LinkId, NodeId};
 
 use super::hierarchy::Triangle;
 use super::kernel::{self, Word};
 use super::labels::{DOWN, Labels, UP};
-use crate::class::Class;
 
 pub(crate) trait WorstCosts: Send + Sync {
     /// For two different nodes that are `igp` apart. `None` if any shortest path crosses an excluded link.
     fn worst_cost(&self, from: NodeId, to: NodeId, igp: u64) -> Option<u64>;
 }
+
+/// A link's IGP metric and its cost in the class, if the class admits it. `None` if the IGP does not use the link.
+pub(crate) type LinkCost = Option<(u32, Option<u32>)>;
 
 pub(super) struct WorstLabels<W> {
     igp: Arc<Labels<W>>,
@@ -23,8 +25,8 @@ pub(super) struct WorstLabels<W> {
 }
 
 impl<W: Word> WorstLabels<W> {
-    pub(super) fn new(igp: Arc<Labels<W>>, snapshot: &Snapshot, class: &Class) -> Self {
-        let costs = arc_costs(&igp, snapshot, class);
+    pub(super) fn new(igp: Arc<Labels<W>>, graph: &Graph, cost: &dyn Fn(LinkId) -> LinkCost) -> Self {
+        let costs = arc_costs(&igp, graph, cost);
         let entries = [UP, DOWN].map(|direction| climb(&igp, direction, &costs[direction]));
         Self { igp, entries }
     }
@@ -40,18 +42,19 @@ impl<W: Word> WorstCosts for WorstLabels<W> {
     }
 }
 
-fn arc_costs<W: Word>(igp: &Labels<W>, snapshot: &Snapshot, class: &Class) -> [Vec<W>; 2] {
+fn arc_costs<W: Word>(igp: &Labels<W>, graph: &Graph, cost: &dyn Fn(LinkId) -> LinkCost) -> [Vec<W>; 2] {
     let (hierarchy, weights) = (&igp.hierarchy, &igp.arc_weights);
     let mut costs = [(); 2].map(|()| vec![W::ZERO; hierarchy.arc_count()]);
-    for link in snapshot.links().filter(|&link| snapshot.is_usable(link)) {
+    for link in graph.links() {
+        let Some((metric, cost)) = cost(link) else { continue };
         let (arc, climbs) = hierarchy.arc_of(link);
         let direction = if climbs { UP } else { DOWN };
-        if W::from_cost(snapshot.igp(link).into()) == weights[direction][arc] {
-            let cost = class.weight_beneath_node_sid(snapshot, link).map_or(W::INFINITE, |w| W::from_cost(w.into()));
+        if W::from_cost(metric.into()) == weights[direction][arc] {
+            let cost = cost.map_or(W::INFINITE, |w| W::from_cost(w.into()));
             costs[direction][arc] = costs[direction][arc].max(cost);
         }
     }
-    hierarchy.for_each_triangle(snapshot, |Triangle { to_shallow, to_deep, across }| {
+    hierarchy.for_each_triangle(graph, |Triangle { to_shallow, to_deep, across }| {
         for (direction, down, up) in [(UP, to_deep, to_shallow), (DOWN, to_shallow, to_deep)] {
             if weights[DOWN][down] + weights[UP][up] == weights[direction][across] {
                 let through = (costs[DOWN][down] + costs[UP][up]).min(W::INFINITE);

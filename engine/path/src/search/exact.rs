@@ -13,6 +13,7 @@ use smallvec::SmallVec;
 use super::lower_bounds::LowerBounds;
 use super::node_map::NodeMap;
 use crate::class::Class;
+use crate::igp::Leg;
 use crate::query::{Costs, Query, Stretch};
 use crate::{Metric, Route, Segment};
 
@@ -63,14 +64,10 @@ struct Step {
 #[derive(Clone, Copy)]
 enum StepKind {
     Adjacency(LinkId),
-    /// A node segment of this IGP length, if the IGP agrees. Most are never taken, so they are weighed only then.
-    Node {
-        igp: u64,
-    },
+    /// A node segment, if the IGP agrees on its length. Most are never taken, so they are weighed only then.
+    Node(Leg),
     /// A node segment that turned out to cost more than was hoped, and waits its turn again.
-    DearerNode {
-        igp: u64,
-    },
+    DearerNode(Leg),
 }
 
 pub(crate) struct Outcome {
@@ -164,7 +161,7 @@ impl Search<'_, '_, '_> {
 
     fn take(&mut self, step: Step, least_cost: u64) -> Option<()> {
         let (snapshot, start) = (self.query.snapshot, self.frontier.lists[step.list as usize].end);
-        let igp = match step.kind {
+        let leg = match step.kind {
             StepKind::Adjacency(link) => {
                 let stretch = self.query.link_stretch(link, self.query.class.weight(snapshot, link)?);
                 let label = self.query.request.protection.pick(snapshot, link)?;
@@ -172,17 +169,17 @@ impl Search<'_, '_, '_> {
                 return self
                     .settle(List { last: Some((step.list, Segment::adjacency(label, link, step.end))), ..list });
             }
-            StepKind::Node { igp } => {
-                self.query.igp.distance(start, step.end).filter(|&shortest| shortest == igp)?;
-                self.frontier.weighed.insert((step.list, step.end)).then_some(igp)?
+            StepKind::Node(leg) => {
+                self.query.igp.distance(leg.from, leg.to).filter(|&shortest| shortest == leg.igp)?;
+                self.frontier.weighed.insert((step.list, leg.to)).then_some(leg)?
             }
-            StepKind::DearerNode { igp } => igp,
+            StepKind::DearerNode(leg) => leg,
         };
-        let stretch = self.query.node_stretch(start, step.end, igp)?;
+        let stretch = self.query.node_stretch(leg)?;
         let list = self.continued(step.list, step.end, stretch)?;
         let cost = list.costs.get(self.query.request.metric) + self.to_tail.at(step.end)?;
         if cost > least_cost {
-            self.frontier.enqueue(Step { kind: StepKind::DearerNode { igp }, ..step }, cost, list.sids_left);
+            self.frontier.enqueue(Step { kind: StepKind::DearerNode(leg), ..step }, cost, list.sids_left);
             return None;
         }
         // A list that got here with a SID to spare can start afresh, and reach all that this segment could.
@@ -190,9 +187,9 @@ impl Search<'_, '_, '_> {
         if knows_every_sid && self.frontier.beats(step.end, &list.costs, list.sids_left + 1, &mut self.work) {
             return None;
         }
-        self.branch_out(step.list, &list, list.sids_left, Some(igp), false);
-        let label = snapshot.node_label(start, step.end)?;
-        self.settle(List { last: Some((step.list, Segment::node(label, igp, step.end))), ..list })
+        self.branch_out(step.list, &list, list.sids_left, Some(leg));
+        let label = snapshot.node_label(start, step.end).filter(|_| self.query.igp.is_taken(start, step.end, leg))?;
+        self.settle(List { last: Some((step.list, Segment::node(label, leg.igp, step.end))), ..list })
     }
 
     /// The list at `index` with one more SID, unless that breaks the MSD or leaves no hope of meeting a bound.
@@ -224,26 +221,25 @@ impl Search<'_, '_, '_> {
         self.frontier.newest_at.set(list.end, index);
         self.frontier.lists.push(list);
 
-        let node_sids = self.query.request.allows_node_sids();
-        if node_sids {
+        if self.query.request.allows_node_sids() {
             self.finish_by_node_sid(index, list.end);
         }
-        self.branch_out(index, &list, sids_left, node_sids.then_some(0), true);
+        self.branch_out(index, &list, sids_left, None);
         None
     }
 
     fn finish_by_node_sid(&mut self, index: u32, start: NodeId) -> Option<()> {
         let tail = self.query.tail;
         let label = self.query.snapshot.node_label(start, tail)?;
-        let igp = self.query.igp.distance(start, tail)?;
-        let stretch = self.query.node_stretch(start, tail, igp)?;
+        let leg = self.query.igp.leg(start, tail)?;
+        let stretch = self.query.node_stretch(leg)?;
         let list = self.continued(index, tail, stretch)?;
-        self.settle(List { last: Some((index, Segment::node(label, igp, tail))), ..list })
+        self.settle(List { last: Some((index, Segment::node(label, leg.igp, tail))), ..list })
     }
 
-    /// Queues the steps over each link out of `at`: its adjacency SID, and a node segment that is `igp` long so far.
+    /// Queues the steps over each link out of `at`: those that lengthen `so_far`, or else those that start a segment.
     #[inline]
-    fn branch_out(&mut self, list: u32, at: &List, sids_left: u8, igp: Option<u64>, adjacencies: bool) {
+    fn branch_out(&mut self, list: u32, at: &List, sids_left: u8, so_far: Option<Leg>) {
         let (snapshot, tail) = (self.query.snapshot, self.query.tail);
         for (link, end) in snapshot.outgoing(at.end) {
             self.work += 1;
@@ -256,11 +252,13 @@ impl Search<'_, '_, '_> {
             if !self.could_win(least_cost, sids_left) {
                 continue;
             }
-            if let Some(igp) = igp.filter(|_| end != tail) {
-                let kind = StepKind::Node { igp: igp + u64::from(snapshot.igp(link)) };
+            let (near, to) = snapshot.igp_graph().ends(link);
+            let leg = so_far.unwrap_or(Leg { from: near, to: near, igp: 0 });
+            if end != tail && leg.to == near && self.query.request.allows_node_sids() {
+                let kind = StepKind::Node(Leg { to, igp: leg.igp + u64::from(snapshot.igp(link)), ..leg });
                 self.frontier.enqueue(Step { list, end, kind }, least_cost, sids_left);
             }
-            if adjacencies {
+            if so_far.is_none() {
                 self.frontier.enqueue(Step { list, end, kind: StepKind::Adjacency(link) }, least_cost, sids_left);
             }
         }

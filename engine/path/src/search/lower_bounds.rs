@@ -23,9 +23,9 @@ impl<'a> LowerBounds<'a> {
                 known.reset(snapshot.node_count());
                 Self::Labels { labels: &**labels, tail, known }
             }
-            None => {
-                Self::Tree(Tree::grow(snapshot, Direction::ToRoots, [(tail, 0)], |link| class.weight(snapshot, link)))
-            }
+            None => Self::Tree(Tree::grow(snapshot.graph(), Direction::ToRoots, [(tail, 0)], |link| {
+                class.weight(snapshot, link)
+            })),
         }
     }
 

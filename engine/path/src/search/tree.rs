@@ -1,9 +1,9 @@
-//! Dijkstra's algorithm over a whole snapshot.
+//! Dijkstra's algorithm over a whole graph.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use signalbox_topology::{LinkId, NodeId, Snapshot};
+use signalbox_topology::{Graph, LinkId, NodeId};
 
 /// The distance of a node with no path. A few of these can be added without overflow.
 pub const UNREACHED: u64 = u64::MAX / 8;
@@ -23,12 +23,12 @@ pub struct Tree {
 impl Tree {
     /// Each root starts at its own distance. Apart from the roots, only transit routers are crossed.
     pub fn grow(
-        snapshot: &Snapshot,
+        graph: &Graph,
         direction: Direction,
         roots: impl IntoIterator<Item = (NodeId, u64)>,
         weight: impl Fn(LinkId) -> Option<u32>,
     ) -> Self {
-        let mut distances = vec![UNREACHED; snapshot.node_count()];
+        let mut distances = vec![UNREACHED; graph.node_count()];
         let mut queue = BinaryHeap::new();
         for (root, distance) in roots {
             distances[root.index()] = distances[root.index()].min(distance);
@@ -36,21 +36,21 @@ impl Tree {
         }
         while let Some(Reverse((distance, node))) = queue.pop() {
             // A root without transit is crossed from its own start, even if another root reaches it sooner.
-            if distance > distances[node.index()] && snapshot.is_transit(node) {
+            if distance > distances[node.index()] && graph.is_transit(node) {
                 continue;
             }
             let relax = |(link, far): (LinkId, NodeId)| {
                 let Some(through) = weight(link).map(|weight| distance + u64::from(weight)) else { return };
                 if through < distances[far.index()] {
                     distances[far.index()] = through;
-                    if snapshot.is_transit(far) {
+                    if graph.is_transit(far) {
                         queue.push(Reverse((through, far)));
                     }
                 }
             };
             match direction {
-                Direction::FromRoots => snapshot.outgoing(node).for_each(relax),
-                Direction::ToRoots => snapshot.incoming(node).for_each(relax),
+                Direction::FromRoots => graph.outgoing(node).for_each(relax),
+                Direction::ToRoots => graph.incoming(node).for_each(relax),
             }
         }
         Self { distances }
