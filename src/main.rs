@@ -5,6 +5,7 @@ mod demo;
 mod logging;
 mod path;
 mod serve;
+mod state;
 mod status;
 mod topology;
 

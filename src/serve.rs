@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use signalbox_runtime::{Acceptor, IoChoice, Threads, raise_file_limit};
-use signalbox_topology::Topology;
+use signalbox_topology::{Freshness, Topology};
 use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 
 use crate::config::Config;
-use crate::logging;
+use crate::{logging, state};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -27,7 +27,7 @@ pub(crate) struct Args {
     /// Where the HTTP API and the metrics are served [default: 127.0.0.1:8189]
     #[arg(long, value_name = "ADDR:PORT")]
     api: Option<SocketAddr>,
-    /// The folder for what must outlive the process
+    /// The folder for what must outlive the process [default: ~/.local/state/signalbox]
     #[arg(long, value_name = "DIR")]
     state_dir: Option<PathBuf>,
     /// How many cores to run shards and workers on [default: all]
@@ -52,7 +52,14 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let config = args.into_config()?;
     let loaded = config.topology.as_deref().map(signalbox_topology::load).transpose()?;
     loaded.iter().flat_map(|loaded| &loaded.notices).for_each(|notice| tracing::info!("topology: {notice}"));
-    Running::start(&config, loaded.map(|loaded| loaded.topology))?.until_signalled()
+    let store = state::open(config.state_dir.as_deref())?;
+    let topology = match loaded {
+        Some(loaded) => Some((loaded.topology, Freshness::Live)),
+        None => state::restore(&store)?,
+    };
+    let running = Running::start(&config, topology)?;
+    let _keeper = state::Keeper::start(store, running.threads.pce())?;
+    running.until_signalled()
 }
 
 impl Args {
@@ -71,7 +78,7 @@ impl Args {
 }
 
 impl Running {
-    pub(crate) fn start(config: &Config, topology: Option<Topology>) -> anyhow::Result<Self> {
+    pub(crate) fn start(config: &Config, topology: Option<(Topology, Freshness)>) -> anyhow::Result<Self> {
         let (pcep, (api, token), options) = (config.pcep_addresses()?, config.api_access()?, config.options()?);
         raise_file_limit();
         let pcep = pcep.into_iter().map(|address| bind("PCEP", address)).collect::<Result<Vec<_>, _>>()?;

@@ -34,6 +34,7 @@ struct Status {
     lsps: u64,
     lsps_by_state: BTreeMap<String, u64>,
     topology_version: u64,
+    topology_stale_s: Option<u64>,
     converged_version: u64,
     pending: u64,
 }
@@ -50,6 +51,9 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         (0, _) => writeln!(out, "topology  none yet")?,
         (newest, converged) if newest == converged => writeln!(out, "topology  version {newest}, converged")?,
         (newest, converged) => writeln!(out, "topology  version {newest}, converged up to {converged}")?,
+    }
+    if let Some(age_s) = status.topology_stale_s {
+        writeln!(out, "          STALE: last confirmed {age_s} s ago")?;
     }
     writeln!(out, "sessions  {}", status.sessions)?;
     writeln!(out, "LSPs      {} ({} waiting to be computed or written)", status.lsps, status.pending)?;

@@ -17,5 +17,6 @@ mod commands;
 mod sessions;
 mod slow_peers;
 mod startup;
+mod state;
 mod storm;
 mod support;
