@@ -25,6 +25,7 @@ pub(crate) struct Config {
     pub runtime: Runtime,
     pub pcep: Pcep,
     pub api: Api,
+    pub bgp: Option<signalbox_bgp::Config>,
     paths: Paths,
     updates: Updates,
     limits: Limits,

@@ -1,5 +1,6 @@
 //! The `signalbox` command: arguments, configuration and wiring. `serve.rs` puts the server together.
 
+mod bgp;
 mod config;
 mod demo;
 mod logging;

@@ -10,6 +10,7 @@ use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 
+use crate::bgp::{self, Bgp};
 use crate::config::Config;
 use crate::{logging, state};
 
@@ -42,6 +43,7 @@ pub(crate) struct Args {
 pub(crate) struct Running {
     pub pcep: Vec<SocketAddr>,
     pub api: SocketAddr,
+    bgp: Option<Bgp>,
     /// One ordinary thread for the listeners and the API, away from the shards.
     service: Runtime,
     threads: Threads,
@@ -83,9 +85,10 @@ impl Running {
         raise_file_limit();
         let pcep = pcep.into_iter().map(|address| bind("PCEP", address)).collect::<Result<Vec<_>, _>>()?;
         let api = bind("the API", api)?;
-        let running = Self {
+        let mut running = Self {
             pcep: pcep.iter().map(TcpListener::local_addr).collect::<Result<_, _>>()?,
             api: api.local_addr()?,
+            bgp: None,
             service: tokio::runtime::Builder::new_multi_thread()
                 .worker_threads(1)
                 .thread_name("service")
@@ -99,7 +102,9 @@ impl Running {
         for listener in pcep {
             tokio::spawn(Acceptor::new(listener, allowed.clone(), pce.clone())?.run());
         }
-        let routes = signalbox_api::router(pce, token);
+        running.bgp = config.bgp.as_ref().map(|bgp| Bgp::start(bgp, pce.clone())).transpose()?;
+        let bgp = running.bgp.as_ref().map(Bgp::monitor);
+        let routes = signalbox_api::router(pce, signalbox_api::Options { token, bgp });
         tokio::spawn(axum::serve(tokio::net::TcpListener::from_std(api)?, routes).into_future());
         Ok(running)
     }
@@ -118,6 +123,7 @@ impl Running {
                 _ = terminate.recv() => {}
                 _ = interrupt.recv() => {}
                 () = pce.thread_ended() => bail!("a shard or a worker has failed"),
+                () = bgp::failure(self.bgp.as_ref()) => bail!("the BGP-LS speaker has failed"),
             }
             tracing::info!("closing all sessions");
             Ok(())

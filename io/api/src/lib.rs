@@ -3,6 +3,7 @@
 //! [`router`] lists the routes, and each group of them has a file.
 
 mod auth;
+mod bgp;
 mod error;
 mod lsps;
 mod metrics;
@@ -19,12 +20,18 @@ use signalbox_runtime::Pce;
 
 use crate::error::Error;
 
-/// If there is a `token`, every request must bear it.
-pub fn router(pce: Pce, token: Option<String>) -> Router {
+pub struct Options {
+    /// If there is one, every request must bear it.
+    pub token: Option<String>,
+    pub bgp: Option<signalbox_bgp::Monitor>,
+}
+
+pub fn router(pce: Pce, Options { token, bgp }: Options) -> Router {
     let routes = Router::new()
         .route("/v1/status", get(status::get))
         .route("/v1/topology", get(topology::get).put(topology::put))
         .route("/v1/topology/events", post(topology::post_events))
+        .route("/v1/bgp", get(bgp::get))
         .route("/v1/sessions", get(sessions::list))
         .route("/v1/lsps", get(lsps::list))
         .route("/v1/lsps/{pcc}/{plsp_id}", get(lsps::get))
@@ -35,7 +42,8 @@ pub fn router(pce: Pce, token: Option<String>) -> Router {
             Error::new(StatusCode::METHOD_NOT_ALLOWED, "the route has no such method")
         })
         .layer(DefaultBodyLimit::max(signalbox_topology::MAX_INPUT_BYTES))
-        .layer(axum::Extension(topology::HasFeed(false)))
+        .layer(axum::Extension(topology::HasFeed(bgp.is_some())))
+        .layer(axum::Extension(bgp))
         .with_state(pce);
     match token {
         Some(token) => routes.layer(axum::middleware::from_fn_with_state(token, auth::require_token)),

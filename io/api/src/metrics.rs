@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Debug};
 
+use axum::Extension;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
@@ -28,10 +29,16 @@ struct Reading {
     label_bytes: usize,
 }
 
-pub(crate) async fn get(State(pce): State<Pce>) -> Result<impl IntoResponse, Error> {
+pub(crate) async fn get(
+    State(pce): State<Pce>,
+    Extension(bgp): Extension<Option<signalbox_bgp::Monitor>>,
+) -> Result<impl IntoResponse, Error> {
     let (status, telemetry) = (Status::of(&pce).await?, pce.telemetry().await?);
     let mut registry = Registry::with_prefix("signalbox");
     registry.register_collector(Box::new(Reading { status, telemetry, label_bytes: pce.network().label_bytes() }));
+    if let Some(bgp) = bgp {
+        registry.register_collector(Box::new(crate::bgp::Metrics(bgp.status())));
+    }
     let mut body = String::new();
     text::encode(&mut body, &registry).map_err(|error| Error::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
     Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], body))
@@ -142,16 +149,21 @@ fn describe(latency: Latency) -> (&'static str, &'static str) {
     }
 }
 
-struct Out<'a>(DescriptorEncoder<'a>);
+pub(crate) struct Out<'a>(pub DescriptorEncoder<'a>);
 
 impl Out<'_> {
-    fn counter(&mut self, name: &str, help: &str, series: impl IntoIterator<Item = (Labels, u64)>) -> fmt::Result {
+    pub(crate) fn counter(
+        &mut self,
+        name: &str,
+        help: &str,
+        series: impl IntoIterator<Item = (Labels, u64)>,
+    ) -> fmt::Result {
         self.family(name, help, MetricType::Counter, series, |out, value| {
             out.encode_counter::<NoLabelSet, _, u64>(value, None)
         })
     }
 
-    fn gauge<T: EncodeGaugeValue>(
+    pub(crate) fn gauge<T: EncodeGaugeValue>(
         &mut self,
         name: &str,
         help: &str,
@@ -179,11 +191,11 @@ impl Out<'_> {
     }
 }
 
-fn label(name: &'static str, value: impl ToString) -> Labels {
+pub(crate) fn label(name: &'static str, value: impl ToString) -> Labels {
     vec![(name, value.to_string())]
 }
 
-fn plain(value: u64) -> [(Labels, u64); 1] {
+pub(crate) fn plain(value: u64) -> [(Labels, u64); 1] {
     [(Labels::new(), value)]
 }
 

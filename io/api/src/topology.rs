@@ -30,7 +30,15 @@ pub(crate) async fn get(State(pce): State<Pce>) -> Result<Response, Error> {
     Ok(spawn_blocking(move || Json(pce.topology().to_native()).into_response()).await?)
 }
 
-pub(crate) async fn put(State(pce): State<Pce>, body: Result<Bytes, BytesRejection>) -> Result<Json<Accepted>, Error> {
+pub(crate) async fn put(
+    State(pce): State<Pce>,
+    Extension(HasFeed(has_feed)): Extension<HasFeed>,
+    body: Result<Bytes, BytesRejection>,
+) -> Result<Json<Accepted>, Error> {
+    if has_feed {
+        let why = "the topology comes from BGP-LS, and cannot be replaced";
+        return Err(Error::new(axum::http::StatusCode::CONFLICT, why));
+    }
     let (arrival, body) = (Instant::now(), body?);
     let replace = move || {
         let Loaded { topology: next, notices } = parse_native(&body)?;

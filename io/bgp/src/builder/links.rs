@@ -1,0 +1,186 @@
+//! Makes links of the routes in a bundle: pairs the two directions, and turns a LAN into a full mesh.
+
+use std::net::IpAddr;
+
+use signalbox_topology::{Link, MAX_IGP, NodeId};
+
+use super::identity::{self, Identity, without_zero_circuit};
+use super::index::{BundleId, Index};
+use super::records::Records;
+use super::routers::Routers;
+use super::{Pass, sids};
+use crate::wire::{AdjacencySid, Attribute, Ends, IgpId, LinkDescriptor, Object, Scope};
+
+/// Between two routers, both directions and all levels counted.
+const MAX_PARALLEL_NLRI: usize = 1024;
+const MAX_LAN_MEMBERS: usize = 64;
+/// IS-IS leaves a link with this metric out of its shortest paths.
+const ISIS_MAX_METRIC: u32 = (1 << 24) - 1;
+
+/// One link NLRI.
+struct Half<'a> {
+    key: Key,
+    attribute: Attribute<'a>,
+}
+
+/// What is left of the NLRI without the parts that only tell who reported it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Key {
+    scope: Scope,
+    from: IgpId,
+    to: IgpId,
+    link: LinkDescriptor,
+}
+
+pub(super) fn refresh(index: &mut Index, routers: &mut Routers, records: &mut Records, pass: &mut Pass<'_>) {
+    let (rib, mut halves, mut links) = (pass.rib, Vec::new(), Vec::new());
+    while let Some(bundle) = index.stale_bundles.pop() {
+        let routes = &mut index.bundles[bundle as usize].routes;
+        routes.retain(|route| rib.is_alive(*route));
+        halves.clear();
+        for &route in routes.iter() {
+            if let Some((nlri, attribute)) = rib.decode(route)
+                && let Object::Link { remote, link } = nlri.object
+            {
+                let [from, to] = [nlri.local.id, remote.id].map(without_zero_circuit);
+                halves.push(Half { key: Key { scope: nlri.scope(), from, to, link }, attribute });
+            }
+        }
+        // Two routers may each export the same link, under descriptors of their own.
+        halves.sort_unstable_by_key(|half| (half.key, half.attribute.igp_metric.is_none()));
+        halves.dedup_by(|later, earlier| later.key == earlier.key);
+        match index.bundles[bundle as usize].ends {
+            [one, other] if one == other => mesh(bundle, &halves, index, routers, pass, &mut links),
+            _ => pair(bundle, &halves, index, routers, pass, &mut links),
+        }
+        records.write_bundle(bundle, &mut links, index, pass);
+    }
+}
+
+fn pair(
+    bundle: BundleId,
+    halves: &[Half<'_>],
+    index: &mut Index,
+    routers: &mut Routers,
+    pass: &mut Pass<'_>,
+    links: &mut Vec<Link>,
+) {
+    let ends = index.bundles[bundle as usize].ends;
+    let [Some(first), Some(second)] = ends.map(|vertex| routers.node_of(vertex, index, pass)) else { return };
+    if first == second {
+        return;
+    }
+    let (first_id, halves) = (index.vertices[ends[0] as usize].identity.id, at_most(MAX_PARALLEL_NLRI, halves, pass));
+    for half in halves {
+        let (from, to) = if half.key.from == first_id { (first, second) } else { (second, first) };
+        let mut link = half.link(from, to, half.key.to, |sid| sid.neighbor.is_none_or(|id| id == half.key.to), pass);
+        link.up = halves.iter().any(|other| half.key.is_reverse_of(&other.key));
+        links.push(link);
+    }
+}
+
+fn mesh(
+    bundle: BundleId,
+    halves: &[Half<'_>],
+    index: &mut Index,
+    routers: &mut Routers,
+    pass: &mut Pass<'_>,
+    links: &mut Vec<Link>,
+) {
+    let pseudonode = index.vertices[index.bundles[bundle as usize].ends[0] as usize].identity.id;
+    for halves in halves.chunk_by(|one, other| one.key.scope == other.key.scope) {
+        // A pseudonode's ID is longer than a router's, so its own links sort last.
+        let (inward, outward) = halves.split_at(halves.partition_point(|half| half.key.from != pseudonode));
+        let mut members = Vec::new();
+        for half in at_most(MAX_LAN_MEMBERS, inward, pass) {
+            let vertex = Identity::new(half.key.scope, half.key.from).and_then(|identity| index.find(identity));
+            let is_listed = outward.binary_search_by_key(&half.key.from, |back| back.key.to).is_ok();
+            members.extend(vertex.and_then(|it| routers.node_of(it, index, pass)).map(|node| (node, half, is_listed)));
+        }
+        for &(from, near, near_is_listed) in &members {
+            for &(to, far, far_is_listed) in members.iter().filter(|member| member.0 != from) {
+                // In OSPF a plain adjacency SID on a LAN leads to the designated router.
+                let is_designated = pseudonode.bytes == 8 && pseudonode.value >> 32 == far.key.from.value;
+                let leads_there = |sid: &AdjacencySid| sid.neighbor.map_or(is_designated, |id| id == far.key.from);
+                let mut link = near.link(from, to, far.key.from, leads_there, pass);
+                identity::push_lan(&mut link.id, pseudonode, &far.key.link);
+                (link.up, link.remote_addr) = (near_is_listed && far_is_listed, far.key.addresses().local);
+                links.push(link);
+            }
+        }
+    }
+}
+
+fn at_most<'a, T>(limit: usize, list: &'a [T], pass: &mut Pass<'_>) -> &'a [T] {
+    pass.over_limit += u64::from(list.len() > limit);
+    list.get(..limit).unwrap_or(list)
+}
+
+impl Half<'_> {
+    fn link(
+        &self,
+        from: NodeId,
+        to: NodeId,
+        to_id: IgpId,
+        leads_there: impl Fn(&AdjacencySid) -> bool,
+        pass: &mut Pass<'_>,
+    ) -> Link {
+        let (Self { key, attribute }, protocol) = (self, self.key.scope.protocol);
+        let is_routed = attribute
+            .igp_metric
+            .is_some_and(|metric| protocol.is_ospf() || (protocol.is_isis() && metric < ISIS_MAX_METRIC));
+        let (srgb, addresses) = (&pass.topology.nodes[from.index()].srgb, key.addresses());
+        let mut adj_sids = Vec::with_capacity(attribute.adjacency_sids.len().min(4));
+        let own_sids = attribute.adjacency_sids.iter().filter(|sid| leads_there(sid));
+        adj_sids.extend(own_sids.filter_map(|sid| sids::adjacency(sid, protocol, srgb)));
+        let domain = pass.domains.get(Some(key.scope));
+        Link {
+            id: identity::link_id(domain, key.from, to_id, &key.link),
+            from,
+            to,
+            present: true,
+            up: true,
+            local_addr: addresses.local,
+            remote_addr: addresses.remote,
+            domain: if is_routed { domain.clone() } else { pass.domains.get(None).clone() },
+            igp: attribute.igp_metric.or(attribute.te_metric).unwrap_or(MAX_IGP).clamp(1, MAX_IGP),
+            te: attribute.te_metric,
+            delay_us: attribute.delay_us,
+            bandwidth_bps: (attribute.bytes_per_second)
+                .filter(|rate| rate.is_finite() && *rate >= 0.0)
+                .map(|rate| (f64::from(rate) * 8.0) as u64),
+            admin_groups: attribute.admin_groups.unwrap_or(0),
+            srlgs: attribute.srlgs.to_vec(),
+            adj_sids,
+            msd: attribute.link_msd.filter(|&depth| depth > 0),
+        }
+    }
+}
+
+impl Key {
+    /// Routers leave out descriptors freely, so it is enough that some agree, or that none can be compared.
+    fn is_reverse_of(&self, other: &Self) -> bool {
+        fn mirrors<T: PartialEq>(one: Ends<T>, other: Ends<T>) -> Option<bool> {
+            let compared = [one.local.zip(other.remote), one.remote.zip(other.local)].into_iter().flatten();
+            compared.map(|(near, far)| near == far).reduce(|one, other| one && other)
+        }
+        let (near, far) = (&self.link, &other.link);
+        (self.scope, self.from) == (other.scope, other.to) && {
+            let kinds = [
+                mirrors(near.identifiers, far.identifiers),
+                mirrors(near.ipv4, far.ipv4),
+                mirrors(near.ipv6, far.ipv6),
+            ];
+            kinds.contains(&Some(true)) || !kinds.contains(&Some(false))
+        }
+    }
+
+    fn addresses(&self) -> Ends<IpAddr> {
+        let LinkDescriptor { ipv4, ipv6, .. } = self.link;
+        if ipv4 == Ends::default() {
+            Ends { local: ipv6.local.map(IpAddr::V6), remote: ipv6.remote.map(IpAddr::V6) }
+        } else {
+            Ends { local: ipv4.local.map(IpAddr::V4), remote: ipv4.remote.map(IpAddr::V4) }
+        }
+    }
+}
