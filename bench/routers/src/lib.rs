@@ -6,6 +6,7 @@
 
 mod api;
 mod audit;
+mod bgp;
 mod fleet;
 mod lab;
 mod plan;
@@ -18,6 +19,7 @@ use std::time::Duration;
 
 pub use api::{Api, Response, Status};
 pub use audit::{Audit, Fault, FaultKind, Findings};
+pub use bgp::{BgpPeer, LinkState};
 pub use fleet::Fleet;
 pub use lab::{Lab, Part, Step};
 pub use router::{Log, Router, Tunnel};

@@ -1,6 +1,7 @@
 //! Benchmarks that check their own answers. Each subcommand is a module; read `compute/mod.rs` first.
 
 mod compute;
+mod feed;
 mod scenario;
 
 use std::fmt::Display;
@@ -28,6 +29,8 @@ struct Cli {
 enum Command {
     /// Time the computation of SID lists beside petgraph, and verify them
     Compute(compute::Options),
+    /// Time the intake of a BGP-LS feed and of one withdrawal, and verify the topology
+    Feed(feed::Options),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -40,6 +43,11 @@ fn main() -> anyhow::Result<()> {
             let report = compute::run(&options)?;
             print(&report, cli.json)?;
             ensure!(report.wrong == 0, "{} answers are wrong", report.wrong);
+        }
+        Command::Feed(options) => {
+            let report = feed::run(&options)?;
+            print(&report, cli.json)?;
+            ensure!(report.wrong == 0, "{} records are wrong", report.wrong);
         }
     }
     Ok(())
