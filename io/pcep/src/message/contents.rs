@@ -15,6 +15,8 @@ use crate::{
 const MINIMUM_COST_PATH: [u8; 2] = 1_u16.to_be_bytes();
 /// Unassigned, but Cisco routers put it in their reports with the P flag set.
 const CISCO_BANDWIDTH: u8 = 5;
+/// From this many unsupported objects on, associations share one entry, so that the list stays short.
+const MAX_DISTINCT_ASSOCIATIONS: usize = 8;
 
 /// Of two objects of one class, the first counts.
 #[derive(Default)]
@@ -126,9 +128,11 @@ impl Contents {
         let assigned = matches!(code, ErrorCode::UNSUPPORTED_OBJECT_CLASS | ErrorCode::UNSUPPORTED_OBJECT_TYPE);
         if kind == MessageType::Report && assigned {
             // The LSP exists whether or not its constraints are understood, so its report must get through.
-            match self.unsupported.iter_mut().find(|known| known.class == class) {
+            let association_type =
+                association_type(object).filter(|_| self.unsupported.len() < MAX_DISTINCT_ASSOCIATIONS);
+            match self.unsupported.iter_mut().find(|it| (it.class, it.association_type) == (class, association_type)) {
                 Some(known) => known.mandatory |= mandatory,
-                None => self.unsupported.push(UnsupportedObject { class, mandatory }),
+                None => self.unsupported.push(UnsupportedObject { class, association_type, mandatory }),
             }
         } else if mandatory && !matches!(class, Class::LSP | Class::SRP) {
             // RFC 8231, section 7, has the P flag of those two ignored.
@@ -136,6 +140,12 @@ impl Contents {
         }
         Ok(())
     }
+}
+
+/// RFC 8697, section 6.1.
+fn association_type(mut object: Object<'_>) -> Option<u16> {
+    let [_, _, _, _, high, low] = object.body.array().ok()?;
+    (object.class == Class::ASSOCIATION).then_some(u16::from_be_bytes([high, low]))
 }
 
 fn keep_first<T>(slot: &mut Option<T>, value: T) {

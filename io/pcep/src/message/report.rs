@@ -25,7 +25,7 @@ pub struct Report {
     pub actual: ActualAttributes,
     /// The intended attributes: what the LSP asks for.
     pub attributes: Attributes,
-    /// Objects that were skipped although IANA lists them, one entry a class. These are never sent.
+    /// Objects that were skipped although IANA lists them, one entry a class and association type. These are never sent.
     pub unsupported: SmallVec<[UnsupportedObject; 4]>,
 }
 
@@ -34,6 +34,8 @@ pub struct Report {
 pub struct UnsupportedObject {
     /// Its class.
     pub class: ObjectClass,
+    /// The type of an ASSOCIATION (RFC 8697), unless it is cut short or the report has more than a few entries.
+    pub association_type: Option<u16>,
     /// Its P flag: a path computed without it would be wrong.
     pub mandatory: bool,
 }

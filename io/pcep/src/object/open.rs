@@ -17,6 +17,7 @@ const UNLIMITED_DEPTH: u8 = 0x01;
 const RESOLVES_NAI: u8 = 0x02;
 
 const PATH_SETUP_TYPE_CAPABILITY: u16 = 34;
+const ASSOCIATION_TYPE_LIST: u16 = 35;
 
 /// The flags of TLV 16. The default has none, which is a passive stateful speaker.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -122,6 +123,8 @@ pub struct Open {
     pub sr: Option<SrCapability>,
     /// Where TLV 26 is.
     pub sr_form: SrForm,
+    /// The list in TLV 35 of a received Open (RFC 8697). This is never sent.
+    pub association_types: Vec<u16>,
     /// A received Open had some other TLV or sub-TLV, a hint of the peer's make. This is never sent.
     pub has_other_tlvs: bool,
 }
@@ -136,6 +139,7 @@ impl Default for Open {
             setup_types: SmallVec::new(),
             sr: None,
             sr_form: SrForm::SubTlv,
+            association_types: Vec::new(),
             has_other_tlvs: false,
         }
     }
@@ -166,6 +170,9 @@ impl Open {
                 SR_PCE_CAPABILITY => _ = top_level_sr.get_or_insert(SrCapability::decode(value)?),
                 PATH_SETUP_TYPE_CAPABILITY if open.setup_types.is_empty() => open.decode_setup_types(value)?,
                 PATH_SETUP_TYPE_CAPABILITY => {}
+                ASSOCIATION_TYPE_LIST => {
+                    open.association_types = value.0.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect();
+                }
                 _ => open.has_other_tlvs = true,
             }
         }

@@ -10,6 +10,7 @@ const PRIORITY_MAX: u8 = 7;
 const REOPTIMIZATION: u32 = 0x08;
 const BIDIRECTIONAL: u32 = 0x10;
 const LOOSE: u32 = 0x20;
+const SUPPLY_OBJECTIVE: u32 = 0x80;
 
 /// Ties a reply to its request. 0 is invalid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -35,6 +36,8 @@ pub struct Rp {
     pub bidirectional: bool,
     /// The O flag. In RFC 5440 it allows a loose path; the circuit-style extensions read it as asking for a strict one.
     pub o_flag: bool,
+    /// The S flag (RFC 5541): a request wants the objective function named in its reply, or a reply names it.
+    pub supply_objective: bool,
     /// TLV 28.
     pub setup_type: Option<SetupType>,
 }
@@ -42,7 +45,15 @@ pub struct Rp {
 impl Rp {
     /// An RP with no flags or priority.
     pub fn new(id: RequestId, setup_type: Option<SetupType>) -> Self {
-        Self { id, priority: 0, reoptimization: false, bidirectional: false, o_flag: false, setup_type }
+        Self {
+            id,
+            priority: 0,
+            reoptimization: false,
+            bidirectional: false,
+            o_flag: false,
+            supply_objective: false,
+            setup_type,
+        }
     }
 
     pub(crate) fn decode(object: Object<'_>) -> Result<Self, Fault> {
@@ -54,6 +65,7 @@ impl Rp {
             reoptimization: flags & REOPTIMIZATION != 0,
             bidirectional: flags & BIDIRECTIONAL != 0,
             o_flag: flags & LOOSE != 0,
+            supply_objective: flags & SUPPLY_OBJECTIVE != 0,
             setup_type: SetupType::find(body)?,
         })
     }
@@ -64,7 +76,8 @@ impl Rp {
         let flags = u32::from(self.priority)
             | flag(self.reoptimization, REOPTIMIZATION)
             | flag(self.bidirectional, BIDIRECTIONAL)
-            | flag(self.o_flag, LOOSE);
+            | flag(self.o_flag, LOOSE)
+            | flag(self.supply_objective, SUPPLY_OBJECTIVE);
         out.object(ObjectClass::RP, 1, mandatory, |out| {
             out.u32(flags);
             out.u32(self.id.0);

@@ -162,8 +162,15 @@ fn reports_that_routers_really_send() {
 #[test]
 fn a_report_lists_the_objects_that_are_not_supported() {
     let listed = report(&[SRP_7, LSP_1, "28100004", "28120004", ERO, "0a100004", "c8100004"]).unsupported;
-    let association = UnsupportedObject { class: ObjectClass::ASSOCIATION, mandatory: true };
-    assert_eq!(listed[..], [association, UnsupportedObject { class: ObjectClass::IRO, mandatory: false }]);
+    let entry = |class, mandatory| UnsupportedObject { class, association_type: None, mandatory };
+    assert_eq!(listed[..], [entry(ObjectClass::ASSOCIATION, true), entry(ObjectClass::IRO, false)]);
+}
+
+#[test]
+fn the_first_few_associations_of_a_report_are_told_apart_by_type() {
+    let associations = String::from_iter((1..=20).map(|kind| format!("28120010 00000000 {kind:04x}0001 c0000201")));
+    let listed = report(&[LSP_1, &associations, ERO]).unsupported;
+    assert!(listed.iter().map(|it| it.association_type).eq((1..=8).map(Some).chain([None])));
 }
 
 #[test]
@@ -195,8 +202,9 @@ fn errors_are_tied_to_their_requests_in_either_order() {
 
 #[test]
 fn an_open_tells_whether_it_had_anything_else() {
-    let decoded = decode(&message(OPEN, &["01100018 201e7800 00230002 00020000 00100004 00000003"]));
+    let decoded = decode(&message(OPEN, &["01100020 201e7800 00230002 00020000 00180001 41000000 00100004 00000003"]));
     let [Ok(Message::Open(open))] = &decoded[..] else { panic!("{decoded:?}") };
     let stateful = open.stateful.unwrap();
     assert!(open.has_other_tlvs && stateful.has_other_flags && stateful.update && !stateful.instantiation);
+    assert_eq!(open.association_types, [2]);
 }

@@ -1,5 +1,6 @@
 //! Tests through the public API. Expected bytes and codes are worked out from the RFCs.
 
+mod against_tshark;
 mod faults;
 mod figures;
 mod negotiation;
