@@ -8,6 +8,7 @@ use signalbox_control::Owner;
 use signalbox_pcep::{Config, Open, PlspId, RequestId, Session, SetupType};
 
 use crate::mapping::IPV6_ENDPOINT;
+use crate::pace::Pace;
 use crate::profile::Quirks;
 use crate::window::Window;
 use crate::{Latency, PeerSettings, Profile, Settings};
@@ -37,6 +38,7 @@ pub(crate) struct Connection {
     pub claims_end_at: Option<Instant>,
     pub connected_at: Instant,
     pub window: Window,
+    pub pace: Option<Pace>,
     /// Delegations that wait to be handed back.
     pub to_release: BTreeSet<PlspId>,
     /// The requests that want an answer, with their tickets.
@@ -95,7 +97,6 @@ impl Connection {
         (config.open.keepalive_s, config.open.dead_timer_s) = (settings.keepalive_s, settings.dead_timer_s);
         config.open.session_id = serial as u8;
         config.wait_for_peer_open = Some(PEER_OPEN_WAIT);
-        config.allow_zero_msd = peer.allow_zero_msd;
         Self {
             serial,
             address,
@@ -106,6 +107,7 @@ impl Connection {
             claims_end_at: None,
             connected_at: now,
             window: Window::default(),
+            pace: None,
             to_release: BTreeSet::new(),
             open_requests: BTreeMap::new(),
             requests_in_hand: 0,
@@ -119,8 +121,17 @@ impl Connection {
 
     pub(crate) fn fit_to(&mut self, open: &Open) {
         self.terms.profile = self.terms.peer.profile.unwrap_or_else(|| Profile::guess(open));
-        self.terms.msd = open.msd().unwrap_or(u8::MAX).min(self.terms.quirks().max_sids);
-        self.session.config_mut().object_order = self.terms.quirks().object_order;
+        let (quirks, config) = (self.terms.quirks(), self.session.config_mut());
+        self.terms.msd = open.msd().unwrap_or(u8::MAX).min(quirks.max_sids);
+        config.object_order = quirks.object_order;
+        config.allow_zero_msd = self.terms.peer.allow_zero_msd || quirks.sends_zero_msd;
+        self.pace = quirks.burst_bytes.map(|bytes| Pace::new(bytes, &self.session));
+    }
+
+    /// What may be written now.
+    pub(crate) fn output(&self) -> &[u8] {
+        let output = self.session.output();
+        self.pace.as_ref().map_or(output, |pace| &output[..pace.writable(&self.session)])
     }
 
     /// Why no update at all may be sent for such an LSP, not even one that hands back its delegation.

@@ -5,6 +5,7 @@
 
 mod connection;
 mod mapping;
+mod pace;
 mod peer;
 mod profile;
 mod question;

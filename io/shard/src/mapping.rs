@@ -40,7 +40,7 @@ pub(crate) fn intent(report: &pcep::Report, destination: IpAddr, terms: &Terms, 
     let intent = Intent::new(asked.request, asked.pin, attributes.lspa.map_or(u8::MAX, |lspa| lspa.setup_priority));
     let unsupported = (report.setup_type() != SetupType::SR_MPLS)
         .then_some("a path setup type other than SR-MPLS")
-        .or_else(|| report.unsupported.iter().find_map(unsupported_constraint))
+        .or_else(|| report.unsupported.iter().find_map(|object| unsupported_constraint(object, terms)))
         .or(asked.unsupported.map(|(_, what)| what))
         .or((!terms.can_reach(destination)).then_some(IPV6_ENDPOINT));
     match unsupported {
@@ -50,12 +50,14 @@ pub(crate) fn intent(report: &pcep::Report, destination: IpAddr, terms: &Terms, 
 }
 
 /// Routers rarely set the P flag in reports, so an object that plainly constrains the path counts without it.
-fn unsupported_constraint(object: &pcep::UnsupportedObject) -> Option<&'static str> {
+fn unsupported_constraint(object: &pcep::UnsupportedObject, terms: &Terms) -> Option<&'static str> {
+    let names_policy =
+        object.association_type.is_some() && object.association_type == terms.quirks().policy_association;
     match object.class {
         ObjectClass::IRO => Some("hops to include (IRO)"),
         ObjectClass::XRO => Some("hops to exclude (XRO)"),
         ObjectClass::VENDOR_INFORMATION => None,
-        ObjectClass::ASSOCIATION => object.mandatory.then_some("an association"),
+        ObjectClass::ASSOCIATION => (object.mandatory && !names_policy).then_some("an association"),
         _ => object.mandatory.then_some("a mandatory object"),
     }
 }
@@ -80,8 +82,9 @@ fn asked(attributes: &Attributes, strict: bool, terms: &Terms, settings: &Settin
     };
     let (mut objective, mut unsupported) = (None, None);
     for object in &attributes.metrics {
+        let is_msd = object.bound && Some(object.kind) == terms.quirks().msd_metric;
         // The casts round down, and turn a negative bound or one that is no number into 0, which nothing meets.
-        match (metric(object.kind), object.kind) {
+        match (metric(object.kind), if is_msd { MetricType::SID_DEPTH } else { object.kind }) {
             (Some(metric), _) if object.bound => request.bounds = request.bounds.with(metric, object.value as u64),
             (Some(metric), _) => objective = objective.or(Some(metric)),
             (None, MetricType::SID_DEPTH) if object.bound => request.msd = request.msd.min(object.value as u8),

@@ -14,6 +14,8 @@ use crate::ConnectionId;
 pub(crate) const MAX_NAME_BYTES: usize = 255;
 /// The oldest of more LSP-IDs than this under one PLSP-ID is forgotten.
 const MAX_OTHER_INSTANCES: usize = 7;
+/// No more LSPs of like name are compared with one report, so that a sync takes linear time.
+const MAX_LOOKALIKES: usize = 64;
 
 pub(crate) struct Peer {
     pub address: IpAddr,
@@ -62,14 +64,32 @@ pub(crate) enum Delegation {
 }
 
 impl Peer {
-    /// PLSP-IDs last only for a session, so an LSP is recognised by its name. The PLSP-ID decides only where there is no
-    /// name, or where a router has cut several to the same.
-    pub(crate) fn find_unclaimed(&self, name: &[u8], plsp_id: PlspId) -> Option<(&Identity, &Slot)> {
+    /// PLSP-IDs last only for a session, so an LSP is recognised by its name, among those that `fits` allows. The PLSP-ID
+    /// decides only where there is no name, or where a router has cut several to the same.
+    pub(crate) fn find_unclaimed(
+        &self,
+        name: &[u8],
+        plsp_id: PlspId,
+        fits: impl Fn(Slot) -> bool,
+    ) -> Option<(&Identity, &Slot)> {
         let mut key = (name.into(), plsp_id);
-        self.unclaimed.get_key_value(&key).or_else(|| {
+        self.unclaimed.get_key_value(&key).filter(|(_, slot)| fits(**slot)).or_else(|| {
             key.1 = PlspId::NONE;
-            let mut namesakes = self.unclaimed.range(key..).take_while(|((other, _), _)| **other == *name);
-            namesakes.next().filter(|_| !name.is_empty() && namesakes.next().is_none())
+            let namesakes = self.unclaimed.range(key..).take_while(|((other, _), _)| **other == *name);
+            let namesakes = Vec::from_iter(namesakes.take(MAX_LOOKALIKES + 1));
+            let mut fitting = namesakes.iter().copied().filter(|(_, slot)| fits(**slot));
+            fitting.next().filter(|_| !name.is_empty() && namesakes.len() <= MAX_LOOKALIKES && fitting.next().is_none())
+        })
+    }
+
+    /// The LSP whose name has one byte more or less at its end. So may the name of another LSP, so the PLSP-ID must be
+    /// the same.
+    pub(crate) fn find_unclaimed_but_for_a_byte(&self, name: &[u8], plsp_id: PlspId) -> Option<(&Identity, &Slot)> {
+        let (_, shorter) = name.split_last()?;
+        self.unclaimed.get_key_value(&(shorter.into(), plsp_id)).or_else(|| {
+            let longer = self.unclaimed.range((name.into(), PlspId::MAX)..).take(MAX_LOOKALIKES);
+            let mut longer = longer.take_while(|((other, _), _)| other.starts_with(name));
+            longer.find(|((other, other_id), _)| (other.len(), *other_id) == (name.len() + 1, plsp_id))
         })
     }
 }

@@ -1,7 +1,12 @@
 //! Every way in which a make of router departs from the specifications.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
-use signalbox_pcep::{ObjectOrder, Open, SetupType};
+use signalbox_pcep::{MetricType, ObjectOrder, Open, Rp, SetupType};
+
+const CISCO_SID_DEPTH: MetricType = MetricType(4);
+const JUNIPER_POLICY_ASSOCIATION: u16 = 65505;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -9,8 +14,12 @@ pub enum Profile {
     /// The RFCs' grammar, and the cautious choice wherever they allow one.
     #[default]
     Generic,
-    /// FRRouting's pathd.
+    /// FRRouting's pathd, as version 8.4.4 behaves.
     Frr,
+    /// Cisco routers, as others report them. Nothing in their Open sets them apart, so this is never guessed.
+    Cisco,
+    /// Juniper routers, as others report them.
+    Juniper,
 }
 
 #[derive(Clone, Copy)]
@@ -19,21 +28,43 @@ pub(crate) struct Quirks {
     /// The most updates, and the most bytes of them, that may be unacknowledged.
     pub window_updates: usize,
     pub window_bytes: usize,
+    /// The most bytes of any kind to write in a quarter of a second, unless it shows that it has read them.
+    pub burst_bytes: Option<usize>,
     /// The most SIDs that it installs, whatever its Open says.
     pub max_sids: u8,
     pub takes_ipv6_endpoints: bool,
     /// It makes the METRIC objects that we send its own, so it must be sent none that it did not send.
     pub adopts_metrics: bool,
+    /// A name may have one byte more in one session than in another.
+    pub names_gain_a_byte: bool,
+    /// An MSD of 0 in its Open means no limit.
+    pub sends_zero_msd: bool,
+    /// A type of METRIC that, as a bound, is its MSD.
+    pub msd_metric: Option<MetricType>,
+    /// A type of association that only says which policy an LSP belongs to, and so constrains no path.
+    pub policy_association: Option<u16>,
+    /// How long teardowns and pinned hops outlast the end of sync, for LSPs that it reports only afterwards.
+    pub late_report_wait: Duration,
 }
 
 impl Profile {
     pub(crate) fn guess(open: &Open) -> Self {
-        let plain = open.stateful.is_none_or(|it| !(it.has_other_flags || it.strict_path || it.path_recomputation));
-        if plain && !open.has_other_tlvs && open.setup_types[..] == [SetupType::SR_MPLS] {
+        let plain = open.stateful.is_none_or(|it| !(it.has_other_flags || it.strict_path || it.path_recomputation))
+            && open.association_types.is_empty()
+            && !open.has_other_tlvs;
+        if open.association_types.contains(&JUNIPER_POLICY_ASSOCIATION) {
+            Self::Juniper
+        } else if plain && open.setup_types[..] == [SetupType::SR_MPLS] {
             Self::Frr
         } else {
             Self::Generic
         }
+    }
+
+    /// Whether a request shows that a guess was wrong. Other routers send as plain an Open as pathd, but it sets the S
+    /// flag in every request.
+    pub(crate) fn is_belied_by(self, rp: Rp) -> bool {
+        self == Self::Frr && !rp.supply_objective
     }
 
     pub(crate) fn quirks(self) -> Quirks {
@@ -41,9 +72,15 @@ impl Profile {
             object_order: ObjectOrder::RequestsFirst,
             window_updates: 1024,
             window_bytes: 128 << 10,
+            burst_bytes: None,
             max_sids: u8::MAX,
             takes_ipv6_endpoints: true,
             adopts_metrics: false,
+            names_gain_a_byte: false,
+            sends_zero_msd: false,
+            msd_metric: None,
+            policy_association: None,
+            late_report_wait: Duration::from_secs(2),
         };
         match self {
             Self::Generic => generic,
@@ -51,12 +88,21 @@ impl Profile {
                 // It stops reading at an RP or SRP before the error, and at a burst over 64 KiB.
                 object_order: ObjectOrder::RequestsLast,
                 window_bytes: 16 << 10,
+                burst_bytes: Some(16 << 10),
                 // It silently cuts a longer list, and crashes on any path to an IPv6 endpoint.
                 max_sids: 9,
                 takes_ipv6_endpoints: false,
                 adopts_metrics: true,
+                names_gain_a_byte: true,
                 ..generic
             },
+            Self::Cisco => Quirks {
+                sends_zero_msd: true,
+                msd_metric: Some(CISCO_SID_DEPTH),
+                late_report_wait: Duration::from_secs(10),
+                ..generic
+            },
+            Self::Juniper => Quirks { policy_association: Some(JUNIPER_POLICY_ASSOCIATION), ..generic },
         }
     }
 }

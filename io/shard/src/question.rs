@@ -101,6 +101,7 @@ impl Question {
 
     fn reply(&self, path: Result<pcep::Route, NoPath>) -> Reply {
         let mut reply = Reply::new(self.message.rp, path);
+        reply.rp.supply_objective = false;
         reply.lsp = self.message.lsp.as_ref().map(|lsp| pcep::Lsp::new(lsp.plsp_id));
         reply
     }

@@ -23,6 +23,7 @@ pub struct SessionView {
     pub keepalive_s: Option<u8>,
     pub dead_timer_s: Option<u8>,
     pub unacknowledged_updates: usize,
+    pub bytes_sent: Option<u64>,
     pub last_error: Option<String>,
 }
 

@@ -19,6 +19,8 @@ pub(crate) struct Sent {
     pub previous: SrpId,
     pub at: Instant,
     pub bytes: u32,
+    /// How many bytes the session had queued once this was.
+    pub end: u64,
 }
 
 impl Window {

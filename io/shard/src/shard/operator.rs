@@ -115,6 +115,7 @@ impl Shard {
             age_s: (now - since).as_secs(),
             lsps: peer.lsps.len() + peer.unclaimed.len(),
             profile: connection.map(|it| it.terms.profile),
+            bytes_sent: connection.map(|it| it.session.bytes_written()),
             msd: connection.map(|it| it.terms.msd),
             keepalive_s: open.map(|open| open.keepalive_s),
             dead_timer_s: open.map(|open| open.dead_timer_s),

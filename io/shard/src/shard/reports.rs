@@ -1,7 +1,7 @@
 //! State reports: sync, delegation, acknowledgement and removal (RFC 8231).
 
 use std::net::{IpAddr, Ipv4Addr};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use signalbox_control::{Endpoints, Owner, PathState, Slot};
 use signalbox_pcep::{CloseReason, ErrorCode, LspIdentifiers, Notification, PcErr, PcNtf, PlspId, Report, Srp, SrpId};
@@ -9,9 +9,6 @@ use signalbox_pcep::{CloseReason, ErrorCode, LspIdentifiers, Notification, PcErr
 use super::Shard;
 use crate::peer::{Delegation, MAX_NAME_BYTES, Tunnel};
 use crate::{ConnectionId, mapping};
-
-/// Some routers report a few LSPs only after the end of sync, so teardowns and pinned hops outlast it by this much.
-const LATE_REPORT_WAIT: Duration = Duration::from_secs(2);
 
 impl Shard {
     pub(super) fn handle_report(&mut self, id: ConnectionId, owner: Owner, mut report: Report, now: Instant) {
@@ -26,7 +23,7 @@ impl Shard {
         }
         self.acknowledge(id, &report, now);
         mapping::gather_constraints(&mut report);
-        let known = self.peer(owner).lsps.get(&plsp_id).copied().or_else(|| self.reclaim(owner, &report));
+        let known = self.peer(owner).lsps.get(&plsp_id).copied().or_else(|| self.reclaim(id, owner, &report));
         match known {
             Some(slot) if report.lsp.remove => self.remove_instance(id, owner, slot, &report, now),
             Some(slot) => self.refresh(id, slot, report, now),
@@ -40,7 +37,7 @@ impl Shard {
         if std::mem::replace(&mut connection.synchronised, true) {
             return;
         }
-        connection.claims_end_at = Some(now + LATE_REPORT_WAIT);
+        connection.claims_end_at = Some(now + connection.terms.quirks().late_report_wait);
         let unclaimed = &mut self.peers[owner.0 as usize].unclaimed;
         let gone = Vec::from_iter(unclaimed.extract_if(.., |_, &mut slot| !self.table.lsp(slot).has_history()));
         gone.into_iter().for_each(|(_, slot)| self.remove_lsp(slot));
@@ -57,12 +54,15 @@ impl Shard {
     }
 
     /// Finds the LSP among those of the router's earlier sessions. One that leads elsewhere is another LSP.
-    fn reclaim(&mut self, owner: Owner, report: &Report) -> Option<Slot> {
+    fn reclaim(&mut self, id: ConnectionId, owner: Owner, report: &Report) -> Option<Slot> {
         let peer = Some(&mut self.peers[owner.0 as usize]).filter(|peer| !peer.unclaimed.is_empty())?;
-        let (identity, &slot) = peer.find_unclaimed(name(report), report.lsp.plsp_id)?;
-        if identifiers(report).is_some_and(|it| it.endpoint != self.table.lsp(slot).endpoints().destination) {
-            return None;
-        }
+        let (name, plsp_id, quirks) = (name(report), report.lsp.plsp_id, self.connections[id.index()].terms.quirks());
+        let fits =
+            |slot| identifiers(report).is_none_or(|it| it.endpoint == self.table.lsp(slot).endpoints().destination);
+        let (identity, &slot) = peer.find_unclaimed(name, plsp_id, fits).or_else(|| {
+            let found = quirks.names_gain_a_byte.then(|| peer.find_unclaimed_but_for_a_byte(name, plsp_id))?;
+            found.filter(|(_, slot)| fits(**slot))
+        })?;
         peer.unclaimed.remove(&identity.clone());
         peer.lsps.insert(report.lsp.plsp_id, slot);
         let tunnel = self.tunnel_mut(slot);

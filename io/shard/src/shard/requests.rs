@@ -15,6 +15,10 @@ const MAX_REQUESTS_PER_TASK: usize = 32;
 impl Shard {
     pub(super) fn handle_request(&mut self, id: ConnectionId, mut message: pcep::Request, now: Instant) {
         let connection = &mut self.connections[id.index()];
+        // Of a wrong guess's precautions only the pace costs much, so the others stay.
+        if connection.terms.peer.profile.is_none() && connection.terms.profile.is_belied_by(message.rp) {
+            connection.pace = None;
+        }
         let request = match mapping::request(&message, &connection.terms, &self.settings) {
             Ok(request) => request,
             Err(code) => {

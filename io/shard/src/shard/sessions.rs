@@ -59,7 +59,7 @@ impl Shard {
     }
 
     pub fn output(&self, id: ConnectionId) -> &[u8] {
-        self.connections[id.index()].session.output()
+        self.connections[id.index()].output()
     }
 
     /// The first `count` bytes of the output have been written.
@@ -156,7 +156,11 @@ impl Shard {
     }
 
     pub(super) fn flag(&mut self, id: ConnectionId) {
-        if !std::mem::replace(&mut self.connections[id.index()].flagged, true) {
+        let connection = &mut self.connections[id.index()];
+        if let Some(pace) = &mut connection.pace {
+            pace.release(&connection.session);
+        }
+        if !std::mem::replace(&mut connection.flagged, true) {
             self.flagged.push_back(id);
         }
     }
@@ -258,6 +262,9 @@ impl Shard {
         for id in self.connection_ids() {
             let connection = &mut self.connections[id.index()];
             connection.session.handle_timeout(now);
+            if let Some(pace) = &mut connection.pace {
+                pace.read_up_to(connection.session.bytes_written());
+            }
             if connection.session.output().is_empty() {
                 connection.unwritten.shrink_to_fit();
             } else if now - *connection.stalled_since.get_or_insert(now) >= self.settings.write_timeout {

@@ -6,6 +6,7 @@ use signalbox_control::{Change, Owner, Slot, Update};
 use signalbox_pcep::{self as pcep, ErrorCode, PcErr, Report, SetupType, Srp, SrpId};
 
 use super::Shard;
+use crate::connection::Connection;
 use crate::peer::Delegation;
 use crate::window::Sent;
 use crate::{ConnectionId, Latency, mapping};
@@ -49,8 +50,9 @@ impl Shard {
             return self.table.update_rejected(slot, now);
         }
         let previous = std::mem::replace(&mut tunnel.awaited, srp.id);
-        let bytes = (connection.session.bytes_queued() - start) as u32;
-        connection.window.insert(srp.id, Sent { plsp_id: tunnel.plsp_id, previous, at: now, bytes });
+        let end = connection.session.bytes_queued();
+        let bytes = (end - start) as u32;
+        connection.window.insert(srp.id, Sent { plsp_id: tunnel.plsp_id, previous, at: now, bytes, end });
         connection.mark_unwritten(true, update.event_at().map(|at| (Latency::EventToUpdate, at)));
         self.unwritten_updates += 1;
         self.unwritten_event_updates += usize::from(update.event_at().is_some());
@@ -60,11 +62,14 @@ impl Shard {
 
     /// Frees the place of the update that `report` answers, if any.
     pub(super) fn acknowledge(&mut self, id: ConnectionId, report: &Report, now: Instant) {
-        let window = &mut self.connections[id.index()].window;
+        let Connection { window, pace, .. } = &mut self.connections[id.index()];
         if window.get(report.srp_id()).is_some_and(|sent| sent.plsp_id == report.lsp.plsp_id)
             && let Some(sent) = window.remove(report.srp_id())
         {
             self.telemetry.record(Latency::Acknowledgement, now - sent.at, 1);
+            if let Some(pace) = pace {
+                pace.read_up_to(sent.end);
+            }
         }
     }
 

@@ -11,7 +11,7 @@ use signalbox_pcep::{
     Config, EndPoints, ErrorCode, Event, Lsp, LspIdentifiers, Lspa, PathName, PathRecomputation, PcErr, PlspId, Reply,
     Report, Request, RequestId, Route, Rp, SetupType, Srp, SrpId, Update,
 };
-use signalbox_shard::{Action, ActionError, LspKey, LspView, PeerSettings, Settings};
+use signalbox_shard::{Action, ActionError, LspKey, LspView, PeerSettings, Profile, Settings};
 use signalbox_topology::{AdjacencySid, Label, LabelRange, Link, Node, NodeId, Topology};
 
 use crate::lab::Lab;
@@ -75,6 +75,14 @@ pub(crate) fn lab_with(settings: Settings) -> Lab {
     let mut lab = Lab::new(topology(), settings);
     lab.synchronise(Config::pcc(10), &[]);
     lab
+}
+
+pub(crate) fn with_profile(profile: Profile) -> Settings {
+    for_all_peers(PeerSettings { profile: Some(profile), ..PeerSettings::default() })
+}
+
+pub(crate) fn lab_for(profile: Profile) -> Lab {
+    lab_with(with_profile(profile))
 }
 
 pub(crate) fn lab() -> Lab {

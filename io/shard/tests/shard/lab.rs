@@ -28,6 +28,7 @@ pub(crate) struct Router {
     pub id: Option<ConnectionId>,
     pub inbox: Vec<Event>,
     pub reading: bool,
+    pub bytes_read: usize,
     /// Like a real driver, we look at a connection again only once the shard names it. A lost wake-up hangs a test.
     woken: bool,
     input_paused: bool,
@@ -56,7 +57,15 @@ impl Lab {
     /// Opens a session, and gives the router's place in `routers`.
     pub(crate) fn connect(&mut self, address: IpAddr, config: Config) -> usize {
         let (session, id) = (Session::new(config, self.now), self.shard.connect(address, self.now));
-        self.routers.push(Router { session, id, inbox: Vec::new(), reading: true, woken: false, input_paused: false });
+        self.routers.push(Router {
+            session,
+            id,
+            inbox: Vec::new(),
+            reading: true,
+            bytes_read: 0,
+            woken: false,
+            input_paused: false,
+        });
         self.exchange();
         self.routers.len() - 1
     }
@@ -92,6 +101,7 @@ impl Lab {
         }
         let written = if own.reading { self.shard.output(id).len().min(most) } else { 0 };
         own.session.handle_input(&self.shard.output(id)[..written]);
+        own.bytes_read += written;
         self.shard.wrote(id, written, now);
         own.inbox.extend(std::iter::from_fn(|| own.session.poll_event(now)));
         own.woken = !self.shard.output(id).is_empty();

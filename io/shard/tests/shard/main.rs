@@ -10,3 +10,4 @@ mod random;
 mod reconnect;
 mod requests;
 mod updates;
+mod vendors;

@@ -1,10 +1,11 @@
 //! FRR's departures from the specifications, and IPv6.
 
 use std::ops::Bound;
+use std::time::Duration;
 
 use signalbox_control::{Order, PathState, Refusal};
-use signalbox_pcep::{Config, EndPoints, Metric, MetricType, ObjectClass, Report, StatefulCapability};
-use signalbox_shard::{Action, ActionError, LspKey, PeerSettings, Profile, Settings};
+use signalbox_pcep::{Config, EndPoints, Event, Metric, MetricType, ObjectClass, PathName, Report, StatefulCapability};
+use signalbox_shard::{Action, ActionError, LspKey, Profile, Settings};
 use signalbox_topology::{AdjacencySid, Label, Link, Node, NodeId, Topology};
 
 use crate::fixture::*;
@@ -22,7 +23,7 @@ fn frr() -> Lab {
 #[test]
 fn frr_is_guessed_from_its_open_unless_the_settings_say_otherwise() {
     let profile = |lab: Lab| lab.shard.sessions(Bound::Unbounded, lab.now).next().unwrap().profile.unwrap();
-    let generic = for_all_peers(PeerSettings { profile: Some(Profile::Generic), ..PeerSettings::default() });
+    let generic = with_profile(Profile::Generic);
     let overridden = Lab::new(topology(), generic).with(|lab| lab.synchronise(frr_config(), &[]));
     assert_eq!([frr(), lab(), overridden].map(profile), [Profile::Frr, Profile::Generic, Profile::Generic]);
 }
@@ -53,6 +54,71 @@ fn frr_is_never_sent_a_burst_of_64_kib() {
         lab.send(&installed(&lsp(update.lsp.plsp_id.0, NO_PATH), update));
     };
     assert_eq!(lab.count_updates(install), LSPS as usize);
+}
+
+/// Asks 3,000 times at once, and gives the most bytes that were then written in one step of the clock.
+fn largest_burst(mut lab: Lab, edit: impl Fn(&mut signalbox_pcep::Rp)) -> usize {
+    const REQUESTS: u32 = 3000;
+    (1..=REQUESTS).for_each(|id| lab.ask(&request(id).with(|it| edit(&mut it.rp))));
+    let (mut answers, mut largest) = (0, 0);
+    for _ in 0..40 {
+        let before = lab.routers[0].bytes_read;
+        answers += lab.take(0, |event| matches!(event, Event::Reply(_) | Event::Error(_)).then_some(())).len();
+        assert_eq!(lab.routers[0].session.buffered_input(), 0, "a message was split");
+        largest = largest.max(lab.routers[0].bytes_read - before);
+        lab.tick(Duration::from_millis(250));
+    }
+    assert_eq!(answers, REQUESTS as usize);
+    largest
+}
+
+#[test]
+fn frr_gets_replies_and_errors_in_small_bursts_of_whole_messages() {
+    for refused in [false, true] {
+        assert!(largest_burst(frr(), |rp| (rp.supply_objective, rp.bidirectional) = (true, refused)) < 17 << 10);
+    }
+}
+
+#[test]
+fn a_router_that_only_opens_like_frr_is_not_slowed_unless_the_settings_say_that_it_is_frr() {
+    assert!(largest_burst(frr(), |_| {}) > 64 << 10);
+    assert!(largest_burst(lab_for(Profile::Frr), |_| {}) < 17 << 10);
+}
+
+#[test]
+fn frr_gets_updates_as_fast_as_it_acknowledges_them() {
+    let mut lab = frr();
+    (1..=2000).for_each(|plsp_id| lab.send(&lsp(plsp_id, NO_PATH)));
+    let mut count = 0;
+    while let updates @ [_, ..] = &lab.sent()[..] {
+        updates.iter().for_each(|update| lab.send(&installed(&lsp(update.lsp.plsp_id.0, NO_PATH), update)));
+        count += updates.len();
+    }
+    assert_eq!(count, 2000);
+}
+
+#[test]
+fn a_reply_does_not_claim_to_name_the_objective_function() {
+    assert!(!frr().answer(&request(1).with(|it| it.rp.supply_objective = true)).rp.supply_objective);
+}
+
+#[test]
+fn a_pin_on_frr_outlasts_a_stray_byte_in_its_name() {
+    let named =
+        |plsp_id, name, labels| pinned(plsp_id, labels, FORCED).with(|it| it.lsp.name = Some(PathName::new(name)));
+    for (config, before, (plsp_id, after), expected) in [
+        (frr_config(), "gold", (1, "golde"), BY_C),
+        (frr_config(), "golde", (1, "gold"), BY_C),
+        (frr_config(), "gold1", (2, "gold10"), BY_B),
+        (frr_config(), "gold1", (1, "gold2"), BY_B),
+        (Config::pcc(10), "gold", (1, "golde"), BY_B),
+    ] {
+        let mut lab = Lab::new(topology(), Settings::default());
+        lab.synchronise(config.clone(), &[named(1, before, BY_C)]);
+        lab.disconnect(0);
+        lab.synchronise(config, &[named(plsp_id, after, NO_PATH)]);
+        lab.expect_update(expected);
+    }
 }
 
 #[test]

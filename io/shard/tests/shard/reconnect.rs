@@ -79,6 +79,19 @@ fn lsps_of_one_name_keep_their_own() {
 }
 
 #[test]
+fn lsps_of_one_name_that_swap_plsp_ids_are_told_apart_by_where_they_lead() {
+    let mut lab = lab();
+    let cut = |report: Report| report.with(|it| it.lsp.name = Some(PathName::new([b'n'; 63])));
+    let to_b = |plsp_id| cut(between(lsp(plsp_id, &BY_B[..1]), A, B));
+    lab.send(&cut(pinned(1, BY_C, FORCED)));
+    lab.send(&to_b(2));
+    lab.settle();
+    lab.disconnect(0);
+    lab.synchronise(Config::pcc(10), &[cut(pinned(2, NO_PATH, FORCED)), to_b(1)]);
+    assert_eq!(lab.expect_update(BY_C).lsp.plsp_id.0, 2);
+}
+
+#[test]
 fn another_address_of_the_same_head_end_keeps_the_pin() {
     let mut lab = absent_router(Settings::default());
     lab.topology.nodes[0].addresses.push(v4(50));
