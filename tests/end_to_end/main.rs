@@ -13,10 +13,14 @@ macro_rules! on_both_executors {
 }
 
 mod api;
+mod bgp;
 mod commands;
+mod frr;
+mod pathd;
 mod sessions;
 mod slow_peers;
 mod startup;
 mod state;
 mod storm;
 mod support;
+mod tshark;
