@@ -23,12 +23,14 @@ impl<'a> LinkState<'a> {
         Self { topology, reverses: topology.reverse_links() }
     }
 
-    /// Every router and working link in an order that `seed` decides, and then End-of-RIB.
-    pub fn feed(&self, seed: u64) -> Vec<u8> {
+    /// Every router and working link and then End-of-RIB. With a seed, they come in a random order.
+    pub fn feed(&self, seed: Option<u64>) -> Vec<u8> {
         let nodes = (0..self.topology.nodes.len() as u32).flat_map(|node| self.node(NodeId(node)));
         let links = (0..).zip(&self.topology.links).filter(|(_, link)| link.up).map(|(id, _)| self.link(LinkId(id)));
         let mut updates: Vec<_> = nodes.chain(links).collect();
-        fastrand::Rng::with_seed(seed).shuffle(&mut updates);
+        if let Some(seed) = seed {
+            fastrand::Rng::with_seed(seed).shuffle(&mut updates);
+        }
         updates.push(withdrawal(&[]));
         updates.concat()
     }

@@ -25,6 +25,9 @@ pub(crate) struct Options {
     /// Decides the order of the updates, and which links fail
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// Send the routers and then the links as the topology lists them, instead of shuffled
+    #[arg(long)]
+    in_order: bool,
 }
 
 #[derive(Serialize)]
@@ -54,7 +57,7 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<Report> {
     let mut source = signalbox_topology::load(&options.topology)?.topology;
     source.dress(options.seed);
     let encoder = LinkState::new(&source);
-    let bytes = encoder.feed(options.seed);
+    let bytes = encoder.feed((!options.in_order).then_some(options.seed));
 
     let (mut parses, mut intakes, mut rebuilds, mut last) = (Vec::new(), Vec::new(), Vec::new(), None);
     for _ in 0..options.rounds {

@@ -3,13 +3,14 @@
 //! Routes stay as the bytes that came, which are smaller than their decoded form and cheap to decode again.
 
 use std::hash::BuildHasher;
+use std::hint::black_box;
 use std::sync::Arc;
 
 use hashbrown::HashTable;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use smallvec::SmallVec;
 
-use crate::wire::{Attribute, Nlri};
+use crate::wire::{Attribute, LINK, NODE, Nlri};
 
 pub(crate) type RouteId = u32;
 
@@ -33,6 +34,8 @@ pub(crate) struct Counts {
 #[derive(Default)]
 struct Route {
     nlri: Box<[u8]>,
+    /// The type of the NLRI.
+    kind: u16,
     /// The last to have changed comes first. Empty once the route is withdrawn.
     paths: SmallVec<[Path; 1]>,
     /// Its only path is from a session that was lost.
@@ -69,7 +72,9 @@ impl Route {
 
 impl Rib {
     pub(crate) fn new(peers: usize) -> Self {
-        let (index, routes, free, changed) = Default::default();
+        let (index, free, changed) = Default::default();
+        // Room that is never written takes no memory, and spares a large feed the copies of a growing list.
+        let routes = Vec::with_capacity(1 << 19);
         Self { index, routes, free, changed, counts: vec![Counts::default(); peers] }
     }
 
@@ -182,6 +187,22 @@ impl Rib {
         }
     }
 
+    /// Reads a little of each route, so that their cache misses overlap instead of coming one by one.
+    pub(crate) fn warm(&self, ids: &[RouteId]) {
+        let ends = |bytes: &[u8]| bytes.first().unwrap_or(&0) ^ bytes.last().unwrap_or(&0);
+        let routes = || ids.iter().map(|&id| &self.routes[id as usize]);
+        black_box(routes().fold(0, |sum, route| sum ^ ends(&route.nlri)));
+        black_box(routes().filter_map(Route::attribute).fold(0, |sum, attribute| sum ^ ends(attribute)));
+    }
+
+    /// How many of the changes add a node, and how many a link.
+    pub(crate) fn additions(&self) -> (usize, usize) {
+        let added = self.changed.iter().map(|&id| &self.routes[id as usize]).filter(|route| !route.shown);
+        added.fold((0, 0), |(nodes, links), route| {
+            (nodes + usize::from(route.kind == NODE), links + usize::from(route.kind == LINK))
+        })
+    }
+
     pub(crate) fn is_alive(&self, id: RouteId) -> bool {
         !self.routes[id as usize].paths.is_empty()
     }
@@ -212,7 +233,8 @@ impl Rib {
             self.routes.push(Route::default());
             self.routes.len() as RouteId - 1
         });
-        self.routes[id as usize].nlri = nlri.into();
+        let route = &mut self.routes[id as usize];
+        (route.nlri, route.kind) = (nlri.into(), nlri.first_chunk().map_or(0, |&kind| u16::from_be_bytes(kind)));
         let hash = hash_of(nlri);
         self.index.insert_unique(widen(hash), (hash, id), |&(hash, _)| widen(hash));
         id

@@ -8,7 +8,7 @@ use signalbox_topology::{LinkId, MAX_LINKS, MAX_NODES, NodeId};
 use smallvec::SmallVec;
 
 use super::identity::Identity;
-use super::{Pass, Queue};
+use super::{BATCH, Pass, Queue};
 use crate::rib::{Change, RouteId};
 use crate::wire::{Nlri, Object};
 
@@ -32,6 +32,10 @@ pub(super) struct Vertex {
     pub identity: Identity,
     /// Set once, when the router is first known.
     pub node: Option<NodeId>,
+    /// It had a node NLRI when it was last described.
+    pub is_announced: bool,
+    /// Another vertex has, at some time, advertised one of its host prefixes.
+    pub shares_hosts: bool,
     pub node_routes: SmallVec<[RouteId; 4]>,
     pub host_routes: SmallVec<[RouteId; 4]>,
     bundles: SmallVec<[BundleId; 6]>,
@@ -47,11 +51,25 @@ pub(super) struct Bundle {
 }
 
 impl Index {
+    pub(super) fn reserve(&mut self, nodes: usize, links: usize) {
+        self.vertices.reserve(nodes);
+        self.vertex_ids.reserve(nodes);
+        self.hosts.reserve(nodes);
+        self.bundles.reserve(links / 2);
+        self.bundle_ids.reserve(links / 2);
+    }
+
     pub(super) fn file_changes(&mut self, pass: &mut Pass<'_>) {
         let mut shared_hosts = Vec::new();
-        for (route, nlri, change) in pass.rib.changes() {
-            let within_limits = self.file(route, &nlri, change, &mut shared_hosts).is_some();
-            pass.over_limit += u64::from(!within_limits);
+        let (mut changes, mut batch) = (pass.rib.changes().peekable(), Vec::new());
+        // Without decoding between them, the cache misses of several routes overlap.
+        while changes.peek().is_some() {
+            batch.clear();
+            batch.extend(changes.by_ref().take(BATCH));
+            for (route, nlri, change) in &batch {
+                let within_limits = self.file(*route, nlri, *change, &mut shared_hosts).is_some();
+                pass.over_limit += u64::from(!within_limits);
+            }
         }
         // Whether such an address is anycast may have changed for everyone who advertises it.
         shared_hosts.sort_unstable();
@@ -59,7 +77,10 @@ impl Index {
         for host in shared_hosts {
             let Entry::Occupied(mut entry) = self.hosts.entry(host) else { continue };
             entry.get_mut().retain(|&mut (_, route)| pass.rib.is_alive(route));
-            entry.get().iter().for_each(|&(vertex, _)| self.stale_vertices.push(vertex));
+            for &(vertex, _) in entry.get() {
+                self.vertices[vertex as usize].shares_hosts = true;
+                self.stale_vertices.push(vertex);
+            }
             if entry.get().is_empty() {
                 entry.remove();
             }
@@ -106,7 +127,15 @@ impl Index {
             Entry::Vacant(_) if self.vertices.len() >= MAX_NODES => None,
             Entry::Vacant(place) => {
                 let (node_routes, host_routes, bundles) = Default::default();
-                self.vertices.push(Vertex { identity, node: None, node_routes, host_routes, bundles });
+                self.vertices.push(Vertex {
+                    identity,
+                    node: None,
+                    is_announced: false,
+                    shares_hosts: false,
+                    node_routes,
+                    host_routes,
+                    bundles,
+                });
                 Some(*place.insert(self.vertices.len() as VertexId - 1))
             }
         }

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 
 use signalbox_topology::{Link, MAX_IGP, NodeId};
+use smallvec::SmallVec;
 
 use super::identity::{self, Identity, without_zero_circuit};
 use super::index::{BundleId, Index};
@@ -34,26 +35,32 @@ struct Key {
 
 pub(super) fn refresh(index: &mut Index, routers: &mut Routers, records: &mut Records, pass: &mut Pass<'_>) {
     let (rib, mut halves, mut links) = (pass.rib, Vec::new(), Vec::new());
-    while let Some(bundle) = index.stale_bundles.pop() {
-        let routes = &mut index.bundles[bundle as usize].routes;
-        routes.retain(|route| rib.is_alive(*route));
-        halves.clear();
-        for &route in routes.iter() {
-            if let Some((nlri, attribute)) = rib.decode(route)
-                && let Object::Link { remote, link } = nlri.object
-            {
-                let [from, to] = [nlri.local.id, remote.id].map(without_zero_circuit);
-                halves.push(Half { key: Key { scope: nlri.scope(), from, to, link }, attribute });
+    while let Some(batch) = index.stale_bundles.pop_batch() {
+        let bundles = || batch.iter().map(|&bundle| &index.bundles[bundle as usize]);
+        rib.warm(&bundles().flat_map(|bundle| &bundle.routes).copied().collect::<Vec<_>>());
+        let ends = bundles().flat_map(|bundle| bundle.ends).filter_map(|vertex| index.vertices[vertex as usize].node);
+        records.warm(ends);
+        for bundle in batch {
+            let routes = &mut index.bundles[bundle as usize].routes;
+            routes.retain(|route| rib.is_alive(*route));
+            halves.clear();
+            for &route in routes.iter() {
+                if let Some((nlri, attribute)) = rib.decode(route)
+                    && let Object::Link { remote, link } = nlri.object
+                {
+                    let [from, to] = [nlri.local.id, remote.id].map(without_zero_circuit);
+                    halves.push(Half { key: Key { scope: nlri.scope(), from, to, link }, attribute });
+                }
             }
+            // Two routers may each export the same link, under descriptors of their own.
+            halves.sort_unstable_by_key(|half| (half.key, half.attribute.igp_metric.is_none()));
+            halves.dedup_by(|later, earlier| later.key == earlier.key);
+            match index.bundles[bundle as usize].ends {
+                [one, other] if one == other => mesh(bundle, &halves, index, routers, pass, &mut links),
+                _ => pair(bundle, &halves, index, routers, pass, &mut links),
+            }
+            records.write_bundle(bundle, &mut links, index, pass);
         }
-        // Two routers may each export the same link, under descriptors of their own.
-        halves.sort_unstable_by_key(|half| (half.key, half.attribute.igp_metric.is_none()));
-        halves.dedup_by(|later, earlier| later.key == earlier.key);
-        match index.bundles[bundle as usize].ends {
-            [one, other] if one == other => mesh(bundle, &halves, index, routers, pass, &mut links),
-            _ => pair(bundle, &halves, index, routers, pass, &mut links),
-        }
-        records.write_bundle(bundle, &mut links, index, pass);
     }
 }
 
@@ -71,10 +78,17 @@ fn pair(
         return;
     }
     let (first_id, halves) = (index.vertices[ends[0] as usize].identity.id, at_most(MAX_PARALLEL_NLRI, halves, pass));
-    for half in halves {
+    let agrees_with = |half: &Half<'_>, verdict, other: &Half<'_>| {
+        (half.key.scope, half.key.from) == (other.key.scope, other.key.to) && half.key.mirrors(&other.key) == verdict
+    };
+    let is_paired: SmallVec<[bool; 16]> =
+        halves.iter().map(|half| halves.iter().any(|other| agrees_with(half, Some(true), other))).collect();
+    for (half, &has_reverse) in halves.iter().zip(&is_paired) {
         let (from, to) = if half.key.from == first_id { (first, second) } else { (second, first) };
         let mut link = half.link(from, to, half.key.to, |sid| sid.neighbor.is_none_or(|id| id == half.key.to), pass);
-        link.up = halves.iter().any(|other| half.key.is_reverse_of(&other.key));
+        // Routers leave out descriptors freely, so a reverse that nothing contradicts will do, unless it is another's.
+        link.up = has_reverse
+            || halves.iter().zip(&is_paired).any(|(other, &taken)| !taken && agrees_with(half, None, other));
         links.push(link);
     }
 }
@@ -129,10 +143,10 @@ impl Half<'_> {
         let is_routed = attribute
             .igp_metric
             .is_some_and(|metric| protocol.is_ospf() || (protocol.is_isis() && metric < ISIS_MAX_METRIC));
-        let (srgb, addresses) = (&pass.topology.nodes[from.index()].srgb, key.addresses());
+        let (router, addresses) = (pass.node(from), key.addresses());
         let mut adj_sids = Vec::with_capacity(attribute.adjacency_sids.len().min(4));
         let own_sids = attribute.adjacency_sids.iter().filter(|sid| leads_there(sid));
-        adj_sids.extend(own_sids.filter_map(|sid| sids::adjacency(sid, protocol, srgb)));
+        adj_sids.extend(own_sids.filter_map(|sid| sids::adjacency(sid, protocol, router)));
         let domain = pass.domains.get(Some(key.scope));
         Link {
             id: identity::link_id(domain, key.from, to_id, &key.link),
@@ -158,21 +172,14 @@ impl Half<'_> {
 }
 
 impl Key {
-    /// Routers leave out descriptors freely, so it is enough that some agree, or that none can be compared.
-    fn is_reverse_of(&self, other: &Self) -> bool {
-        fn mirrors<T: PartialEq>(one: Ends<T>, other: Ends<T>) -> Option<bool> {
+    /// Whether any kind of descriptor shows `other` to be the way back. `None` if none can be compared.
+    fn mirrors(&self, other: &Self) -> Option<bool> {
+        fn agree<T: PartialEq>(one: Ends<T>, other: Ends<T>) -> Option<bool> {
             let compared = [one.local.zip(other.remote), one.remote.zip(other.local)].into_iter().flatten();
-            compared.map(|(near, far)| near == far).reduce(|one, other| one && other)
+            compared.map(|(near, far)| near == far).min()
         }
         let (near, far) = (&self.link, &other.link);
-        (self.scope, self.from) == (other.scope, other.to) && {
-            let kinds = [
-                mirrors(near.identifiers, far.identifiers),
-                mirrors(near.ipv4, far.ipv4),
-                mirrors(near.ipv6, far.ipv6),
-            ];
-            kinds.contains(&Some(true)) || !kinds.contains(&Some(false))
-        }
+        agree(near.identifiers, far.identifiers).max(agree(near.ipv4, far.ipv4)).max(agree(near.ipv6, far.ipv6))
     }
 
     fn addresses(&self) -> Ends<IpAddr> {

@@ -4,6 +4,7 @@
 //! or `links.rs` describe that one afresh from all its routes, so the order of arrival does not matter. `records.rs`
 //! writes links, and looks after those that are down.
 
+mod addresses;
 mod damping;
 mod identity;
 mod index;
@@ -12,9 +13,11 @@ mod records;
 mod routers;
 mod sids;
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use signalbox_topology::{Edit, Link, LinkId, Node, NodeId, Topology};
+use smallvec::SmallVec;
 
 use self::identity::Domains;
 use self::index::Index;
@@ -28,6 +31,7 @@ use crate::status::Status;
 const LINGER: Duration = Duration::from_secs(3600);
 /// Each removal rebuilds the snapshot, so removals wait for each other.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
+const BATCH: usize = 32;
 
 pub(crate) struct Builder {
     index: Index,
@@ -64,6 +68,16 @@ impl Builder {
         }
         let mut pass =
             Pass { rib, topology, edit, now, domains: Domains::default(), has_withdrawn: false, over_limit: 0 };
+        if reconcile {
+            let (nodes, links) = rib.additions();
+            let (nodes, links) =
+                (nodes.saturating_sub(pass.topology.nodes.len()), links.saturating_sub(pass.topology.links.len()));
+            pass.topology.nodes.reserve(nodes);
+            pass.topology.links.reserve(links);
+            index.reserve(nodes, links);
+            routers.reserve(nodes);
+            records.reserve(nodes, links);
+        }
         index.file_changes(&mut pass);
         if reconcile {
             index.queue_all_bundles();
@@ -123,7 +137,7 @@ impl Pass<'_> {
 /// Indexes that wait for work, each at most once.
 #[derive(Default)]
 struct Queue {
-    waiting: std::collections::VecDeque<u32>,
+    waiting: VecDeque<u32>,
     is_waiting: Vec<bool>,
 }
 
@@ -135,6 +149,11 @@ impl Queue {
         if !std::mem::replace(&mut self.is_waiting[index as usize], true) {
             self.waiting.push_back(index);
         }
+    }
+
+    /// The next few, whose data is worth fetching at once.
+    fn pop_batch(&mut self) -> Option<SmallVec<[u32; BATCH]>> {
+        (!self.waiting.is_empty()).then(|| std::iter::from_fn(|| self.pop()).take(BATCH).collect())
     }
 
     fn pop(&mut self) -> Option<u32> {

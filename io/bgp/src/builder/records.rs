@@ -2,7 +2,7 @@
 //!
 //! A link that goes down changes in nothing else, which lets the next snapshot reuse the last.
 
-use std::collections::hash_map::Entry;
+use std::hint::black_box;
 use std::net::IpAddr;
 use std::time::Instant;
 
@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 use signalbox_topology::{AdjacencySid, Domain, Link, LinkId, MAX_LINKS, NodeId, Topology};
 use smallvec::SmallVec;
 
+use super::addresses::Addresses;
 use super::damping::Damping;
 use super::index::{BundleId, Index};
 use super::{LINGER, Pass, Queue};
@@ -25,11 +26,8 @@ pub(super) struct Records {
     withdrawn_at: FxHashMap<LinkId, Instant>,
     /// The records that were there before us, and that no route has claimed yet.
     unclaimed: FxHashMap<String, LinkId>,
-    /// The first link with each local address, and all links of the few addresses that have several.
-    first_at: FxHashMap<IpAddr, LinkId>,
-    all_at: FxHashMap<IpAddr, Vec<LinkId>>,
+    addresses: Addresses,
     routers_to_check: Queue,
-    addresses_to_check: Vec<IpAddr>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -61,6 +59,20 @@ impl Records {
                 self.unclaimed.insert(link.id.clone(), id);
             }
         }
+    }
+
+    pub(super) fn reserve(&mut self, nodes: usize, links: usize) {
+        self.outgoing.reserve(nodes);
+        self.states.reserve(links);
+        self.addresses.reserve(links);
+    }
+
+    /// Fetches into the cache what writing the links of these routers will need.
+    pub(super) fn warm(&self, routers: impl Iterator<Item = NodeId>) {
+        let routers = routers.filter_map(|router| self.outgoing.get(router.index()));
+        black_box(
+            routers.fold(0, |sum, it| sum ^ it.links.last().map_or(0, |link| link.0) ^ u32::from(it.has_link_down)),
+        );
     }
 
     /// Takes `links` as all that the bundle now has.
@@ -187,17 +199,7 @@ impl Records {
         if router.has_link_down {
             self.routers_to_check.push(link.from.0);
         }
-        let Some(address) = link.local_addr else { return };
-        let first = *self.first_at.entry(address).or_insert(id);
-        let sharers = match self.all_at.entry(address) {
-            Entry::Occupied(sharers) => sharers.into_mut(),
-            Entry::Vacant(_) if first == id => return,
-            Entry::Vacant(place) => place.insert(vec![first]),
-        };
-        if let Err(place) = sharers.binary_search(&id) {
-            sharers.insert(place, id);
-        }
-        self.addresses_to_check.push(address);
+        self.addresses.note(id, link.local_addr);
     }
 
     /// The links to the same neighbour. Of two with one label, the one whose domain sorts last keeps it.
@@ -228,10 +230,7 @@ impl Records {
         while let Some(router) = self.routers_to_check.pop() {
             self.surrender_labels(NodeId(router), pass);
         }
-        let mut addresses = std::mem::take(&mut self.addresses_to_check);
-        addresses.sort_unstable();
-        addresses.dedup();
-        addresses.into_iter().for_each(|address| self.surrender_address(address, pass));
+        self.addresses.take_shared().into_iter().for_each(|address| self.surrender_address(address, pass));
     }
 
     fn surrender_labels(&self, router: NodeId, pass: &mut Pass<'_>) {
@@ -249,7 +248,7 @@ impl Records {
     }
 
     fn surrender_address(&self, address: IpAddr, pass: &mut Pass<'_>) {
-        let sharers = self.all_at.get(&address).into_iter().flatten().copied();
+        let sharers = self.addresses.sharers(address);
         let (live, down): (Vec<_>, Vec<_>) = sharers
             .filter(|&id| pass.link(id).present && pass.link(id).local_addr == Some(address))
             .partition(|&id| pass.link(id).up);

@@ -8,7 +8,7 @@ use signalbox_topology::{MAX_NODES, Node, NodeId, Topology};
 use smallvec::SmallVec;
 
 use super::identity::{self, Family, Identity};
-use super::index::{Index, VertexId};
+use super::index::{Index, Vertex, VertexId};
 use super::sids::{self, Claim};
 use super::{LINGER, Pass, Queue};
 use crate::rib::Rib;
@@ -42,16 +42,27 @@ impl Routers {
         }
     }
 
+    pub(super) fn reserve(&mut self, nodes: usize) {
+        self.vertices.reserve(nodes);
+        self.by_router_id.reserve(nodes);
+        self.names.reserve(nodes);
+    }
+
     pub(super) fn queue_all(&mut self) {
         (0..self.vertices.len() as u32).for_each(|node| self.stale.push(node));
     }
 
     pub(super) fn refresh(&mut self, index: &mut Index, pass: &mut Pass<'_>) {
         let stale: Vec<_> = std::iter::from_fn(|| index.stale_vertices.pop()).collect();
-        for &vertex in &stale {
-            let vertex = &mut index.vertices[vertex as usize];
+        for &id in &stale {
+            let vertex = &mut index.vertices[id as usize];
             vertex.node_routes.retain(|route| pass.rib.is_alive(*route));
             vertex.host_routes.retain(|route| pass.rib.is_alive(*route));
+            if vertex.is_announced == vertex.node_routes.is_empty() {
+                vertex.is_announced ^= true;
+                index.queue_bundles_of(id);
+                self.queue_rivals(&index.vertices[id as usize], index, pass.rib);
+            }
         }
         for vertex in stale {
             if let Some(node) = index.vertices[vertex as usize].node.or_else(|| self.place(vertex, index, pass)) {
@@ -59,15 +70,28 @@ impl Routers {
             }
         }
         let mut any_changed = false;
-        while let Some(node) = self.stale.pop() {
-            any_changed |= self.write(NodeId(node), index, pass);
+        while let Some(batch) = self.stale.pop_batch() {
+            let vertices =
+                batch.iter().flat_map(|&node| &self.vertices[node as usize]).map(|&id| &index.vertices[id as usize]);
+            let routes = vertices.flat_map(|vertex| vertex.node_routes.iter().chain(&vertex.host_routes));
+            pass.rib.warm(&routes.copied().collect::<Vec<_>>());
+            batch.into_iter().for_each(|node| any_changed |= self.write(NodeId(node), index, pass));
         }
         if any_changed && !self.withdrawn_at.is_empty() {
             self.surrender_reused(pass);
         }
     }
 
-    /// The node at the end of a link, if it is known and present.
+    /// A vertex has a claim to its host prefixes only while it is announced.
+    fn queue_rivals(&mut self, vertex: &Vertex, index: &Index, rib: &Rib) {
+        if vertex.shares_hosts {
+            let origins = vertex.host_routes.iter().filter_map(|&route| index.hosts.get(&rib.decode(route)?.0.host()?));
+            let rivals = origins.flatten().filter_map(|&(rival, _)| index.vertices[rival as usize].node);
+            rivals.for_each(|node| self.stale.push(node.0));
+        }
+    }
+
+    /// The node at the end of a link, while the link's IGP describes it.
     pub(super) fn node_of(&mut self, vertex: VertexId, index: &mut Index, pass: &Pass<'_>) -> Option<NodeId> {
         let known = &index.vertices[vertex as usize];
         // Links outside the IGPs come without node NLRI.
@@ -75,7 +99,10 @@ impl Routers {
             let node = *self.by_router_id.get(&known.identity.address()?)?;
             self.join(vertex, node, index);
         }
-        index.vertices[vertex as usize].node.filter(|&node| pass.node(node).present)
+        let known = &index.vertices[vertex as usize];
+        known
+            .node
+            .filter(|&node| known.is_announced || (known.identity.family == Family::Address && pass.node(node).present))
     }
 
     /// Finds or makes the record of a router. It waits for a node NLRI, whose router ID may show that we know it already.
@@ -109,7 +136,6 @@ impl Routers {
             }
         };
         self.join(vertex, node, index);
-        index.queue_bundles_of(vertex);
         Some(node)
     }
 
@@ -213,7 +239,8 @@ fn router_id(identity: Identity, attribute: &Attribute<'_>) -> Option<IpAddr> {
 /// `None` if no node NLRI is left.
 fn describe(id: NodeId, vertices: &[VertexId], index: &Index, pass: &mut Pass<'_>) -> Option<Node> {
     let rib = pass.rib;
-    let vertices = || vertices.iter().map(|&vertex| &index.vertices[vertex as usize]);
+    let vertices = || vertices.iter().map(|&vertex| &index.vertices[vertex as usize]).filter(|it| it.is_announced);
+    let shares_hosts = vertices().any(|vertex| vertex.shares_hosts);
     let mut routes: SmallVec<[(Identity, Nlri, Attribute<'_>); 1]> = SmallVec::new();
     for vertex in vertices() {
         let decoded = vertex.node_routes.iter().filter_map(|&route| rib.decode(route));
@@ -244,7 +271,7 @@ fn describe(id: NodeId, vertices: &[VertexId], index: &Index, pass: &mut Pass<'_
     let mut node_sids: SmallVec<[_; 2]> = SmallVec::new();
     for (nlri, attribute) in vertices().flat_map(|vertex| &vertex.host_routes).filter_map(|&route| rib.decode(route)) {
         let Some((host, claim)) = nlri.host().zip(Claim::new(&nlri, &attribute)) else { continue };
-        if claim.is_anycast || has_rival(id, host, &claim, index, rib) {
+        if claim.is_anycast || (shares_hosts && has_rival(id, host, &claim, index, rib)) {
             continue;
         }
         if node.router_id != Some(host) {
@@ -277,8 +304,9 @@ fn describe(id: NodeId, vertices: &[VertexId], index: &Index, pass: &mut Pass<'_
 fn has_rival(id: NodeId, host: IpAddr, claim: &Claim, index: &Index, rib: &Rib) -> bool {
     let origins = index.hosts.get(&host).into_iter().flatten();
     origins
-        .filter(|&&(vertex, _)| index.vertices[vertex as usize].node != Some(id))
-        .filter_map(|&(_, route)| rib.decode(route))
+        .map(|&(vertex, route)| (&index.vertices[vertex as usize], route))
+        .filter(|(vertex, _)| vertex.is_announced && vertex.node != Some(id))
+        .filter_map(|(_, route)| rib.decode(route))
         .filter_map(|(nlri, attribute)| Claim::new(&nlri, &attribute))
         .any(|rival| rival.sid.is_some() || claim.sid.is_none())
 }

@@ -1,6 +1,6 @@
 //! What the flags and values of segment routing mean in each IGP (RFC 8665 and RFC 8667).
 
-use signalbox_topology::{AdjacencySid, Label, LabelRange};
+use signalbox_topology::{AdjacencySid, Label, LabelRange, Node};
 
 use crate::wire::{self, Attribute, Nlri, Object, Protocol, Sid};
 
@@ -80,11 +80,11 @@ pub(super) fn index_of(sid: Sid, srgb: &[LabelRange]) -> Option<u32> {
     Some(srgb[..place].iter().map(size).sum::<u32>() + label.0 - srgb[place].first.0)
 }
 
-pub(super) fn adjacency(sid: &wire::AdjacencySid, protocol: Protocol, srgb: &[LabelRange]) -> Option<AdjacencySid> {
+pub(super) fn adjacency(sid: &wire::AdjacencySid, protocol: Protocol, router: &Node) -> Option<AdjacencySid> {
     let backup = if protocol.is_ospf() { OSPF_ADJACENCY_BACKUP } else { ISIS_ADJACENCY_BACKUP };
     let label = match sid.sid {
         Sid::Label(label) => Label(label),
-        Sid::Index(index) => label_at(index, srgb)?,
+        Sid::Index(index) => label_at(index, &router.srgb)?,
     };
     (label >= Label::MIN).then_some(AdjacencySid { label, protected: sid.flags & backup != 0 })
 }

@@ -4,8 +4,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::read::{Malformed, Reader, exactly, number, word};
 
-const NODE: u16 = 1;
-const LINK: u16 = 2;
+pub(crate) const NODE: u16 = 1;
+pub(crate) const LINK: u16 = 2;
 const IPV4_PREFIX: u16 = 3;
 const IPV6_PREFIX: u16 = 4;
 

@@ -7,6 +7,8 @@ const EXTENDED_LENGTH: u8 = 0x10;
 const MP_REACH: u8 = 14;
 pub(super) const MP_UNREACH: u8 = 15;
 const LINK_STATE: u8 = 29;
+/// What routers sent before that number was assigned.
+const EARLY_LINK_STATE: u8 = 99;
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Update<'a> {
@@ -27,13 +29,14 @@ impl<'a> Update<'a> {
         let mut body = Reader(body);
         let list = body.long_value().and_then(|_ipv4_withdrawals| body.long_value());
         let mut list = Reader(list.map_err(|Malformed| Notification::MALFORMED_ATTRIBUTE_LIST)?);
-        let (mut update, mut reach, mut unreach) = (Self::default(), None, None);
+        let (mut update, mut reach, mut unreach, mut early) = (Self::default(), None, None, None);
         while !list.is_empty() {
             match next_attribute(&mut list) {
                 Ok((MP_REACH, value)) if reach.is_none() => reach = Some(value),
                 Ok((MP_UNREACH, value)) if unreach.is_none() => unreach = Some(value),
                 Ok((MP_REACH | MP_UNREACH, _)) => return Err(Notification::MALFORMED_ATTRIBUTE_LIST),
                 Ok((LINK_STATE, value)) => _ = update.attribute.get_or_insert(Ok(value)),
+                Ok((EARLY_LINK_STATE, value)) => early = Some(Ok(value)),
                 Ok(_) => {}
                 Err(Malformed) if reach.is_some() => {
                     update.attribute.get_or_insert(Err(Malformed));
@@ -42,6 +45,7 @@ impl<'a> Update<'a> {
                 Err(Malformed) => return Err(Notification::MALFORMED_ATTRIBUTE_LIST),
             }
         }
+        update.attribute = update.attribute.or(early);
         update.read_nlri(reach, unreach).map_err(|Malformed| Notification::BAD_OPTIONAL_ATTRIBUTE)?;
         Ok(update)
     }

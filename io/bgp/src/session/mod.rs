@@ -1,5 +1,8 @@
 //! One connection's state machine (RFC 4271, section 8). It does no I/O and reads no clock.
 
+#[cfg(test)]
+mod tests;
+
 use std::fmt;
 use std::time::{Duration, Instant};
 
