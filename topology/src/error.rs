@@ -29,6 +29,12 @@ impl Error {
         Self { source: None, place: None, record: None, cause: cause.into() }
     }
 
+    /// Says which value the cause is about.
+    pub(crate) fn about(mut self, subject: &str) -> Self {
+        self.cause = format!("{subject}: {}", self.cause);
+        self
+    }
+
     pub(crate) fn on_line(mut self, line: usize) -> Self {
         self.place = Some(format!("line {line}"));
         self
@@ -42,7 +48,7 @@ impl Error {
     /// Places are built from the inside out, as the error travels up, so that success pays nothing for them.
     pub(crate) fn in_field(self, key: &str) -> Self {
         let plain = (1..=MAX_QUOTED_CHARS).contains(&key.len())
-            && key.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+            && key.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-'));
         self.inside(if plain { key.to_owned() } else { quoted(key) })
     }
 
@@ -95,7 +101,7 @@ pub(crate) fn quoted(text: &str) -> String {
 }
 
 /// The question that ends a message about a misspelt word, if one of `known` is close enough.
-pub(crate) fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
+pub fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let comparable = |text: &str| text.chars().take(MAX_QUOTED_CHARS).collect::<String>().to_lowercase();
     let word = comparable(word);
     let (likeness, nearest) = known

@@ -68,7 +68,7 @@ fn domain(value: Value<'_>) -> Result<Domain, Error> {
     value.string().map(|name| Domain::new(&name))
 }
 
-fn any_u32(value: Value<'_>) -> Result<u32, Error> {
+pub(crate) fn any_u32(value: Value<'_>) -> Result<u32, Error> {
     value.integer(0..=u32::MAX)
 }
 
@@ -76,11 +76,11 @@ fn msd(value: Value<'_>) -> Result<u8, Error> {
     value.integer(1..=u8::MAX)
 }
 
-fn label(value: Value<'_>) -> Result<Label, Error> {
+pub(crate) fn label(value: Value<'_>) -> Result<Label, Error> {
     value.integer(Label::MIN.0..=Label::MAX.0).map(Label)
 }
 
-fn address(value: Value<'_>) -> Result<IpAddr, Error> {
+pub(crate) fn address(value: Value<'_>) -> Result<IpAddr, Error> {
     let address = value.string().ok().and_then(|text| text.parse().ok());
     address.ok_or_else(|| value.expected("an IPv4 or IPv6 address without a prefix length"))
 }

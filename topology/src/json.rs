@@ -70,6 +70,16 @@ impl<'a> Value<'a> {
         Ok(text)
     }
 
+    /// A string's content, nothing for `null`, and any other value as it is written, without its layout.
+    pub(crate) fn as_text(self) -> Result<Cow<'a, str>, Error> {
+        match self.0.get() {
+            "null" => Ok("".into()),
+            text if text.starts_with('"') => self.string(),
+            text if text.starts_with(['[', '{']) => Ok(String::from_iter(text.split_whitespace()).into()),
+            text => Ok(text.into()),
+        }
+    }
+
     pub(crate) fn optional<T>(self, read: impl FnOnce(Self) -> Result<T, Error>) -> Result<Option<T>, Error> {
         if self.0.get() == "null" { Ok(None) } else { read(self).map(Some) }
     }
@@ -82,13 +92,7 @@ impl<'a> Value<'a> {
 
     pub(crate) fn object(self) -> Result<Object<'a>, Error> {
         self.require_opening('{', "an object")?;
-        let entries = self.visit(Entries)?;
-        for (index, (key, _)) in entries.iter().enumerate() {
-            if entries[..index].iter().any(|(earlier, _)| earlier == key) {
-                return Err(Error::new("this field is given twice").in_field(&key.0));
-            }
-        }
-        Ok(Object(entries))
+        Object::new(self.visit(Entries)?)
     }
 
     pub(crate) fn expected(self, wanted: impl Display) -> Error {
@@ -113,6 +117,24 @@ impl<'a> Value<'a> {
 }
 
 impl<'a> Object<'a> {
+    fn new(entries: Vec<(Text<'a>, Value<'a>)>) -> Result<Self, Error> {
+        for (index, (key, _)) in entries.iter().enumerate() {
+            if entries[..index].iter().any(|(earlier, _)| earlier == key) {
+                return Err(Error::new("this field is given twice").in_field(&key.0));
+            }
+        }
+        Ok(Self(entries))
+    }
+
+    /// With its keys in lower case. For formats whose unknown keys are skipped, where "Delay" would otherwise be lost.
+    pub(crate) fn caseless(self) -> Result<Self, Error> {
+        Self::new(self.0.into_iter().map(|(key, value)| (Text(key.0.trim().to_lowercase().into()), value)).collect())
+    }
+
+    pub(crate) fn in_any_case(&self, key: &str) -> Option<Value<'a>> {
+        self.entries().find(|(each, _)| each.trim().eq_ignore_ascii_case(key)).map(|(_, value)| value)
+    }
+
     pub(crate) fn entries(&self) -> impl Iterator<Item = (&str, Value<'a>)> {
         self.0.iter().map(|(key, value)| (&*key.0, *value))
     }

@@ -41,7 +41,7 @@ pub(crate) async fn put(
     }
     let (arrival, body) = (Instant::now(), body?);
     let replace = move || {
-        let Loaded { topology: next, notices } = parse_native(&body)?;
+        let Loaded { topology: next, notices, .. } = parse_native(&body)?;
         let topology_version = pce.edit_topology(arrival, |topology, edit| {
             edit.touch_everything();
             edit.freshness = Some(Freshness::Live);

@@ -6,9 +6,12 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::counted;
+use super::tidy::{drop_plane_coordinates, drop_self_loops, rename_repeats};
 use crate::error::quoted;
-use crate::names::Names;
-use crate::{Error, Link, Loaded, MAX_IGP, MAX_LINKS, MAX_NODES, Node, NodeId, Topology, made_up};
+use crate::{
+    BandwidthUnit, DelayUnit, Error, ImportOptions, Link, Loaded, MAX_IGP, MAX_LINKS, MAX_NODES, Node, NodeId,
+    Topology, made_up,
+};
 
 const NODES: Table<3> = Table { keyword: "NODES", columns: ["label", "x", "y"], max_rows: MAX_NODES };
 const EDGES: Table<6> =
@@ -19,10 +22,12 @@ const EDGES: Table<6> =
 const MILLISECONDS_BELOW: u32 = 200;
 
 pub(super) fn recognises(text: &str) -> bool {
-    text.split_whitespace().next().is_some_and(|word| word.eq_ignore_ascii_case(NODES.keyword))
+    let mut words = text.split_whitespace();
+    words.next().is_some_and(|word| word.eq_ignore_ascii_case(NODES.keyword))
+        && words.next().is_some_and(|count| count.starts_with(|first: char| first.is_ascii_digit()))
 }
 
-pub(super) fn read(text: &str) -> Result<Loaded, Error> {
+pub(super) fn read(text: &str, options: &ImportOptions) -> Result<Loaded, Error> {
     let lines = (1..).zip(text.lines()).filter(|(_, text)| !text.trim().is_empty());
     let mut lines = lines.map(|(number, text)| Line { number, text }).peekable();
     let nodes = NODES.read(&mut lines, read_node)?;
@@ -36,11 +41,11 @@ pub(super) fn read(text: &str) -> Result<Loaded, Error> {
         drop_self_loops(&mut topology.links),
         rename_repeats(topology.nodes.iter_mut().map(|node| &mut node.name), "node"),
         rename_repeats(topology.links.iter_mut().map(|link| &mut link.id), "link"),
-        settle_delay_unit(&mut topology),
+        settle_units(&mut topology, options)?,
         drop_plane_coordinates(&mut topology.nodes),
     ];
-    let notices = notices.into_iter().flatten().chain(made_up::fill_everything(&mut topology)?).collect();
-    Ok(Loaded { topology, notices })
+    let notices = notices.into_iter().flatten().chain(made_up::fill_everything(&mut topology, options)?).collect();
+    Ok(Loaded { topology, format: "REPETITA", notices })
 }
 
 struct Line<'a> {
@@ -116,7 +121,7 @@ fn read_edge([label, src, dest, weight, bw, delay]: [&str; 6], nodes: usize) -> 
     let last_node = nodes.checked_sub(1).ok_or_else(|| Error::new("there are no nodes for this edge to join"))?;
     let end = |word, column| integer(word, column, 0..=last_node as u32).map(NodeId);
     let mut link = Link::new(label, end(src, "src")?, end(dest, "dest")?, integer(weight, "weight", 1..=MAX_IGP)?);
-    link.bandwidth_bps = Some(integer(bw, "bw", 0..=u64::MAX / 1000)? * 1000);
+    link.bandwidth_bps = Some(integer(bw, "bw", 0..=u64::MAX)?);
     link.delay_us = Some(integer(delay, "delay", 0..=u32::MAX - 1)?);
     Ok(link)
 }
@@ -134,38 +139,25 @@ fn coordinate(word: &str, column: &str) -> Result<f64, Error> {
         .ok_or_else(|| Error::new(format!("{column} must be a number such as 4.25, not {}", quoted(word))))
 }
 
-fn drop_self_loops(links: &mut Vec<Link>) -> Option<String> {
-    let dropped = Vec::from_iter(links.extract_if(.., |link| link.from == link.to));
-    let example = quoted(&dropped.first()?.id);
-    Some(format!("dropped {} from a node to itself, such as {example}", counted(dropped.len(), "link")))
-}
-
-fn rename_repeats<'a>(labels: impl Iterator<Item = &'a mut String>, kind: &str) -> Option<String> {
-    let mut names = Names::default();
-    let mut repeats = Vec::from_iter(labels.filter(|label| !names.claim(label)));
-    for label in &mut repeats {
-        **label = names.derive(label);
-    }
-    let example = quoted(repeats.first()?);
-    Some(format!("added a suffix to {}, as in {example}", counted(repeats.len(), &format!("repeated {kind} label"))))
-}
-
-fn settle_delay_unit(topology: &mut Topology) -> Option<String> {
-    let longest = topology.links.iter().filter_map(|link| link.delay_us).max()?;
-    let unit = if topology.nodes.iter().any(|node| node.lat.is_some()) {
-        "microseconds, because nodes have coordinates".to_owned()
-    } else if longest >= MILLISECONDS_BELOW {
-        format!("microseconds, because some reach {MILLISECONDS_BELOW}")
-    } else {
-        topology.links.iter_mut().filter_map(|link| link.delay_us.as_mut()).for_each(|delay| *delay *= 1000);
-        format!("milliseconds, because all are below {MILLISECONDS_BELOW} and no node has coordinates")
+/// Turns the numbers of the file into bits a second and microseconds.
+fn settle_units(topology: &mut Topology, options: &ImportOptions) -> Result<Option<String>, Error> {
+    let Some(longest) = topology.links.iter().filter_map(|link| link.delay_us).max() else { return Ok(None) };
+    let (delay_unit, reason) = match options.delay_unit {
+        Some(unit) => (unit, String::new()),
+        None if topology.nodes.iter().any(|node| node.lat.is_some()) => {
+            (DelayUnit::Us, ", because nodes have coordinates".into())
+        }
+        None if longest >= MILLISECONDS_BELOW => (DelayUnit::Us, format!(", because some reach {MILLISECONDS_BELOW}")),
+        None => (DelayUnit::Ms, format!(", because all are below {MILLISECONDS_BELOW} and no node has coordinates")),
     };
-    Some(format!("read bandwidths as kb/s and delays as {unit}"))
-}
-
-fn drop_plane_coordinates(nodes: &mut [Node]) -> Option<String> {
-    let beyond = |degrees: Option<f64>, limit| degrees.is_some_and(|degrees| degrees.abs() > limit);
-    let example = quoted(&nodes.iter().find(|node| beyond(node.lon, 180.0) || beyond(node.lat, 90.0))?.name);
-    nodes.iter_mut().for_each(|node| (node.lon, node.lat) = (None, None));
-    Some(format!("dropped all coordinates, because those of {example} are not a longitude and a latitude"))
+    let bandwidth_unit = options.bandwidth_unit.unwrap_or(BandwidthUnit::Kbps);
+    for link in &mut topology.links {
+        let too_large =
+            |column, unit| Error::new(format!("{column} is too large in {unit}")).in_record("row", &link.id);
+        let delay_us = link.delay_us.and_then(|delay| delay.checked_mul(delay_unit.microseconds()));
+        let bandwidth_bps = link.bandwidth_bps.and_then(|bw| bw.checked_mul(bandwidth_unit.bits_per_second().into()));
+        link.delay_us = Some(delay_us.ok_or_else(|| too_large("delay", delay_unit.name()))?);
+        link.bandwidth_bps = Some(bandwidth_bps.ok_or_else(|| too_large("bw", bandwidth_unit.name()))?);
+    }
+    Ok(Some(format!("read bandwidths as {} and delays as {}{reason}", bandwidth_unit.name(), delay_unit.name())))
 }

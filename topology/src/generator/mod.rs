@@ -8,7 +8,7 @@ use fastrand::Rng;
 
 use self::backbone::Backbone;
 use crate::formats::counted;
-use crate::{Error, Link, Loaded, Node, NodeId, Topology, made_up};
+use crate::{Error, ImportOptions, Link, Loaded, Node, NodeId, Topology, made_up};
 
 const ROUTERS: RangeInclusive<usize> = 2..=500_000;
 const SEED: u64 = 0x5167_6e61_6c62_6f78;
@@ -37,7 +37,7 @@ const CORE: Tier = Tier { bandwidth_bps: 400_000_000_000, delay_us: 20..=20 };
 const AGGREGATION: Tier = Tier { bandwidth_bps: 100_000_000_000, delay_us: 100..=900 };
 const ACCESS: Tier = Tier { bandwidth_bps: 10_000_000_000, delay_us: 50..=300 };
 
-pub(crate) fn isp(routers: &str) -> Result<Loaded, Error> {
+pub(crate) fn isp(routers: &str, options: &ImportOptions) -> Result<Loaded, Error> {
     let routers = routers.parse().ok().filter(|routers| ROUTERS.contains(routers)).ok_or_else(|| {
         Error::new(format!("the N of isp:N must be a number of routers from {} to {}", ROUTERS.start(), ROUTERS.end()))
     })?;
@@ -54,8 +54,8 @@ pub(crate) fn isp(routers: &str) -> Result<Loaded, Error> {
     let mut topology = builder.topology;
     let (sites, links) = (counted(sites, "site"), counted(topology.links.len(), "link"));
     let mut notices = vec![format!("generated a network of {routers} routers in {sites}, with {links}")];
-    notices.extend(made_up::fill_everything(&mut topology)?);
-    Ok(Loaded { topology, notices })
+    notices.extend(made_up::fill_everything(&mut topology, options)?);
+    Ok(Loaded { topology, format: "generated", notices })
 }
 
 struct Builder {

@@ -1,10 +1,10 @@
-use signalbox_topology::{MAX_INPUT_BYTES, load, parse};
+use signalbox_topology::{ImportOptions, MAX_INPUT_BYTES, load, parse};
 
-use crate::{SMALL_GRAPH, VERSION_1, read};
+use crate::{CSV, GRAPHML, SAMPLES, SMALL_GRAPH, read, read_with};
 
 #[test]
 fn encodings_and_line_ends_change_nothing() {
-    for sample in [VERSION_1, SMALL_GRAPH] {
+    for sample in SAMPLES {
         let marked = format!("\u{feff}{sample}");
         let mut variants = Vec::from(
             [marked.clone(), sample.replace('\n', "\r\n"), sample.replace('\n', "\r")].map(String::into_bytes),
@@ -19,11 +19,27 @@ fn encodings_and_line_ends_change_nothing() {
     }
 }
 
+fn latin_1(text: &str) -> Vec<u8> {
+    text.replace('\n', "\r\n").chars().map(|character| character as u8).collect()
+}
+
 #[test]
-fn a_legacy_code_page_is_refused_with_its_line() {
-    let latin_1 = Vec::from_iter(SMALL_GRAPH.replace('\n', "\r\n").chars().map(|character| character as u8));
-    let message = parse(&latin_1).unwrap_err().to_string();
-    assert_eq!(message, "line 3: byte 0xe1 is not valid UTF-8; save the text as UTF-8");
+fn an_unnamed_code_page_is_refused_with_its_line_and_the_fix() {
+    let message = parse(&latin_1(SMALL_GRAPH)).unwrap_err().to_string();
+    assert!(message.starts_with("line 3: byte 0xe1 is not valid UTF-8") && message.contains("--encoding"), "{message}");
+}
+
+#[test]
+fn a_code_page_that_is_declared_or_named_changes_nothing() {
+    let declared = GRAPHML.replace("UTF-8", "ISO-8859-1");
+    assert_eq!(parse(&latin_1(&declared)).unwrap().topology, read(GRAPHML));
+    assert_eq!(read(&declared), read(GRAPHML));
+
+    let named = |name: &str| ImportOptions { encoding: Some(name.into()), ..Default::default() };
+    assert_eq!(read_with(latin_1(CSV), &named("Windows-1252")).unwrap(), read(CSV));
+    assert_eq!(read_with(b"from,to\n\xa3\xf3d\x9f,b", &named("cp1250")).unwrap().nodes[0].name, "Łódź");
+    assert_eq!(read_with(b"from,to\n\x81,b", &named("shift_jis")).unwrap_err().place(), Some("line 2"));
+    assert!(read_with(CSV, &named("ansi")).unwrap_err().reason().starts_with("unknown encoding"));
 }
 
 #[test]
@@ -42,8 +58,8 @@ fn empty_missing_and_oversized_files_are_refused() {
 fn damaged_files_give_a_sound_topology_or_a_printable_error() {
     let mut rng = fastrand::Rng::with_seed(7);
     let mut accepted = 0;
-    for round in 0..6000 {
-        let mut bytes = Vec::from([VERSION_1, SMALL_GRAPH][round % 2]);
+    for round in 0..27_000 {
+        let mut bytes = Vec::from(SAMPLES[round % SAMPLES.len()]);
         for _ in 0..rng.u32(1..4) {
             let (at, other) = (rng.usize(..bytes.len()), rng.usize(..bytes.len()));
             match rng.u32(..4) {

@@ -1,21 +1,19 @@
 //! Reading the native format.
 
 use std::borrow::Cow;
-use std::mem;
 
 use rustc_hash::FxHashMap;
 
 use super::VERSION;
 use crate::error::{quoted, suggestion};
 use crate::fields::{self, LinkField, NodeField};
-use crate::formats::counted;
+use crate::formats::{counted, tidy};
 use crate::json::{Object, Value};
 use crate::made_up::{self, Missing};
 use crate::names::Names;
-use crate::{Error, Link, Loaded, MAX_LINKS, MAX_NODES, Node, NodeId, Topology};
+use crate::{Error, ImportOptions, Link, Loaded, MAX_LINKS, MAX_NODES, Node, NodeId, Topology};
 
-pub(in crate::formats) fn read(text: &str) -> Result<Loaded, Error> {
-    let document = Value::parse(text)?.object()?;
+pub(in crate::formats) fn read(document: &Object<'_>, options: &ImportOptions) -> Result<Loaded, Error> {
     // The version comes first, because it explains the unknown fields of a newer file.
     document.get("version", |value| {
         (value.integer(VERSION..=VERSION))
@@ -26,7 +24,7 @@ pub(in crate::formats) fn read(text: &str) -> Result<Loaded, Error> {
     let mut reader = Reader::default();
     document.require("nodes", |nodes| nodes.list(|node| reader.node(node)))?;
     document.require("links", |links| links.list(|link| reader.link(link)))?;
-    reader.finish()
+    reader.finish(options)
 }
 
 #[derive(Default)]
@@ -99,7 +97,7 @@ impl<'a> Reader<'a> {
         let mut link = Link::new(String::new(), from, to, record.require("igp", fields::igp)?);
         fields.into_iter().for_each(|field| field.set(&mut link));
 
-        let reverse = (record.get("both_ways", Value::boolean)? == Some(true)).then(|| reversed(link.clone()));
+        let reverse = (record.get("both_ways", Value::boolean)? == Some(true)).then(|| tidy::reversed(link.clone()));
         let has_sids = record.has("adj_sids");
         self.push_link(link, id, has_sids)?;
         reverse.map_or(Ok(()), |reverse| self.push_link(reverse, None, has_sids))
@@ -129,24 +127,18 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn finish(self) -> Result<Loaded, Error> {
+    fn finish(self, options: &ImportOptions) -> Result<Loaded, Error> {
         let Self { mut topology, mut link_ids, links_without_id, missing, .. } = self;
         for &position in &links_without_id {
             let link = &mut topology.links[position];
             let [from, to] = [link.from, link.to].map(|end| &topology.nodes[end.index()].name);
             link.id = link_ids.derive(&format!("{from}-{to}"));
         }
-        let mut notices = made_up::fill(&mut topology, &missing)?;
+        let mut notices = made_up::fill(&mut topology, &missing, options)?;
         if let Some(&first) = links_without_id.first() {
             let (links, example) = (counted(links_without_id.len(), "link"), quoted(&topology.links[first].id));
             notices.push(format!("made up ids for {links} from the names of the ends, such as {example}"));
         }
-        Ok(Loaded { topology, notices })
+        Ok(Loaded { topology, format: "native JSON", notices })
     }
-}
-
-fn reversed(mut link: Link) -> Link {
-    mem::swap(&mut link.from, &mut link.to);
-    mem::swap(&mut link.local_addr, &mut link.remote_addr);
-    link
 }
