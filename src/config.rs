@@ -21,6 +21,7 @@ pub(crate) const DEFAULT_API: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::
 pub(crate) struct Config {
     /// A file, or `isp:N`.
     pub topology: Option<String>,
+    pub import: signalbox_topology::ImportOptions,
     pub state_dir: Option<PathBuf>,
     pub runtime: Runtime,
     pub pcep: Pcep,
@@ -103,8 +104,8 @@ struct Seconds(Duration);
 
 impl Config {
     /// Paths in the file are relative to its folder.
-    pub(crate) fn load(file: &Path) -> anyhow::Result<Self> {
-        let read = || anyhow::Ok(toml::from_str::<Self>(&std::fs::read_to_string(file)?)?);
+    pub(crate) fn load(file: &Path, encoding: Option<&str>) -> anyhow::Result<Self> {
+        let read = || crate::config_file::parse::<Self>(&std::fs::read(file)?, encoding);
         let mut config = read().with_context(|| format!("config {file:?}"))?;
         let folder = file.parent().unwrap_or(Path::new(""));
         for path in [&mut config.state_dir, &mut config.api.token_file].into_iter().flatten() {

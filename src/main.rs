@@ -2,7 +2,9 @@
 
 mod bgp;
 mod config;
+mod config_file;
 mod demo;
+mod import;
 mod logging;
 mod path;
 mod serve;

@@ -44,6 +44,8 @@ pub(crate) struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    import: crate::import::Flags,
 }
 
 #[derive(Serialize)]
@@ -68,7 +70,7 @@ struct Step<'a> {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let topology = crate::topology::load(&args.topology)?;
+    let topology = crate::topology::load(&args.topology, &args.import.options())?.topology;
     let find = |name: &str| topology.find_node(name).with_context(|| format!("no router is named {name:?}"));
     let (head, tail) = (find(&args.from)?, find(&args.to)?);
     let request = Request {

@@ -37,6 +37,8 @@ pub(crate) struct Args {
     /// auto, uring or epoll [default: auto]
     #[arg(long)]
     io: Option<IoChoice>,
+    #[command(flatten)]
+    import: crate::import::Flags,
 }
 
 /// A server whose listeners are all bound. Dropping it stops accepting, and then closes every session.
@@ -52,7 +54,8 @@ pub(crate) struct Running {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     logging::init(LevelFilter::INFO)?;
     let config = args.into_config()?;
-    let loaded = config.topology.as_deref().map(signalbox_topology::load).transpose()?;
+    let load = |source| signalbox_topology::load_with(source, &config.import);
+    let loaded = config.topology.as_deref().map(load).transpose()?;
     loaded.iter().flat_map(|loaded| &loaded.notices).for_each(|notice| tracing::info!("topology: {notice}"));
     let store = state::open(config.state_dir.as_deref())?;
     let topology = match loaded {
@@ -66,7 +69,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 
 impl Args {
     fn into_config(self) -> anyhow::Result<Config> {
-        let mut config = self.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
+        let load = |file| Config::load(file, self.import.encoding.as_deref());
+        let mut config = self.config.as_deref().map(load).transpose()?.unwrap_or_default();
+        config.import = self.import.over(config.import);
         config.topology = self.topology.or(config.topology);
         config.state_dir = self.state_dir.or(config.state_dir);
         config.api.listen = self.api.or(config.api.listen);

@@ -47,7 +47,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let mut topology = match args.topology.starts_with("isp:") {
         // All of a generated network is made up, so the notes that say so are left out.
         true => signalbox_topology::load(&args.topology)?.topology,
-        false => crate::topology::load(&args.topology)?,
+        false => crate::topology::load(&args.topology, &Default::default())?.topology,
     };
     ensure!(topology.nodes.len() > 1, "{} has too few routers for an LSP", args.topology);
     check_file_limit(topology.nodes.len())?;

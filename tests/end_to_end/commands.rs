@@ -87,3 +87,20 @@ fn the_demo_holds_on_a_real_backbone() -> Result<()> {
     assert!(text.contains("315 routers") && text.contains(VERDICT), "{text}");
     Ok(())
 }
+
+#[test]
+fn import_options_reach_every_command_that_reads_a_file() -> Result<()> {
+    const LINKS: &str = "From;To;Delay\nA;B;1,5\nC;D;2";
+    let run = |command: &str| signalbox(command).file("links.csv", LINKS).run();
+    run("topology show links.csv")?.assert_refused(&["line 2", "--delay-unit"]);
+    let summary = run("topology show links.csv --delay-unit MS")?.output()?;
+    assert!(summary.starts_with("format   CSV\n") && summary.contains("warning: islands"), "{summary}");
+    let path = run("path --topology links.csv --from A --to B --metric delay --delay-unit ms")?.output()?;
+    assert!(path.starts_with("A to B: delay 1500 "), "{path}");
+
+    let config = "topology = 'links.csv'\n[import]\ndelay_unit = 'ms'\nsrgb_base = 100";
+    let server = serve().file("links.csv", LINKS).config(config).args("--srgb-base 200").start("auto")?;
+    let topology = server.api.get("/v1/topology")?;
+    assert_eq!((&topology["links"][0]["delay_us"], &topology["nodes"][0]["srgb"][0][0]), (&json!(1500), &json!(200)));
+    Ok(())
+}
