@@ -7,8 +7,9 @@ use rkyv::seal::Seal;
 use rkyv::vec::ArchivedVec;
 
 use super::Graph;
+use super::addresses::Addresses;
 use super::columns::{
-    ArchivedStateColumns, LinkColumns, NONE, NameColumns, NodeColumns, RegionColumns, Rows, StateColumns, address_key,
+    ArchivedStateColumns, LinkColumns, NONE, NameColumns, NodeColumns, RegionColumns, Rows, StateColumns,
 };
 use crate::{Label, Link, LinkId, Node, Topology};
 
@@ -74,14 +75,12 @@ impl LinkState {
 pub(super) fn names(topology: &Topology, regions: Option<RegionColumns>) -> NameColumns {
     let sid_owners = sid_owners(&topology.nodes);
     let adjacency_sids = adjacency_sids(topology);
-    let (addresses, address_owners) = addresses(topology).into_iter().unzip();
     NameColumns {
         nodes: node_columns(&topology.nodes, &sid_owners),
         links: link_columns(&topology.links, &adjacency_sids),
-        adjacency_sids: Rows::grouped(topology.nodes.len(), adjacency_sids.iter().copied()),
+        adjacency_sids,
         sid_owners,
-        addresses,
-        address_owners,
+        addresses: Addresses::of(topology),
         regions,
     }
 }
@@ -98,9 +97,9 @@ fn node_columns(nodes: &[Node], sid_owners: &[u32]) -> NodeColumns {
     }
 }
 
-fn link_columns(links: &[Link], adjacency_sids: &[(usize, [u32; 3])]) -> LinkColumns {
+fn link_columns(links: &[Link], adjacency_sids: &Rows<[u32; 3]>) -> LinkColumns {
     let mut labels = vec![[NONE; 2]; links.len()];
-    for &(_, [label, link, protected]) in adjacency_sids.iter().rev() {
+    for &[label, link, protected] in adjacency_sids.items().iter().rev() {
         labels[link as usize][protected as usize] = label;
     }
     LinkColumns {
@@ -115,51 +114,19 @@ fn sid_owners(nodes: &[Node]) -> Vec<u32> {
     let claims = nodes.iter().zip(0..).filter(|(node, _)| node.present).filter_map(|(node, id)| {
         node.sid_index.filter(|&index| index <= Label::MAX.0).map(|index| (index as usize, id))
     });
-    let claims = unambiguous(claims.collect(), |&(index, _)| index);
-    let mut owners = vec![NONE; claims.last().map_or(0, |&(index, _)| index + 1)];
-    for (index, node) in claims {
-        owners[index] = node;
-    }
-    owners
+    let count = claims.clone().map(|(index, _)| index + 1).max().unwrap_or(0);
+    let claims = Rows::grouped(count, claims);
+    let sole_owner = |index| if let [owner] = claims.row(index) { *owner } else { NONE };
+    (0..count).map(sole_owner).collect()
 }
 
-/// `(node, [label, link, protected])`, sorted.
-fn adjacency_sids(Topology { nodes, links }: &Topology) -> Vec<(usize, [u32; 3])> {
-    let mut sids = Vec::new();
+fn adjacency_sids(Topology { nodes, links }: &Topology) -> Rows<[u32; 3]> {
+    let mut sids = Vec::with_capacity(2 * links.len());
     for (link, id) in links.iter().zip(0..).filter(|(link, _)| link.present) {
-        let srgb = &nodes[link.from.index()].srgb;
-        for sid in &link.adj_sids {
-            if !srgb.iter().any(|range| (range.first..=range.last).contains(&sid.label)) {
-                sids.push((link.from.index(), [sid.label.0, id, sid.protected.into()]));
-            }
-        }
+        sids.extend(link.adj_sids.iter().map(|sid| (link.from.0, [sid.label.0, id, sid.protected.into()])));
     }
-    unambiguous(sids, |&(node, [label, ..])| (node, label))
-}
-
-/// `(address, node)`, sorted. A router ID outranks a host address, and that an interface address.
-fn addresses(Topology { nodes, links }: &Topology) -> Vec<(u128, u32)> {
-    let mut claims = Vec::new();
-    for (node, id) in nodes.iter().zip(0..).filter(|(node, _)| node.present) {
-        claims.extend(node.router_id.map(|address| (address_key(address), 0, id)));
-        claims.extend(node.addresses.iter().map(|&address| (address_key(address), 1, id)));
-    }
-    for link in links.iter().filter(|link| link.present) {
-        claims.extend(link.local_addr.map(|address| (address_key(address), 2, link.from.0)));
-        claims.extend(link.remote_addr.map(|address| (address_key(address), 3, link.to.0)));
-    }
-    claims.sort_unstable();
-    claims.dedup();
-    let sole_owner = |claims: &[(u128, u8, u32)]| {
-        let (address, rank, node) = claims[0];
-        claims.get(1).is_none_or(|rival| rival.1 > rank).then_some((address, node))
-    };
-    claims.chunk_by(|a, b| a.0 == b.0).filter_map(sole_owner).collect()
-}
-
-/// Sorts `items` and keeps those whose key no different item shares.
-fn unambiguous<T: Copy + Ord, K: Eq>(mut items: Vec<T>, key: impl Fn(&T) -> K) -> Vec<T> {
-    items.sort_unstable();
-    items.dedup();
-    items.chunk_by(|a, b| key(a) == key(b)).filter(|same| same.len() == 1).map(|same| same[0]).collect()
+    let in_srgb =
+        |node: usize, label| nodes[node].srgb.iter().any(|range| (range.first..=range.last).contains(&Label(label)));
+    let sids = Rows::grouped(nodes.len(), sids.iter().map(|&(node, sid)| (node as usize, sid)));
+    sids.unambiguous(|&[label, ..]| label, |node, &[label, ..]| !in_srgb(node, label))
 }

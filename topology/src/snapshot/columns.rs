@@ -1,9 +1,10 @@
 //! The layout of a snapshot: flat columns, which serialise as fast as memory can be copied.
 
-use std::net::IpAddr;
 use std::ops::Range;
 
 use rkyv::{Archive, Archived, Serialize};
+
+use super::addresses::Addresses;
 
 /// Stands for an absent value in a column of `u32`.
 pub(super) const NONE: u32 = u32::MAX;
@@ -67,9 +68,7 @@ pub(super) struct NameColumns {
     pub adjacency_sids: Rows<[u32; 3]>,
     /// The node that owns each SID index.
     pub sid_owners: Vec<u32>,
-    /// Sorted, beside the node that each one names.
-    pub addresses: Vec<u128>,
-    pub address_owners: Vec<u32>,
+    pub addresses: Addresses,
     pub regions: Option<RegionColumns>,
 }
 
@@ -116,6 +115,37 @@ pub(super) struct Rows<T> {
 }
 
 impl<T: Copy + Default> Rows<T> {
+    pub(super) fn row(&self, row: usize) -> &[T] {
+        &self.items[self.starts[row] as usize..self.starts[row + 1] as usize]
+    }
+
+    pub(super) fn items(&self) -> &[T] {
+        &self.items
+    }
+
+    /// Sorts each row, and keeps the `wanted` items whose key no different item of the row shares.
+    pub(super) fn unambiguous<K: Eq>(mut self, key: impl Fn(&T) -> K, wanted: impl Fn(usize, &T) -> bool) -> Self
+    where
+        T: Ord,
+    {
+        let (mut kept, mut start) = (0, 0);
+        for row in 1..self.starts.len() {
+            let end = self.starts[row] as usize;
+            self.items[start..end].sort_unstable();
+            while start < end {
+                let first = self.items[start];
+                start += self.items[start..end].iter().take_while(|item| key(item) == key(&first)).count();
+                if self.items[start - 1] == first && wanted(row - 1, &first) {
+                    self.items[kept] = first;
+                    kept += 1;
+                }
+            }
+            self.starts[row] = kept as u32;
+        }
+        self.items.truncate(kept);
+        self
+    }
+
     pub(super) fn from_rows<R: IntoIterator<Item = T>>(rows: impl Iterator<Item = R>) -> Self {
         let (mut starts, mut items) = (vec![0], Vec::new());
         for row in rows {
@@ -153,13 +183,5 @@ impl<T: Archive> ArchivedRows<T> {
     #[inline]
     fn span(&self, row: usize) -> Range<usize> {
         self.starts[row].to_native() as usize..self.starts[row + 1].to_native() as usize
-    }
-}
-
-/// One key for both families. An IPv4-mapped IPv6 address is the same as its IPv4 form.
-pub(super) fn address_key(address: IpAddr) -> u128 {
-    match address {
-        IpAddr::V4(v4) => v4.to_ipv6_mapped().to_bits(),
-        IpAddr::V6(v6) => v6.to_bits(),
     }
 }

@@ -63,7 +63,7 @@ fn compare_names(
             gained.chain(lost).for_each(|[_, link, _]| links.0[link.to_native() as usize] = true);
         }
     }
-    new.addresses != old.addresses || new.address_owners != old.address_owners
+    new.addresses != old.addresses
 }
 
 struct Changed(Vec<bool>);

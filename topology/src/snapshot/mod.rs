@@ -2,6 +2,7 @@
 //!
 //! There are three, so that a failure or a new metric copies only the smallest and shares the other two.
 
+mod addresses;
 mod build;
 mod columns;
 mod diff;
@@ -16,7 +17,7 @@ use std::sync::Arc;
 use rkyv::Archived;
 use rkyv::rancor::{Panic, ResultExt};
 
-use self::columns::{ArchivedNameColumns, ArchivedStateColumns, NONE, NameColumns, StateColumns, address_key, buffer};
+use self::columns::{ArchivedNameColumns, ArchivedStateColumns, NONE, NameColumns, StateColumns, buffer};
 pub use self::diff::Diff;
 pub use self::graph::Graph;
 pub use self::regions::Seats;
@@ -136,9 +137,7 @@ impl Snapshot {
 
     /// The router with this router ID, host address or interface address.
     pub fn node_at(&self, address: IpAddr) -> Option<NodeId> {
-        let key = address_key(address);
-        let place = self.names().addresses.binary_search_by_key(&key, |each| each.to_native()).ok()?;
-        Some(NodeId(self.names().address_owners[place].to_native()))
+        self.names().addresses.owner(address)
     }
 
     #[inline]
