@@ -86,7 +86,7 @@ impl Feed {
         let attribute: Option<Arc<[u8]>> = checked.and_then(Result::ok).map(Into::into);
         for nlri in update.announced {
             match Nlri::decode(nlri) {
-                Ok(Some(_)) => self.rib.announce(peer, nlri, attribute.clone()),
+                Ok(Some(decoded)) => self.rib.announce(peer, nlri, &decoded, attribute.clone()),
                 Ok(None) => {}
                 Err(_) => intake.discarded_nlri += 1,
             }
@@ -138,6 +138,7 @@ impl Feed {
             View::Lost { .. } => (View::Awaited, Some(Freshness::Stale(wall_clock))),
         };
         let reconcile = matches!(view, View::Regained | View::Lost { is_reconciled: false });
+        self.rib.sort_changes();
         self.builder.apply(&self.rib, topology, edit, now, reconcile);
         self.rib.forget_changes();
         view != View::Live || !edit.is_empty() || size != (topology.nodes.len(), topology.links.len())

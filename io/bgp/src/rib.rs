@@ -10,7 +10,7 @@ use hashbrown::HashTable;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use smallvec::SmallVec;
 
-use crate::wire::{Attribute, LINK, NODE, Nlri};
+use crate::wire::{Attribute, LINK, NODE, Nlri, Object};
 
 pub(crate) type RouteId = u32;
 
@@ -36,6 +36,8 @@ struct Route {
     nlri: Box<[u8]>,
     /// The type of the NLRI.
     kind: u16,
+    /// The low bits of the IDs of the routers that it is about, the lesser first.
+    routers: [u32; 2],
     /// The last to have changed comes first. Empty once the route is withdrawn.
     paths: SmallVec<[Path; 1]>,
     /// Its only path is from a session that was lost.
@@ -82,8 +84,8 @@ impl Rib {
         self.counts[peer]
     }
 
-    pub(crate) fn announce(&mut self, peer: usize, nlri: &[u8], attribute: Option<Arc<[u8]>>) {
-        let id = self.find(nlri).unwrap_or_else(|| self.insert(nlri));
+    pub(crate) fn announce(&mut self, peer: usize, nlri: &[u8], decoded: &Nlri, attribute: Option<Arc<[u8]>>) {
+        let id = self.find(nlri).unwrap_or_else(|| self.insert(nlri, decoded));
         let route = &mut self.routes[id as usize];
         let (was_alive, before) = (!route.paths.is_empty(), route.attribute().cloned());
         if std::mem::take(&mut route.retained) {
@@ -162,8 +164,16 @@ impl Rib {
         !self.changed.is_empty()
     }
 
+    /// Puts the changes to one router side by side, so that all that is built from them lies together in memory.
+    pub(crate) fn sort_changes(&mut self) {
+        self.changed.sort_by_cached_key(|&id| {
+            let [lesser, greater] = self.routes[id as usize].routers;
+            u64::from(lesser) << 32 | u64::from(greater)
+        });
+    }
+
     pub(crate) fn changes(&self) -> impl Iterator<Item = (RouteId, Nlri, Change)> {
-        self.changed.iter().filter_map(|&id| {
+        self.changed.chunks(64).inspect(|ids| self.warm_nlri(ids)).flatten().filter_map(|&id| {
             let route = &self.routes[id as usize];
             let change = match (route.shown, route.paths.is_empty()) {
                 (false, false) => Change::Added,
@@ -189,10 +199,13 @@ impl Rib {
 
     /// Reads a little of each route, so that their cache misses overlap instead of coming one by one.
     pub(crate) fn warm(&self, ids: &[RouteId]) {
-        let ends = |bytes: &[u8]| bytes.first().unwrap_or(&0) ^ bytes.last().unwrap_or(&0);
-        let routes = || ids.iter().map(|&id| &self.routes[id as usize]);
-        black_box(routes().fold(0, |sum, route| sum ^ ends(&route.nlri)));
-        black_box(routes().filter_map(Route::attribute).fold(0, |sum, attribute| sum ^ ends(attribute)));
+        self.warm_nlri(ids);
+        let attributes = ids.iter().filter_map(|&id| self.routes[id as usize].attribute());
+        black_box(attributes.fold(0, |sum, attribute| sum ^ ends(attribute)));
+    }
+
+    fn warm_nlri(&self, ids: &[RouteId]) {
+        black_box(ids.iter().fold(0, |sum, &id| sum ^ ends(&self.routes[id as usize].nlri)));
     }
 
     /// How many of the changes add a node, and how many a link.
@@ -228,13 +241,17 @@ impl Rib {
         self.index.find(widen(hash), matches).map(|&(_, id)| id)
     }
 
-    fn insert(&mut self, nlri: &[u8]) -> RouteId {
+    fn insert(&mut self, nlri: &[u8], decoded: &Nlri) -> RouteId {
         let id = self.free.pop().unwrap_or_else(|| {
             self.routes.push(Route::default());
             self.routes.len() as RouteId - 1
         });
         let route = &mut self.routes[id as usize];
         (route.nlri, route.kind) = (nlri.into(), nlri.first_chunk().map_or(0, |&kind| u16::from_be_bytes(kind)));
+        route.routers = match (decoded.local.id.value as u32, decoded.object) {
+            (near, Object::Link { remote, .. }) => [near.min(remote.id.value as u32), near.max(remote.id.value as u32)],
+            (near, _) => [0, near],
+        };
         let hash = hash_of(nlri);
         self.index.insert_unique(widen(hash), (hash, id), |&(hash, _)| widen(hash));
         id
@@ -265,6 +282,10 @@ impl Rib {
         }
         self.free.push(id);
     }
+}
+
+fn ends(bytes: &[u8]) -> u8 {
+    bytes.first().unwrap_or(&0) ^ bytes.last().unwrap_or(&0)
 }
 
 fn hash_of(nlri: &[u8]) -> u32 {

@@ -90,7 +90,7 @@ fn node_columns(nodes: &[Node], sid_owners: &[u32]) -> NodeColumns {
         node.sid_index.filter(|&index| sid_owners.get(index as usize) == Some(&id)).unwrap_or(NONE)
     };
     NodeColumns {
-        name: Rows::from_rows(nodes.iter().map(|node| node.name.bytes())),
+        name: Rows::from_texts(nodes.iter().map(|node| node.name.as_str())),
         sid_index: nodes.iter().zip(0..).map(owned_index).collect(),
         srgb: Rows::from_rows(nodes.iter().map(|node| node.srgb.iter().map(|range| [range.first.0, range.last.0]))),
         msd: nodes.iter().map(|node| node.msd.unwrap_or(0)).collect(),
@@ -103,7 +103,7 @@ fn link_columns(links: &[Link], adjacency_sids: &Rows<[u32; 3]>) -> LinkColumns 
         labels[link as usize][protected as usize] = label;
     }
     LinkColumns {
-        id: Rows::from_rows(links.iter().map(|link| link.id.bytes())),
+        id: Rows::from_texts(links.iter().map(|link| link.id.as_str())),
         labels,
         msd: links.iter().map(|link| link.msd.unwrap_or(0)).collect(),
     }

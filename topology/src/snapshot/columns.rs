@@ -23,8 +23,12 @@ macro_rules! buffer {
         );
 
         impl $name {
-            fn of(columns: &$columns) -> Self {
-                Self::checked(rkyv::rancor::ResultExt::always_ok(rkyv::to_bytes::<rkyv::rancor::Panic>(columns)))
+            /// Room that is never written takes no memory, so `room_bytes` may be generous. It saves the copies of a
+            /// growing buffer.
+            fn of(columns: &$columns, room_bytes: usize) -> Self {
+                let room = rkyv::util::AlignedVec::with_capacity(room_bytes);
+                let written = rkyv::api::high::to_bytes_in::<_, rkyv::rancor::Panic>(columns, room);
+                Self::checked(rkyv::rancor::ResultExt::always_ok(written))
             }
 
             fn checked(bytes: rkyv::util::AlignedVec) -> Self {
@@ -170,6 +174,17 @@ impl<T: Copy + Default> Rows<T> {
             items[next[row] as usize] = item;
             next[row] += 1;
         }
+        Self { starts, items }
+    }
+}
+
+impl Rows<u8> {
+    pub(super) fn from_texts<'a>(texts: impl Iterator<Item = &'a str> + Clone) -> Self {
+        let (mut starts, mut items) = (vec![0], Vec::with_capacity(texts.clone().map(str::len).sum()));
+        starts.extend(texts.map(|text| {
+            items.extend_from_slice(text.as_bytes());
+            items.len() as u32
+        }));
         Self { starts, items }
     }
 }

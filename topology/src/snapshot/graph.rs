@@ -15,7 +15,8 @@ impl Graph {
         let by_end =
             |near: usize| ends.iter().zip(0..).map(move |(ends, link)| (ends[near] as usize, [link, ends[1 - near]]));
         let (outgoing, incoming) = (Rows::grouped(transit.len(), by_end(0)), Rows::grouped(transit.len(), by_end(1)));
-        Self(Buffer::of(&GraphColumns { transit, ends, outgoing, incoming }))
+        let room_bytes = 32 * (transit.len() + ends.len());
+        Self(Buffer::of(&GraphColumns { transit, ends, outgoing, incoming }, room_bytes))
     }
 
     #[inline]

@@ -46,13 +46,14 @@ pub enum Sid {
 impl Snapshot {
     pub fn new(topology: &Topology, version: u64) -> Self {
         let (graph, (igp_graph, regions)) = (Arc::new(build::graph(topology)), regions::split(topology).unzip());
+        let records = topology.nodes.len() + topology.links.len();
         Self {
             version,
             freshness: Freshness::Live,
             igp_graph: igp_graph.map_or_else(|| graph.clone(), Arc::new),
             graph,
-            names: Arc::new(Names::of(&build::names(topology, regions))),
-            state: State::of(&build::state(topology)),
+            names: Arc::new(Names::of(&build::names(topology, regions), 128 * records)),
+            state: State::of(&build::state(topology), 32 * records),
             patched: None,
         }
     }

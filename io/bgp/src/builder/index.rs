@@ -8,7 +8,7 @@ use signalbox_topology::{LinkId, MAX_LINKS, MAX_NODES, NodeId};
 use smallvec::SmallVec;
 
 use super::identity::Identity;
-use super::{BATCH, Pass, Queue};
+use super::{Pass, Queue};
 use crate::rib::{Change, RouteId};
 use crate::wire::{Nlri, Object};
 
@@ -61,16 +61,9 @@ impl Index {
 
     pub(super) fn file_changes(&mut self, pass: &mut Pass<'_>) {
         let mut shared_hosts = Vec::new();
-        let (mut changes, mut batch) = (pass.rib.changes().peekable(), Vec::new());
-        // Without decoding between them, the cache misses of several routes overlap.
-        while changes.peek().is_some() {
-            batch.clear();
-            batch.extend(changes.by_ref().take(BATCH));
-            for (route, nlri, change) in &batch {
-                let within_limits = self.file(*route, nlri, *change, &mut shared_hosts).is_some();
-                pass.over_limit += u64::from(!within_limits);
-            }
-        }
+        pass.rib.changes().for_each(|(route, nlri, change)| {
+            pass.over_limit += u64::from(self.file(route, &nlri, change, &mut shared_hosts).is_none());
+        });
         // Whether such an address is anycast may have changed for everyone who advertises it.
         shared_hosts.sort_unstable();
         shared_hosts.dedup();

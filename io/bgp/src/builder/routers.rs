@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::identity::{self, Family, Identity};
 use super::index::{Index, Vertex, VertexId};
 use super::sids::{self, Claim};
-use super::{LINGER, Pass, Queue};
+use super::{BATCH, LINGER, Pass, Queue};
 use crate::rib::Rib;
 use crate::wire::{Attribute, Nlri};
 
@@ -64,9 +64,13 @@ impl Routers {
                 self.queue_rivals(&index.vertices[id as usize], index, pass.rib);
             }
         }
-        for vertex in stale {
-            if let Some(node) = index.vertices[vertex as usize].node.or_else(|| self.place(vertex, index, pass)) {
-                self.stale.push(node.0);
+        for batch in stale.chunks(BATCH) {
+            let routes = batch.iter().flat_map(|&id| &index.vertices[id as usize].node_routes);
+            pass.rib.warm(&routes.copied().collect::<Vec<_>>());
+            for &vertex in batch {
+                if let Some(node) = index.vertices[vertex as usize].node.or_else(|| self.place(vertex, index, pass)) {
+                    self.stale.push(node.0);
+                }
             }
         }
         let mut any_changed = false;
