@@ -81,7 +81,7 @@ fn names_are_unique_and_printable_and_a_shared_router_id_merges_nothing_within_a
     let odd = L2.bare(1, 5, &[]).with(1026, b"a\nb\xff\0");
     let rig = Rig::fed(&[L2.node(1), twin, AREA_0.bare(1, 3, &[]), L2.bare(1, 4, &[]), odd]);
     let names: Vec<_> = rig.topology.nodes.iter().map(|node| &node.name).collect();
-    assert_eq!(names, ["R1", "R1.2", "192.0.2.3", "0000.0000.0004", "ab\u{fffd}"]);
+    assert_eq!(names, ["R1", "R1.2", "0000.0000.0004", "ab\u{fffd}", "192.0.2.3"]);
 }
 
 #[test]
