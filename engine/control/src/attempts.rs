@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use crate::compact::Moment;
 use crate::{Change, Policy};
 
 /// What a router does this long after an update is no longer a reaction to it.
@@ -14,12 +15,12 @@ pub(crate) struct Attempts {
     /// Updates in a row that it installed and then undid.
     reversals: u8,
     /// When an update was last sent, or last failed.
-    last_at: Option<Instant>,
+    last_at: Option<Moment>,
 }
 
 impl Attempts {
     pub(crate) fn sent(&mut self, now: Instant) {
-        self.last_at = Some(now);
+        self.last_at = Some(Moment::new(now));
     }
 
     /// The router has what it should have.
@@ -29,7 +30,7 @@ impl Attempts {
 
     pub(crate) fn failed(&mut self, now: Instant) {
         self.unanswered();
-        self.last_at = Some(now);
+        self.last_at = Some(Moment::new(now));
     }
 
     pub(crate) fn unanswered(&mut self) {
@@ -68,10 +69,10 @@ impl Attempts {
             Change::Improve => policy.improvement_hold_down,
             _ => return None,
         };
-        self.last_at.map(|at| at + delay)
+        self.last_at.map(|at| at.get() + delay)
     }
 
     fn is_recent(&self, now: Instant) -> bool {
-        self.last_at.is_some_and(|at| now - at < REACTION_TIME)
+        self.last_at.is_some_and(|at| now - at.get() < REACTION_TIME)
     }
 }

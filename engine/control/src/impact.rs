@@ -4,21 +4,22 @@
 //! stretch's cost. Two trees answer that for every LSP. The test may pick too many LSPs, never too few.
 
 use std::cell::OnceCell;
+use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-use signalbox_path::{Direction, Metric, Route, Tree, UNREACHED, Via};
+use signalbox_path::{Metric, Route, UNREACHED, Via};
 use signalbox_topology::{Diff, LinkId, NodeId, Snapshot};
 
 use crate::PathState;
+use crate::detours::Detours;
+use crate::footprint::Footprint;
 use crate::lsp::{Lsp, Sids};
 use crate::queue::Urgency;
 
-/// Links beyond this many groups share one pair of trees, which gives a weaker bound in no more time.
-const MAX_GROUPS: usize = 4;
-
-pub(crate) struct Impact<'a> {
-    old: &'a Snapshot,
-    new: &'a Snapshot,
+pub(crate) struct Impact {
+    old: Arc<Snapshot>,
+    new: Arc<Snapshot>,
+    /// No router and no address has changed, so a footprint can rule an LSP out.
+    only_links: bool,
     /// The changed links, and those that leave a changed router.
     links: Vec<LinkId>,
     link_changed: Vec<bool>,
@@ -28,33 +29,44 @@ pub(crate) struct Impact<'a> {
     gains: [OnceCell<Detours>; Metric::ALL.len()],
 }
 
-/// The least that a path costs if it crosses any of some links: for each group, the trees to it and from it.
-struct Detours(Vec<(Tree, Tree)>);
-
-impl<'a> Impact<'a> {
-    pub(crate) fn new(old: &'a Snapshot, new: &'a Snapshot, diff: &Diff) -> Self {
+impl Impact {
+    pub(crate) fn new(old: Arc<Snapshot>, new: Arc<Snapshot>, diff: &Diff) -> Self {
         let (mut link_changed, mut node_changed) = (vec![false; new.link_count()], vec![false; new.node_count()]);
         diff.nodes.iter().for_each(|node| node_changed[node.index()] = true);
         let beside_nodes = diff.nodes.iter().flat_map(|&node| new.outgoing(node)).map(|(link, _)| link);
         let mut links: Vec<_> = diff.links.iter().copied().chain(beside_nodes).collect();
         links.retain(|link| !std::mem::replace(&mut link_changed[link.index()], true));
-        Self { old, new, links, link_changed, node_changed, old_igp: OnceCell::new(), gains: Default::default() }
+        let (only_links, (old_igp, gains)) = (diff.nodes.is_empty() && !diff.addresses, Default::default());
+        Self { old, new, only_links, links, link_changed, node_changed, old_igp, gains }
+    }
+
+    /// False only if [`Self::on`] would pass over the LSP.
+    ///
+    /// A route with a segment over a changed link crosses that link within its whole length. And if none did before,
+    /// all its segments are still there, so the same holds for a link that now draws one of them.
+    #[inline]
+    pub(crate) fn may_reach(&self, &Footprint { head, tail, igp_length, ref better }: &Footprint) -> bool {
+        !self.only_links
+            || igp_length == u32::MAX
+            || self.old_igp().may_be_within(head, tail, igp_length)
+            || self.gains(Metric::Igp).may_be_within(head, tail, igp_length)
+            || better.get().is_some_and(|(metric, cost)| self.gains(metric).may_be_within(head, tail, cost))
     }
 
     /// How soon the LSP should be examined, if at all.
     #[inline]
     pub(crate) fn on(&self, lsp: &Lsp) -> Option<Urgency> {
-        let (head, tail) = lsp.head.zip(lsp.tail)?;
+        let (head, tail) = lsp.ends()?;
         let watched = lsp.watched.then_some(Urgency::Background);
         let metric = lsp.intent.request().metric;
         match (&lsp.path.sids, lsp.path.known_hops()) {
             _ if matches!(lsp.state, PathState::TornDown | PathState::Unsupported) => None,
             (Sids::Checked(route), _) if self.touches_route(head, route) => Some(Urgency::Suspect),
-            (Sids::Checked(route), None) if lsp.updatable && self.least_new_cost(head, tail, metric) < route.cost => {
+            (Sids::Checked(route), None) if lsp.updatable && self.gains(metric).least(head, tail) < route.cost => {
                 Some(Urgency::Improvable)
             }
             (Sids::Unchecked(_), Some(hops)) if self.touches_hops(hops) => Some(Urgency::Suspect),
-            (Sids::Unchecked(_), None) if lsp.updatable && self.least_new_cost(head, tail, metric) < UNREACHED => {
+            (Sids::Unchecked(_), None) if lsp.updatable && self.gains(metric).least(head, tail) < UNREACHED => {
                 Some(Urgency::Improvable)
             }
             _ => watched,
@@ -71,7 +83,7 @@ impl<'a> Impact<'a> {
                     || match segment.via() {
                         Via::Adjacency(link) => self.link_changed[link.index()],
                         Via::Node { igp } => {
-                            self.least_old_igp(from, to).min(self.least_new_cost(from, to, Metric::Igp)) <= igp
+                            self.old_igp().least(from, to).min(self.gains(Metric::Igp).least(from, to)) <= igp
                         }
                     }
             })
@@ -83,17 +95,17 @@ impl<'a> Impact<'a> {
 
     /// The IGP length that a path over any changed link had before.
     #[inline]
-    fn least_old_igp(&self, from: NodeId, to: NodeId) -> u64 {
+    fn old_igp(&self) -> &Detours {
         let was_usable = |link: &LinkId| link.index() < self.old.link_count() && self.old.is_usable(*link);
-        let grow = || Detours::new(self.old, Metric::Igp, self.links.iter().copied().filter(was_usable).collect());
-        self.old_igp.get_or_init(grow).least(from, to)
+        let grow = || Detours::new(&self.old, Metric::Igp, self.links.iter().copied().filter(was_usable).collect());
+        self.old_igp.get_or_init(grow)
     }
 
     /// What a path now costs over any link that has something new to offer.
     #[inline]
-    fn least_new_cost(&self, from: NodeId, to: NodeId, metric: Metric) -> u64 {
+    fn gains(&self, metric: Metric) -> &Detours {
         let gained = self.links.iter().copied().filter(|&link| self.offers_more(link, metric));
-        self.gains[metric as usize].get_or_init(|| Detours::new(self.new, metric, gained.collect())).least(from, to)
+        self.gains[metric as usize].get_or_init(|| Detours::new(&self.new, metric, gained.collect()))
     }
 
     /// Whether `link` is cheaper than it was, or some request may use it that could not before.
@@ -103,60 +115,10 @@ impl<'a> Impact<'a> {
             let limits = (snapshot.bandwidth_bps(link), snapshot.link_msd(link), snapshot.region_of(link));
             (snapshot.is_usable(link), snapshot.admin_groups(link), snapshot.delay_us(link).is_some(), limits, sids)
         };
-        let Some(weight) = metric.of(self.new, link).filter(|_| self.new.is_usable(link)) else { return false };
+        let Some(weight) = metric.of(&self.new, link).filter(|_| self.new.is_usable(link)) else { return false };
         link.index() >= self.old.link_count()
             || self.node_changed[self.new.ends(link).0.index()]
-            || terms(self.old) != terms(self.new)
-            || metric.of(self.old, link).is_none_or(|before| weight < before)
+            || terms(&self.old) != terms(&self.new)
+            || metric.of(&self.old, link).is_none_or(|before| weight < before)
     }
-}
-
-impl Detours {
-    fn new(snapshot: &Snapshot, metric: Metric, mut links: Vec<LinkId>) -> Self {
-        let weight = |link| metric.of(snapshot, link).filter(|_| snapshot.is_usable(link));
-        let mut groups = Vec::new();
-        while let Some((shared_node, shared_end)) = busiest_end(snapshot, &links) {
-            let in_group =
-                |link: &mut LinkId| groups.len() + 1 == MAX_GROUPS || end(snapshot, *link, shared_end) == shared_node;
-            let group: Vec<_> = links.extract_if(.., in_group).collect();
-            // The links of a group meet at one router, so with their weights on the other side the bound is exact.
-            let roots = |side| {
-                group.iter().map(move |&link| {
-                    (end(snapshot, link, side), if side == shared_end { 0 } else { weight(link).unwrap_or(0).into() })
-                })
-            };
-            groups.push((
-                Tree::grow(snapshot.graph(), Direction::ToRoots, roots(End::From), weight),
-                Tree::grow(snapshot.graph(), Direction::FromRoots, roots(End::To), weight),
-            ));
-        }
-        Self(groups)
-    }
-
-    #[inline]
-    fn least(&self, from: NodeId, to: NodeId) -> u64 {
-        self.0.iter().map(|(before, after)| before.distance(from) + after.distance(to)).fold(UNREACHED, u64::min)
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-enum End {
-    From,
-    To,
-}
-
-fn end(snapshot: &Snapshot, link: LinkId, which: End) -> NodeId {
-    let (from, to) = snapshot.ends(link);
-    if which == End::From { from } else { to }
-}
-
-/// The router that most of `links` leave, or enter.
-fn busiest_end(snapshot: &Snapshot, links: &[LinkId]) -> Option<(NodeId, End)> {
-    let mut counts: FxHashMap<(NodeId, End), u32> = FxHashMap::default();
-    for &link in links {
-        for which in [End::From, End::To] {
-            *counts.entry((end(snapshot, link, which), which)).or_default() += 1;
-        }
-    }
-    counts.into_iter().max_by_key(|&(key, count)| (count, key)).map(|(key, _)| key)
 }

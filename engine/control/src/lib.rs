@@ -6,7 +6,10 @@
 
 mod attempts;
 mod batch;
+mod compact;
+mod detours;
 mod earlier;
+mod footprint;
 mod impact;
 mod intent;
 mod interner;
@@ -14,6 +17,7 @@ mod judge;
 mod lsp;
 mod pin;
 mod queue;
+mod slots;
 mod table;
 
 pub use batch::Batch;
@@ -21,4 +25,5 @@ pub use intent::{Endpoints, Intent, Policy};
 pub use interner::Interner;
 pub use lsp::{Labels, Lsp, Owner, PathState, SidList, Slot};
 pub use pin::{Change, Pin};
+pub use slots::SlotMap;
 pub use table::{Order, Refusal, Report, Table, Update};

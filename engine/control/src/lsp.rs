@@ -1,7 +1,6 @@
 //! The record of one LSP.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 use signalbox_path::{Network, Route};
@@ -9,6 +8,7 @@ use signalbox_topology::{Label, LinkId, NodeId};
 use smallvec::SmallVec;
 
 use crate::attempts::Attempts;
+use crate::compact::{Moment, PackedEndpoints, PackedNode};
 use crate::earlier::EarlierPaths;
 use crate::queue::Rank;
 use crate::{Endpoints, Intent};
@@ -52,8 +52,8 @@ pub enum PathState {
 pub struct Lsp {
     /// What the router has or, while an update is on its way, is about to have.
     pub(crate) path: Path,
-    pub(crate) head: Option<NodeId>,
-    pub(crate) tail: Option<NodeId>,
+    pub(crate) head: PackedNode,
+    pub(crate) tail: PackedNode,
     pub(crate) intent: Arc<Intent>,
     pub(crate) state: PathState,
     pub(crate) work: Work,
@@ -66,13 +66,12 @@ pub struct Lsp {
     pub(crate) told_no_path: bool,
     pub(crate) attempts: Attempts,
     pub(crate) owner: Owner,
-    pub(crate) endpoints: Endpoints,
+    pub(crate) endpoints: PackedEndpoints,
     /// What the router last reported, while that is not `path`.
     pub(crate) unconfirmed: Option<Box<Unconfirmed>>,
     pub(crate) earlier: EarlierPaths,
     /// The arrival of the oldest event that it has not caught up with.
-    pub(crate) event_at: Option<Instant>,
-    pub(crate) wake_at: Option<Instant>,
+    pub(crate) event_at: Option<Moment>,
 }
 
 #[derive(Clone)]
@@ -196,16 +195,20 @@ impl Lsp {
         self.owner
     }
 
-    pub fn endpoints(&self) -> &Endpoints {
-        &self.endpoints
+    pub fn endpoints(&self) -> Endpoints {
+        self.endpoints.get()
     }
 
     pub fn head(&self) -> Option<NodeId> {
-        self.head
+        self.head.get()
     }
 
     pub fn tail(&self) -> Option<NodeId> {
-        self.tail
+        self.tail.get()
+    }
+
+    pub(crate) fn ends(&self) -> Option<(NodeId, NodeId)> {
+        self.head().zip(self.tail())
     }
 
     pub fn intent(&self) -> &Intent {

@@ -2,6 +2,8 @@
 
 mod support;
 
+use std::ops::ControlFlow;
+
 use fastrand::Rng;
 use signalbox_control::{Intent, PathState, Pin, Policy};
 use signalbox_oracle::{Oracle, Outcome, Watched, random};
@@ -12,6 +14,38 @@ const PINS: [Option<Pin>; 6] = [None, None, None, Some(Pin::WhileValid), Some(Pi
 
 #[test]
 fn every_lsp_is_right_after_every_event() {
+    let (examined, total) = check_after_events(|bench, rng| {
+        for _ in 0..[1, 1, 1, 2, 12][rng.usize(..5)] {
+            random::change(rng, &mut bench.topology);
+        }
+        bench.publish()
+    });
+    assert!(examined < total / 2, "most LSPs are left alone: {examined} of {total} examined");
+}
+
+#[test]
+fn every_lsp_is_right_when_events_and_results_arrive_in_the_middle_of_a_scan() {
+    check_after_events(|bench, rng| {
+        for _ in 0..rng.u8(1..4) {
+            random::change(rng, &mut bench.topology);
+            let late = bench.table.next_batch(4);
+            bench.publish_unscanned();
+            bench.table.scan(rng.usize(..20));
+            if let Some(mut batch) = late {
+                batch.run(&mut bench.scratch, || ControlFlow::Continue(()));
+                bench.table.complete(batch, bench.now, |_| ());
+            }
+            if rng.bool() {
+                bench.compute();
+            }
+            assert!(!(bench.table.is_scanning() && bench.table.is_caught_up()));
+        }
+        bench.table.scan(usize::MAX)
+    });
+}
+
+/// `events` says how many LSPs it queued. Returns the sum of that, and what it would be if all were.
+fn check_after_events(events: impl Fn(&mut Bench, &mut Rng) -> usize) -> (usize, usize) {
     let (mut examined, mut total, mut moved, mut held) = (0, 0, 0, 0);
     for seed in random::seeds(200) {
         let rng = &mut Rng::with_seed(seed);
@@ -33,12 +67,9 @@ fn every_lsp_is_right_after_every_event() {
                 assert_eq!(due, Ok(bench.table.lsp(*slot).state()), "seed {seed}, round {round}: {lsp:?}");
             }
             (moved, held) = (moved + updates.len(), held + bench.table.count(PathState::HeldInvalid));
-            for _ in 0..[1, 1, 1, 2, 12][rng.usize(..5)] {
-                random::change(rng, &mut bench.topology);
-            }
-            (examined, total) = (examined + bench.publish(), total + lsps.len());
+            (examined, total) = (examined + events(&mut bench, rng), total + lsps.len());
         }
     }
     assert!(moved > 1000 && held > 1000, "events matter: {moved} updates, {held} held");
-    assert!(examined < total / 2, "most LSPs are left alone: {examined} of {total} examined");
+    (examined, total)
 }

@@ -134,7 +134,7 @@ fn a_pin_that_arrives_during_the_computation_stops_the_update() {
         if finished {
             bench.table.complete(batch.take().unwrap(), bench.now, |_| ());
         }
-        let (endpoints, list) = (*bench.table.lsp(slot).endpoints(), bench.table.lsp(slot).reported());
+        let (endpoints, list) = (bench.table.lsp(slot).endpoints(), bench.table.lsp(slot).reported());
         let pinned = Report { endpoints, intent: strict(Some(Pin::WhileValid)), list, updatable: true };
         bench.table.report(slot, pinned, false, bench.now);
         batch.into_iter().for_each(|batch| bench.table.complete(batch, bench.now, |_| ()));

@@ -4,6 +4,7 @@
 
 mod auth;
 mod bgp;
+mod cores;
 mod error;
 mod lsps;
 mod metrics;

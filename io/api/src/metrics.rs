@@ -1,6 +1,7 @@
 //! `/metrics`, in the Prometheus text format. No label holds text that a peer or a user chose.
 
 use std::fmt::{self, Debug};
+use std::time::Duration;
 
 use axum::Extension;
 use axum::extract::State;
@@ -21,7 +22,7 @@ use crate::status::Status;
 const QUANTILES: [f64; 5] = [0.5, 0.9, 0.99, 0.999, 1.0];
 const NANOS_PER_SECOND: f64 = 1e9;
 
-type Labels = Vec<(&'static str, String)>;
+pub(crate) type Labels = Vec<(&'static str, String)>;
 
 struct Reading {
     status: Status,
@@ -36,6 +37,7 @@ pub(crate) async fn get(
     let (status, telemetry) = (Status::of(&pce).await?, pce.telemetry().await?);
     let mut registry = Registry::with_prefix("signalbox");
     registry.register_collector(Box::new(Reading { status, telemetry, label_bytes: pce.network().label_bytes() }));
+    registry.register_collector(Box::new(crate::cores::Metrics::of(&pce).await?));
     if let Some(bgp) = bgp {
         registry.register_collector(Box::new(crate::bgp::Metrics(bgp.status())));
     }
@@ -160,6 +162,17 @@ impl Out<'_> {
     ) -> fmt::Result {
         self.family(name, help, MetricType::Counter, series, |out, value| {
             out.encode_counter::<NoLabelSet, _, u64>(value, None)
+        })
+    }
+
+    pub(crate) fn seconds(
+        &mut self,
+        name: &str,
+        help: &str,
+        series: impl IntoIterator<Item = (Labels, Duration)>,
+    ) -> fmt::Result {
+        self.family(name, help, MetricType::Counter, series, |out, time| {
+            out.encode_counter::<NoLabelSet, _, u64>(&time.as_secs_f64(), None)
         })
     }
 

@@ -69,11 +69,13 @@ impl<S: Stream> Driver<S> {
     pub(crate) async fn run(mut self) {
         std::future::poll_fn(|cx| {
             self.mailbox.waker.register(cx.waker());
+            let started = Instant::now();
             self.turn();
+            self.mailbox.busy.add_since(started);
             if self.stopping && !self.shard.has_connections() {
                 return Poll::Ready(());
             }
-            if !(self.mailbox.letters.is_empty() && self.mailbox.ready.is_empty()) {
+            if self.shard.wants_to_scan() || !(self.mailbox.letters.is_empty() && self.mailbox.ready.is_empty()) {
                 cx.waker().wake_by_ref();
             }
             Poll::Pending
@@ -92,6 +94,11 @@ impl<S: Stream> Driver<S> {
         }
         if self.mailbox.stop.load(Ordering::Acquire) && !std::mem::replace(&mut self.stopping, true) {
             self.shard.close_all(Instant::now());
+        }
+        if self.shard.wants_to_scan() {
+            let started = Instant::now();
+            self.shard.scan();
+            self.mailbox.scanning.add_since(started);
         }
         self.flush();
         for _ in 0..READS_PER_TURN {
@@ -116,7 +123,9 @@ impl<S: Stream> Driver<S> {
         let publisher = &self.shared.publisher;
         if publisher.version() > self.shard.version() {
             let event_at = publisher.convergence.first_arrival_after(self.shard.version());
-            self.shard.adopt(publisher.network(), event_at.unwrap_or_else(Instant::now));
+            let started = Instant::now();
+            self.shard.adopt(publisher.network(), event_at.unwrap_or(started));
+            self.mailbox.scanning.add_since(started);
         }
     }
 

@@ -10,6 +10,8 @@ use atomic_waker::AtomicWaker;
 use crossbeam_queue::{ArrayQueue, SegQueue};
 use signalbox_shard::{ConnectionId, Shard, Task};
 
+use crate::load::{ShardLoad, Stopwatch};
+
 /// Connections and API calls that a shard has not taken yet. A sender that finds no room waits.
 const MAX_LETTERS: usize = 1024;
 
@@ -31,6 +33,8 @@ pub(crate) struct Mailbox {
     /// Set once the shard's thread takes no more letters.
     pub closed: AtomicBool,
     pub waker: AtomicWaker,
+    pub busy: Stopwatch,
+    pub scanning: Stopwatch,
 }
 
 /// The waker of one connection's socket.
@@ -50,7 +54,14 @@ impl Mailbox {
             stop: AtomicBool::new(false),
             closed: AtomicBool::new(false),
             waker: AtomicWaker::new(),
+            busy: Stopwatch::default(),
+            scanning: Stopwatch::default(),
         }
+    }
+
+    pub(crate) fn load(&self) -> ShardLoad {
+        let queue_depth = self.letters.len() + self.finished.len() + self.ready.len();
+        ShardLoad { busy: self.busy.total(), scanning: self.scanning.total(), queue_depth }
     }
 
     /// Drops the letter if the shard has stopped.

@@ -16,6 +16,7 @@ use tokio::sync::{Notify, oneshot};
 
 use crate::executor::{self, Io, IoChoice};
 use crate::host;
+use crate::load::{ShardLoad, WorkerLoad};
 use crate::mailbox::{Letter, Mailbox};
 use crate::publisher::Publisher;
 use crate::workers::{Worker, Workers};
@@ -222,6 +223,14 @@ impl Pce {
         self.0.publisher.convergence.add_to(&mut total);
         total.connections_refused += self.0.refused_by_acceptor.load(Ordering::Relaxed);
         Ok(total)
+    }
+
+    pub fn shard_loads(&self) -> Vec<ShardLoad> {
+        self.0.mailboxes.iter().map(|mailbox| mailbox.load()).collect()
+    }
+
+    pub fn worker_loads(&self) -> Vec<WorkerLoad> {
+        self.0.workers.loads().collect()
     }
 
     /// Resolves if a shard or a worker ends. The server cannot go on without it.

@@ -3,7 +3,7 @@
 
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, Ordering, fence};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -13,6 +13,7 @@ use crossbeam_utils::sync::{Parker, Unparker};
 use signalbox_path::Scratch;
 use signalbox_shard::{Latency, Task, Telemetry};
 
+use crate::load::{Stopwatch, WorkerLoad};
 use crate::mailbox::Mailbox;
 use crate::publisher::Publisher;
 
@@ -32,6 +33,9 @@ struct Seat {
     idle: AtomicBool,
     unparker: Unparker,
     telemetry: Mutex<Telemetry>,
+    busy: Stopwatch,
+    tasks: AtomicU64,
+    steals: AtomicU64,
 }
 
 /// One worker's own state.
@@ -53,6 +57,9 @@ impl Workers {
             idle: AtomicBool::new(false),
             unparker: parker.unparker().clone(),
             telemetry: Mutex::default(),
+            busy: Stopwatch::default(),
+            tasks: AtomicU64::new(0),
+            steals: AtomicU64::new(0),
         };
         let seats = parkers.iter().map(seat).map(CachePadded::new).collect();
         (Self { urgent: Injector::new(), seats, stop: AtomicBool::new(false) }, parkers)
@@ -73,6 +80,16 @@ impl Workers {
 
     pub(crate) fn add_to(&self, total: &mut Telemetry) {
         self.seats.iter().for_each(|seat| total.merge(&seat.telemetry()));
+    }
+
+    pub(crate) fn loads(&self) -> impl Iterator<Item = WorkerLoad> {
+        self.seats.iter().map(|seat| WorkerLoad {
+            busy: seat.busy.total(),
+            queue_depth: seat.queue.len(),
+            tasks: seat.tasks.load(Ordering::Relaxed),
+            steals: seat.steals.load(Ordering::Relaxed),
+            searches: seat.telemetry().searches,
+        })
     }
 
     /// All seats, starting with the one on this core.
@@ -118,11 +135,18 @@ impl<'a> Worker<'a> {
                 seat.idle.store(false, Ordering::Relaxed);
                 last_look
             });
-            job.into_iter().for_each(|job| self.work_on(job));
+            if let Some(job) = job {
+                let started = Instant::now();
+                self.work_on(job);
+                seat.busy.add_since(started);
+            }
         }
     }
 
     fn work_on(&mut self, (shard, mut task): Job) {
+        let seat = &self.workers.seats[self.index];
+        seat.tasks.fetch_add(1, Ordering::Relaxed);
+        seat.steals.fetch_add((shard != self.index).into(), Ordering::Relaxed);
         while !task.is_done() && task.version() == self.publisher.version() {
             self.run_until_interrupted(&mut task);
             while let Some(request) = (!task.is_urgent()).then(|| take(&self.workers.urgent)).flatten() {

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::Table;
+use crate::compact::Moment;
 use crate::judge::Proposal;
 use crate::lsp::{Path, Sids, Unconfirmed};
 use crate::queue::{Rank, Urgency};
@@ -77,7 +78,7 @@ impl Table {
     fn send(&mut self, slot: Slot, Proposal { change, then }: Proposal, now: Instant) -> Update {
         let lsp = self.lsp_mut(slot);
         let labels: Labels = then.route.iter().flat_map(|route| route.labels()).collect();
-        let update = Update { slot, change, event_at: lsp.event_at, labels };
+        let update = Update { slot, change, event_at: lsp.event_at.map(Moment::get), labels };
 
         lsp.earlier.remember(&lsp.path);
         let before = Path {

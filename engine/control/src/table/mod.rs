@@ -7,6 +7,7 @@
 mod gate;
 mod orders;
 mod reports;
+mod scan;
 mod schedule;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -20,15 +21,21 @@ pub use self::gate::Update;
 use self::gate::Waiting;
 pub use self::orders::{Order, Refusal};
 pub use self::reports::Report;
+use self::scan::Scan;
+use crate::footprint::Footprint;
 use crate::judge::Standing;
 use crate::lsp::{Hops, Sids};
 use crate::queue::{Queue, Rank};
-use crate::{Intent, Interner, Lsp, Owner, PathState, Policy, Slot};
+use crate::slots::SlotSet;
+use crate::{Intent, Interner, Lsp, Owner, PathState, Policy, Slot, SlotMap};
 
 pub struct Table {
     network: Arc<Network>,
     policy: Policy,
-    lsps: Vec<Option<Lsp>>,
+    lsps: SlotMap<Lsp>,
+    /// One for each slot, made when its LSP last became idle.
+    footprints: Vec<Footprint>,
+    scan: Option<Scan>,
     /// One for each slot. It outlives the LSP, so a result cannot reach the slot's next tenant.
     generations: Vec<u32>,
     free: Vec<Slot>,
@@ -38,8 +45,9 @@ pub struct Table {
     unannounced: FxHashMap<usize, (Arc<Intent>, u64)>,
     at_gate: BTreeMap<(Owner, Rank, Slot), Waiting>,
     timers: BTreeSet<(Instant, Slot)>,
+    timer_of: FxHashMap<Slot, Instant>,
     /// LSPs that are not idle.
-    pending: usize,
+    pending: SlotSet,
     /// Those among them that an event made so.
     behind: usize,
     states: [usize; PathState::ALL.len()],
@@ -50,7 +58,9 @@ impl Table {
         Self {
             network,
             policy,
-            lsps: Vec::new(),
+            lsps: SlotMap::default(),
+            footprints: Vec::new(),
+            scan: None,
             generations: Vec::new(),
             free: Vec::new(),
             intents: Interner::default(),
@@ -58,7 +68,8 @@ impl Table {
             unannounced: FxHashMap::default(),
             at_gate: BTreeMap::new(),
             timers: BTreeSet::new(),
-            pending: 0,
+            timer_of: FxHashMap::default(),
+            pending: SlotSet::default(),
             behind: 0,
             states: [0; PathState::ALL.len()],
         }
@@ -70,17 +81,17 @@ impl Table {
 
     /// `slot` must hold an LSP, here and in every other method that takes one.
     pub fn lsp(&self, slot: Slot) -> &Lsp {
-        self.lsps[slot.index()].as_ref().expect("the slot holds an LSP")
+        self.lsps[slot].as_ref().expect("the slot holds an LSP")
     }
 
     /// How many LSPs wait to be computed or sent.
     pub fn pending(&self) -> usize {
-        self.pending
+        self.pending.len()
     }
 
     /// Whether every LSP that an event touched has been examined and, if need be, updated.
     pub fn is_caught_up(&self) -> bool {
-        self.behind == 0
+        self.behind == 0 && !self.is_scanning()
     }
 
     /// How many LSPs are in `state`.
@@ -89,14 +100,17 @@ impl Table {
     }
 
     fn lsp_mut(&mut self, slot: Slot) -> &mut Lsp {
-        self.lsps[slot.index()].as_mut().expect("the slot holds an LSP")
+        self.lsps[slot].as_mut().expect("the slot holds an LSP")
     }
 
     /// Records how the LSP's list, as it is now in `path`, stands.
     fn set_standing(&mut self, slot: Slot, Standing { state, route, hops, watched }: Standing) {
         let lsp = self.lsp_mut(slot);
         match route {
-            Some(route) => lsp.path.sids = Sids::Checked(route),
+            Some(mut route) => {
+                route.segments.shrink_to_fit();
+                lsp.path.sids = Sids::Checked(route);
+            }
             None => lsp.path.sids = Sids::Unchecked(lsp.path.sids.list()),
         }
         (lsp.path.hops, lsp.watched) = (hops.map(Hops::Known), watched);

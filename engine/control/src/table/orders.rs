@@ -39,7 +39,7 @@ impl Table {
             Order::Recompute if !Change::Recompute.is_allowed_under(lsp.intent.pin()) => return Err(Refusal::Forced),
             Order::Recompute if lsp.torn_down => return Err(Refusal::TornDown),
             Order::Recompute if let Some(what) = lsp.intent.unsupported() => return Err(Refusal::Unsupported(what)),
-            Order::Recompute if lsp.head.zip(lsp.tail).is_none() => return Err(Refusal::UnknownEndpoint),
+            Order::Recompute if lsp.ends().is_none() => return Err(Refusal::UnknownEndpoint),
             Order::Recompute => lsp.recompute_ordered = true,
         }
         lsp.attempts.start_over();

@@ -8,7 +8,9 @@ use signalbox_topology::Snapshot;
 
 use super::Table;
 use crate::attempts::Attempts;
+use crate::compact::{PackedEndpoints, PackedNode};
 use crate::earlier::EarlierPaths;
+use crate::footprint::Footprint;
 use crate::lsp::{Hops, Path, Sids, Work};
 use crate::queue::Urgency;
 use crate::{Endpoints, Intent, Lsp, Owner, PathState, SidList, Slot};
@@ -26,8 +28,8 @@ impl Table {
     pub fn insert(&mut self, owner: Owner, Report { endpoints, intent, list, updatable }: Report) -> Slot {
         let mut lsp = Lsp {
             path: Path { sids: Sids::Unchecked(list), hops: None },
-            head: None,
-            tail: None,
+            head: PackedNode::NONE,
+            tail: PackedNode::NONE,
             intent: self.intents.intern(intent),
             state: PathState::Pending,
             work: Work::Idle,
@@ -38,21 +40,20 @@ impl Table {
             told_no_path: false,
             attempts: Attempts::default(),
             owner,
-            endpoints,
+            endpoints: PackedEndpoints::new(endpoints),
             unconfirmed: None,
             earlier: EarlierPaths::default(),
             event_at: None,
-            wake_at: None,
         };
         lsp.find_ends(self.network.snapshot());
         lsp.pin_anew(&self.network);
 
         let slot = self.free.pop().unwrap_or_else(|| {
-            self.lsps.push(None);
+            self.footprints.push(Footprint::EVERYWHERE);
             self.generations.push(0);
-            Slot(self.lsps.len() as u32 - 1)
+            Slot(self.generations.len() as u32 - 1)
         });
-        self.lsps[slot.index()] = Some(lsp);
+        self.lsps.insert(slot, lsp);
         self.states[PathState::Pending as usize] += 1;
         self.enqueue(slot, Urgency::Suspect);
         slot
@@ -61,21 +62,21 @@ impl Table {
     pub fn remove(&mut self, slot: Slot) {
         self.finish(slot);
         self.states[self.lsp(slot).state as usize] -= 1;
-        self.lsps[slot.index()] = None;
+        self.lsps[slot] = None;
         self.free.push(slot);
     }
 
     /// `acknowledges` says that the report answers the LSP's newest update. A report that brings no news costs no work.
     pub fn report(&mut self, slot: Slot, report: Report, acknowledges: bool, now: Instant) {
         let Report { endpoints, intent, list, updatable } = report;
-        let lsp = self.lsps[slot.index()].as_mut().expect("the slot holds an LSP");
+        let lsp = self.lsps[slot].as_mut().expect("the slot holds an LSP");
         let new_list = lsp.take_list(list, acknowledges, &self.network, now);
-        let new_terms = endpoints != lsp.endpoints || intent != *lsp.intent;
+        let new_terms = endpoints != lsp.endpoints() || intent != *lsp.intent;
         if new_terms {
-            let before = (lsp.head, lsp.tail, lsp.intent.pin().is_some());
+            let before = (lsp.head(), lsp.tail(), lsp.intent.pin().is_some());
             lsp.intent = self.intents.intern(intent);
             lsp.take_endpoints(endpoints, self.network.snapshot());
-            if before != (lsp.head, lsp.tail, lsp.intent.pin().is_some()) {
+            if before != (lsp.head(), lsp.tail(), lsp.intent.pin().is_some()) {
                 lsp.pin_anew(&self.network);
             }
             // Constraints that change with every acknowledgement would otherwise be chased for ever.
@@ -142,16 +143,17 @@ impl Lsp {
     /// Looks both ends up again, and says whether either is now another router. An end that has left the topology is
     /// kept: that is a failure, whereas one that was never there is only missing knowledge.
     pub(super) fn find_ends(&mut self, snapshot: &Snapshot) -> bool {
-        let before = (self.head, self.tail);
-        self.head = snapshot.node_at(self.endpoints.source).or(self.head).or_else(|| self.endpoints.head(snapshot));
-        self.tail = self.endpoints.tail(snapshot).or(self.tail);
-        before != (self.head, self.tail)
+        let (endpoints, before) = (self.endpoints(), (self.head(), self.tail()));
+        let head = snapshot.node_at(endpoints.source).or(before.0).or_else(|| endpoints.head(snapshot));
+        let tail = endpoints.tail(snapshot).or(before.1);
+        (self.head, self.tail) = (PackedNode::new(head), PackedNode::new(tail));
+        before != (head, tail)
     }
 
     fn take_endpoints(&mut self, endpoints: Endpoints, snapshot: &Snapshot) {
-        let before = std::mem::replace(&mut self.endpoints, endpoints);
-        self.head.take_if(|_| before.source != endpoints.source);
-        self.tail.take_if(|_| before.destination != endpoints.destination);
+        let before = std::mem::replace(&mut self.endpoints, PackedEndpoints::new(endpoints)).get();
+        self.head = PackedNode::new(self.head().filter(|_| before.source == endpoints.source));
+        self.tail = PackedNode::new(self.tail().filter(|_| before.destination == endpoints.destination));
         self.find_ends(snapshot);
     }
 

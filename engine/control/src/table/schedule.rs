@@ -3,42 +3,16 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use signalbox_path::Network;
-
 use super::Table;
 use super::gate::Waiting;
 use crate::batch::{Batch, Job};
-use crate::impact::Impact;
+use crate::footprint::Footprint;
 use crate::judge::{Case, Verdict};
 use crate::lsp::Work;
 use crate::queue::{Rank, Urgency};
 use crate::{Owner, Slot};
 
 impl Table {
-    /// Moves on to a newer snapshot, and queues the LSPs that the difference can matter to. Work that has not been
-    /// sent yet starts again. Returns how many LSPs were queued.
-    pub fn adopt(&mut self, network: Arc<Network>, event_at: Instant) -> usize {
-        let old = std::mem::replace(&mut self.network, network.clone());
-        let diff = network.snapshot().diff(old.snapshot());
-        let impact = Impact::new(old.snapshot(), network.snapshot(), &diff);
-        self.unannounced.clear();
-        let mut queued = 0;
-        for slot in (0..self.lsps.len() as u32).map(Slot) {
-            let Some(lsp) = &mut self.lsps[slot.index()] else { continue };
-            let moved = diff.addresses && lsp.find_ends(network.snapshot());
-            let urgency = if moved { Some(Urgency::Suspect) } else { impact.on(lsp) };
-            let urgency = urgency.or((lsp.work != Work::Idle).then_some(Urgency::Background));
-            if let Some(urgency) = urgency {
-                self.behind += usize::from(lsp.event_at.is_none());
-                lsp.event_at.get_or_insert(event_at);
-                lsp.attempts.topology_changed(&self.policy);
-                self.enqueue(slot, urgency);
-                queued += 1;
-            }
-        }
-        queued
-    }
-
     /// Queues the LSPs whose hold-down or retry delay is over.
     pub fn handle_timeout(&mut self, now: Instant) {
         while let Some(&(_, slot)) = self.timers.first().filter(|&&(due, _)| due <= now) {
@@ -49,22 +23,25 @@ impl Table {
 
     /// Takes up to `size` of the most urgent LSPs from the queue.
     pub fn next_batch(&mut self, size: usize) -> Option<Batch> {
-        let mut next = self.queue.pop();
+        let least = if self.is_scanning() { Urgency::Suspect } else { Urgency::Background };
+        let mut next = self.queue.pop(least);
         if next.is_none() {
-            // What is left is from LSPs that were removed while they waited.
-            self.unannounced.clear();
+            if !self.is_scanning() {
+                // What is left is from LSPs that were removed while they waited.
+                self.unannounced.clear();
+            }
             return None;
         }
         for (_, (intent, count)) in self.unannounced.drain() {
             self.network.expect(intent.request(), count);
         }
-        let mut jobs = Vec::with_capacity(size.min(self.pending));
+        let mut jobs = Vec::with_capacity(size.min(self.pending()));
         while let Some((rank, slot)) = next {
             let generation = self.generations[slot.index()];
             let lsp = self.lsp_mut(slot);
             lsp.work = Work::Computing(rank);
             let case = Case {
-                ends: lsp.head.zip(lsp.tail),
+                ends: lsp.ends(),
                 intent: lsp.intent.clone(),
                 list: lsp.path.sids.list(),
                 hops: lsp.path.hops.clone(),
@@ -74,7 +51,7 @@ impl Table {
                 told_no_path: lsp.told_no_path,
             };
             jobs.push(Job { slot, generation, case });
-            next = if jobs.len() < size { self.queue.pop() } else { None };
+            next = if jobs.len() < size { self.queue.pop(least) } else { None };
         }
         let threshold_percent = self.policy.improvement_threshold_percent;
         Some(Batch { network: self.network.clone(), threshold_percent, jobs, verdicts: Vec::new() })
@@ -123,12 +100,12 @@ impl Table {
     /// Has the LSP examined afresh, no less urgently than it was going to be.
     pub(super) fn enqueue(&mut self, slot: Slot, urgency: Urgency) {
         let earlier = self.cancel_work(slot);
-        let lsp = self.lsps[slot.index()].as_mut().expect("the slot holds an LSP");
+        let lsp = self.lsps[slot].as_mut().expect("the slot holds an LSP");
         let rank = Rank::new(if lsp.updatable { urgency } else { Urgency::Background }, &lsp.intent);
         let rank = earlier.map_or(rank, |earlier| rank.min(earlier));
         lsp.work = Work::Queued(rank);
         self.queue.insert(rank, slot);
-        self.pending += 1;
+        self.pending.insert(slot);
         self.unannounced.entry(Arc::as_ptr(&lsp.intent).addr()).or_insert_with(|| (lsp.intent.clone(), 0)).1 += 1;
     }
 
@@ -137,6 +114,7 @@ impl Table {
         self.cancel_work(slot);
         self.set_timer(slot, None);
         self.behind -= usize::from(self.lsp_mut(slot).event_at.take().is_some());
+        self.footprints[slot.index()] = Footprint::of(self.lsp(slot), self.network.snapshot());
     }
 
     /// Makes the LSP idle, and returns the rank that it had.
@@ -150,12 +128,17 @@ impl Table {
             Work::Ready(rank) => drop(self.at_gate.remove(&(owner, rank, slot))),
         }
         self.generations[slot.index()] = self.generations[slot.index()].wrapping_add(1);
-        self.pending -= 1;
+        self.pending.remove(slot);
         work.rank()
     }
 
     fn set_timer(&mut self, slot: Slot, due: Option<Instant>) {
-        if let Some(earlier) = std::mem::replace(&mut self.lsp_mut(slot).wake_at, due) {
+        let earlier = match due {
+            Some(due) => self.timer_of.insert(slot, due),
+            None if self.timers.is_empty() => return,
+            None => self.timer_of.remove(&slot),
+        };
+        if let Some(earlier) = earlier {
             self.timers.remove(&(earlier, slot));
         }
         self.timers.extend(due.map(|due| (due, slot)));
@@ -166,7 +149,7 @@ impl Table {
 mod tests {
     use std::net::Ipv4Addr;
 
-    use signalbox_path::{Limits, Request};
+    use signalbox_path::{Limits, Network, Request};
     use signalbox_topology::{Snapshot, Topology};
 
     use super::*;

@@ -38,6 +38,10 @@ impl Bench {
 
     /// Publishes `self.topology`, and returns how many LSPs that queued.
     pub(crate) fn publish(&mut self) -> usize {
+        self.publish_unscanned() + self.table.scan(usize::MAX)
+    }
+
+    pub(crate) fn publish_unscanned(&mut self) -> usize {
         let network = self.table.network();
         let next = network.succeed(Snapshot::new(&self.topology, network.version() + 1).with_freshness(self.freshness));
         self.table.adopt(Arc::new(next), self.now)
@@ -68,7 +72,7 @@ impl Bench {
 
     pub(crate) fn report(&mut self, slot: Slot, labels: &[Label], acknowledges: bool) {
         let lsp = self.table.lsp(slot);
-        let (endpoints, intent, list) = (*lsp.endpoints(), lsp.intent().clone(), SidList::Labels(labels.into()));
+        let (endpoints, intent, list) = (lsp.endpoints(), lsp.intent().clone(), SidList::Labels(labels.into()));
         self.table.report(slot, Report { endpoints, intent, list, updatable: true }, acknowledges, self.now);
     }
 

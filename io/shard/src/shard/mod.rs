@@ -15,7 +15,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use signalbox_control::{Interner, Owner, PathState, Slot, Table};
+use signalbox_control::{Interner, Owner, PathState, Slot, SlotMap, Table};
 use signalbox_path::Network;
 use signalbox_pcep::Attributes;
 use slab::Slab;
@@ -31,6 +31,8 @@ use crate::{ConnectionId, Settings, Task, Telemetry};
 const BATCH_SIZES: std::ops::RangeInclusive<usize> = 16..=256;
 /// With this many tasks out for each worker, none runs dry while the shard is busy with another's results.
 const TASKS_PER_WORKER: usize = 4;
+/// The part of the table that is scanned between two looks at the sockets.
+const SCAN_SLICE_SLOTS: usize = 16 << 10;
 /// PCEP's timers count whole seconds, so the sessions need not be visited on every tick.
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -47,13 +49,14 @@ pub struct Shard {
     owners: BTreeMap<IpAddr, Owner>,
     sessions_up: usize,
     table: Table,
-    /// Indexed by [`Slot`].
-    tunnels: Vec<Option<Tunnel>>,
+    tunnels: SlotMap<Tunnel>,
     attributes: Interner<Attributes>,
     questions: VecDeque<Question>,
     next_ticket: u64,
     request_tasks_out: usize,
     batches_out: usize,
+    /// The newest snapshot that a batch has come back from.
+    computed_version: u64,
     /// Updates that are queued but not written: all of them, and those that events caused.
     unwritten_updates: usize,
     unwritten_event_updates: usize,
@@ -78,12 +81,13 @@ impl Shard {
             sessions_up: 0,
             converged_version: network.version(),
             table: Table::new(network, settings.policy),
-            tunnels: Vec::new(),
+            tunnels: SlotMap::default(),
             attributes: Interner::default(),
             questions: VecDeque::new(),
             next_ticket: 0,
             request_tasks_out: 0,
             batches_out: 0,
+            computed_version: 0,
             unwritten_updates: 0,
             unwritten_event_updates: 0,
             next_sweep: now,
@@ -101,6 +105,19 @@ impl Shard {
     pub fn adopt(&mut self, network: Arc<Network>, event_at: Instant) {
         self.converged_version();
         self.telemetry.lsps_examined += self.table.adopt(network, event_at) as u64;
+        self.scan();
+    }
+
+    /// Whether the driver should call [`Self::scan`] again. Once the workers have enough to start on, the scan lets
+    /// them have the core until their first results are on the wire.
+    pub fn wants_to_scan(&self) -> bool {
+        let awaits_first = self.batches_out == Self::max_tasks(self.workers) && self.computed_version < self.version();
+        self.table.is_scanning() && !awaits_first
+    }
+
+    /// Looks through a slice of the LSPs for those that the newest snapshot can matter to.
+    pub fn scan(&mut self) {
+        self.telemetry.lsps_examined += self.table.scan(SCAN_SLICE_SLOTS) as u64;
     }
 
     /// The newest version whose updates are all written.
@@ -141,6 +158,7 @@ impl Shard {
             }
             Work::Lsps(batch) => {
                 self.batches_out -= 1;
+                self.computed_version = self.computed_version.max(batch.version());
                 let mut owners = Vec::new();
                 self.table.complete(batch, now, |owner| owners.push(owner));
                 owners.dedup();
@@ -187,15 +205,15 @@ impl Shard {
     }
 
     fn tunnel(&self, slot: Slot) -> &Tunnel {
-        self.tunnels[slot.index()].as_ref().expect("every LSP has a tunnel")
+        self.tunnels[slot].as_ref().expect("every LSP has a tunnel")
     }
 
     fn tunnel_mut(&mut self, slot: Slot) -> &mut Tunnel {
-        self.tunnels[slot.index()].as_mut().expect("every LSP has a tunnel")
+        self.tunnels[slot].as_mut().expect("every LSP has a tunnel")
     }
 
     fn remove_lsp(&mut self, slot: Slot) {
         self.table.remove(slot);
-        self.tunnels[slot.index()] = None;
+        self.tunnels[slot] = None;
     }
 }

@@ -97,13 +97,12 @@ impl Shard {
             attributes: self.attributes.intern(report.attributes),
         };
         self.peer_mut(owner).lsps.insert(tunnel.plsp_id, slot);
-        self.tunnels.resize_with(self.tunnels.len().max(slot.index() + 1), || None);
-        self.tunnels[slot.index()] = Some(tunnel);
+        self.tunnels.insert(slot, tunnel);
         self.decline_if_unsupported(id, slot);
     }
 
     fn refresh(&mut self, id: ConnectionId, slot: Slot, mut report: Report, now: Instant) {
-        let tunnel = self.tunnels[slot.index()].as_mut().expect("every LSP has a tunnel");
+        let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
         // A later report that leaves the SRP out does not turn the LSP into an RSVP-TE one.
         report.srp.get_or_insert(Srp::new(SrpId::NONE, Some(tunnel.setup_type)));
         let acknowledges = tunnel.take_acknowledgement(&report);
@@ -128,7 +127,7 @@ impl Shard {
 
         let (setup_type, lsp) = (report.setup_type(), &report.lsp);
         mapping::keep_for_echo(&mut report.attributes);
-        let tunnel = self.tunnels[slot.index()].as_mut().expect("every LSP has a tunnel");
+        let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
         (tunnel.strict, tunnel.operational, tunnel.created_by_pce) = (lsp.strict_path, lsp.operational, lsp.create);
         tunnel.setup_type = setup_type;
         if *tunnel.attributes != report.attributes {
@@ -139,7 +138,7 @@ impl Shard {
 
     /// The R flag removes one LSP-ID, and the LSP goes with its last.
     fn remove_instance(&mut self, id: ConnectionId, owner: Owner, slot: Slot, report: &Report, now: Instant) {
-        let tunnel = self.tunnels[slot.index()].as_mut().expect("every LSP has a tunnel");
+        let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
         let named = lsp_id(report).filter(|&lsp_id| lsp_id != 0);
         let acknowledges = tunnel.take_acknowledgement(report);
         let list = if let Some(other) = named.filter(|&lsp_id| lsp_id != tunnel.lsp_id) {
@@ -161,7 +160,7 @@ impl Shard {
         };
         let (lsp, updatable) = (self.table.lsp(slot), self.is_updatable(id, slot));
         let report =
-            signalbox_control::Report { endpoints: *lsp.endpoints(), intent: lsp.intent().clone(), list, updatable };
+            signalbox_control::Report { endpoints: lsp.endpoints(), intent: lsp.intent().clone(), list, updatable };
         self.table.report(slot, report, acknowledges, now);
     }
 
@@ -178,7 +177,7 @@ impl Shard {
             (Some(identifiers), _) => {
                 Endpoints { source: identifiers.sender, destination: identifiers.endpoint, session }
             }
-            (None, Some(slot)) => *self.table.lsp(slot).endpoints(),
+            (None, Some(slot)) => self.table.lsp(slot).endpoints(),
             (None, None) => Endpoints { source: session, destination: nowhere, session },
         };
         let intent = mapping::intent(report, endpoints.destination, &connection.terms, &self.settings);
@@ -201,7 +200,7 @@ impl Shard {
 
     /// Handing the delegation back lets the router try a PCE that can serve the LSP.
     fn decline_if_unsupported(&mut self, id: ConnectionId, slot: Slot) {
-        let tunnel = self.tunnels[slot.index()].as_mut().expect("every LSP has a tunnel");
+        let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
         let to_release = &mut self.connections[id.index()].to_release;
         let unwanted = tunnel.delegation == Delegation::Held && self.table.lsp(slot).intent().unsupported().is_some();
         if unwanted && !tunnel.declined {

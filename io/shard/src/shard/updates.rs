@@ -33,7 +33,7 @@ impl Shard {
     /// The only place where a PCUpd is encoded. It takes an [`Update`], which only the gate can make.
     fn send(&mut self, id: ConnectionId, update: Update, now: Instant) {
         let (connection, slot) = (&mut self.connections[id.index()], update.slot());
-        let tunnel = self.tunnels[slot.index()].as_mut().expect("every LSP has a tunnel");
+        let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
         let mut object = pcep::Lsp::delegated(tunnel.plsp_id);
         (object.strict_path, object.create) = (tunnel.strict, tunnel.created_by_pce);
         if update.change() == Change::Release {
