@@ -59,6 +59,13 @@ impl Watched {
         Self { head, tail, request, pin, labels: None, links: Vec::new() }
     }
 
+    /// Starts from a list that the LSP was given on the oracle's topology, and that has since become `labels` without
+    /// leaving its links.
+    pub fn resume(&mut self, oracle: &Oracle, given: &[Label], labels: &[Label]) {
+        self.links = self.forward(oracle, given).map_or(Vec::new(), |path| path.links);
+        self.labels = Some(labels.to_vec());
+    }
+
     /// The links that it may use or, under a pin, the hops that it holds.
     pub fn links(&self) -> &[LinkId] {
         &self.links

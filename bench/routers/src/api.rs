@@ -93,7 +93,7 @@ impl Api {
         Ok(())
     }
 
-    pub(crate) fn wait_until_idle(&self) -> anyhow::Result<()> {
+    pub fn wait_until_idle(&self) -> anyhow::Result<()> {
         let is_idle = |status: Status| status.pending == 0 && status.converged_version == status.topology_version;
         self.wait_for("the PCE to converge", |api| api.status().map(is_idle))
     }

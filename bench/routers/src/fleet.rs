@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::mpsc::{self, TryRecvError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
 use signalbox_topology::NodeId;
@@ -13,6 +13,8 @@ use crate::{Api, Log, PATIENCE, Router};
 
 /// Routers whose IDs are not on loopback connect from here upwards.
 const FIRST_MADE_UP_SOURCE: Ipv4Addr = Ipv4Addr::new(127, 128, 0, 1);
+/// Opening more at once could overflow the listener's backlog, which costs a second.
+const OPENED_AT_ONCE: usize = 128;
 
 pub struct Fleet {
     routers: Vec<Router>,
@@ -65,15 +67,38 @@ impl Fleet {
         self.routers.iter_mut().map(|router| std::mem::take(&mut router.log)).collect()
     }
 
-    /// Returns once these routers have queued the end of their synchronisation.
-    pub fn connect(&mut self, nodes: impl IntoIterator<Item = NodeId>) -> anyhow::Result<()> {
-        let indexes: Vec<_> = nodes.into_iter().map(NodeId::index).collect();
-        for &index in &indexes {
+    /// Empties the logs, and has them keep every byte from now on.
+    pub fn start_recording(&mut self) {
+        for router in &mut self.routers {
+            router.log = Log { recording: Some(Vec::new()), ..Log::default() };
+        }
+    }
+
+    /// Drops every connection. Later ones go to `server`.
+    pub fn move_to(&mut self, server: SocketAddr) {
+        (0..self.routers.len() as u32).for_each(|node| self.disconnect(NodeId(node)));
+        self.server = server;
+    }
+
+    /// Starts to connect these routers, and does not wait for them.
+    pub fn open(&mut self, nodes: &[NodeId]) -> anyhow::Result<()> {
+        for (index, count) in nodes.iter().map(|node| node.index()).zip(1..) {
             let source = self.sources[index];
             self.sockets.open(index, source, self.server).with_context(|| format!("cannot connect from {source}"))?;
             self.routers[index].connected(Instant::now());
             self.wanted[index] = true;
+            if count % OPENED_AT_ONCE == 0 {
+                self.turn(Duration::ZERO)?;
+            }
         }
+        Ok(())
+    }
+
+    /// Returns once these routers have queued the end of their synchronisation.
+    pub fn connect(&mut self, nodes: impl IntoIterator<Item = NodeId>) -> anyhow::Result<()> {
+        let nodes = Vec::from_iter(nodes);
+        self.open(&nodes)?;
+        let indexes: Vec<_> = nodes.into_iter().map(NodeId::index).collect();
         let is_done = |router: &Router| router.is_synchronised() || !router.is_connected();
         self.run_until("the routers to synchronise", |routers| indexes.iter().all(|&index| is_done(&routers[index])))?;
         self.check_sessions()
@@ -91,17 +116,31 @@ impl Fleet {
         self.sockets.set_reading(node.index(), reading);
     }
 
+    /// Waits up to `patience` for any socket, and serves all that are ready. Tells whether any was.
+    pub fn turn(&mut self, patience: Duration) -> anyhow::Result<bool> {
+        self.sockets.turn(&mut self.routers, patience)
+    }
+
     pub fn run_until(&mut self, what: &str, mut done: impl FnMut(&[Router]) -> bool) -> anyhow::Result<()> {
         let deadline = Instant::now() + PATIENCE;
         while !done(&self.routers) {
             let left = deadline.checked_duration_since(Instant::now());
-            self.sockets.turn(&mut self.routers, left.with_context(|| format!("gave up waiting for {what}"))?)?;
+            self.turn(left.with_context(|| format!("gave up waiting for {what}"))?)?;
         }
         Ok(())
     }
 
     /// Runs the routers while another thread does `work`, which may block.
     pub fn run_during<T: Send>(&mut self, work: impl FnOnce() -> anyhow::Result<T> + Send) -> anyhow::Result<T> {
+        self.run_paced(work, |_| Ok(PATIENCE))
+    }
+
+    /// The same, with a call of `pace` before each turn. It says how soon it must be called again.
+    pub fn run_paced<T: Send>(
+        &mut self,
+        work: impl FnOnce() -> anyhow::Result<T> + Send,
+        mut pace: impl FnMut(&mut Self) -> anyhow::Result<Duration>,
+    ) -> anyhow::Result<T> {
         let (waker, (sender, receiver)) = (self.sockets.waker(), mpsc::channel());
         std::thread::scope(|scope| {
             scope.spawn(move || {
@@ -111,7 +150,7 @@ impl Fleet {
             loop {
                 match receiver.try_recv() {
                     Ok(outcome) => return outcome,
-                    Err(TryRecvError::Empty) => self.sockets.turn(&mut self.routers, PATIENCE)?,
+                    Err(TryRecvError::Empty) => _ = pace(self).and_then(|patience| self.turn(patience))?,
                     Err(TryRecvError::Disconnected) => bail!("the work beside the routers panicked"),
                 }
             }

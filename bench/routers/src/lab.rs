@@ -40,6 +40,17 @@ pub enum Part {
     Router(NodeId),
 }
 
+impl Part {
+    /// The topology events that repair it or fail it.
+    pub fn events(self, topology: &Topology, up: bool) -> Value {
+        let link_event = |link: LinkId| json!({"link": topology.links[link.index()].id, "up": up});
+        match self {
+            Self::Link(link, reverse) => std::iter::once(link).chain(reverse).map(link_event).collect(),
+            Self::Router(node) => json!([{"node": topology.nodes[node.index()].name, "up": up}]),
+        }
+    }
+}
+
 impl Lab {
     /// The server at these addresses must have `topology`. Nothing is connected yet.
     pub fn new(topology: Topology, workload: &Workload, pcep: SocketAddr, api: Api) -> anyhow::Result<Self> {
@@ -65,12 +76,7 @@ impl Lab {
     }
 
     pub fn set_up(&mut self, part: Part, up: bool) -> anyhow::Result<Step> {
-        let link_event = |link: LinkId| json!({"link": self.topology.links[link.index()].id, "up": up});
-        let events = match part {
-            Part::Link(link, reverse) => std::iter::once(link).chain(reverse).map(link_event).collect(),
-            Part::Router(node) => json!([{"node": self.topology.nodes[node.index()].name, "up": up}]),
-        };
-        self.apply(&events)
+        self.apply(&part.events(&self.topology, up))
     }
 
     /// Waits for the PCE, and judges all that it has sent since the last step as its answer to an event at `start`.

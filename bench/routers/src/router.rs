@@ -32,6 +32,7 @@ pub struct Router {
     pub log: Log,
 }
 
+#[derive(Clone)]
 pub struct Tunnel {
     tail: NodeId,
     profile: u32,
@@ -49,6 +50,10 @@ pub struct Log {
     pub first_update_at: Option<Instant>,
     pub last_update_at: Option<Instant>,
     pub replies: Vec<(RequestId, Result<Vec<Label>, NoPath>)>,
+    /// When each of the replies was read.
+    pub reply_times: Vec<Instant>,
+    /// Every byte, once the owner has set this to `Some`.
+    pub recording: Option<Vec<u8>>,
     /// Why the session ended, if PCEP ended it.
     pub closed: Option<Closed>,
 }
@@ -108,6 +113,9 @@ impl Router {
     /// Fails on anything that a PCE should never send to a router that keeps to the rules, a PCErr included.
     pub fn receive(&mut self, bytes: &[u8], now: Instant) -> anyhow::Result<()> {
         self.session()?.handle_input(bytes);
+        if let Some(recording) = &mut self.log.recording {
+            recording.extend_from_slice(bytes);
+        }
         while let Some(event) = self.session()?.poll_event(now) {
             match event {
                 Event::Update(update) => self.install(&update, now)?,
@@ -118,6 +126,7 @@ impl Router {
                         Err(no_path) => Err(no_path),
                     };
                     self.log.replies.push((reply.rp.id, path));
+                    self.log.reply_times.push(now);
                 }
                 Event::Error(error) => bail!("the PCE sent an error: {error}"),
                 Event::Refused(error) => bail!("the PCE sent a faulty message: {error}"),

@@ -80,13 +80,14 @@ impl Sockets {
     }
 
     /// Waits up to `patience` for any socket, and serves all that are ready.
-    pub(crate) fn turn(&mut self, routers: &mut [Router], patience: Duration) -> anyhow::Result<()> {
+    pub(crate) fn turn(&mut self, routers: &mut [Router], patience: Duration) -> anyhow::Result<bool> {
         match self.poll.poll(&mut self.events, Some(if self.due.is_empty() { patience } else { Duration::ZERO })) {
-            Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(()),
+            Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(true),
             outcome => outcome?,
         }
         let mut ready = std::mem::take(&mut self.due);
         ready.extend(self.events.iter().map(|event| event.token()).filter(|&it| it != WAKER).map(|token| token.0));
+        let was_busy = !ready.is_empty();
         for index in ready {
             let (Some(line), router) = (&mut self.lines[index], &mut routers[index]) else { continue };
             if !line.serve(router, &mut self.buffer).with_context(|| format!("router {}", router.router_id()))? {
@@ -94,7 +95,7 @@ impl Sockets {
                 router.disconnected();
             }
         }
-        Ok(())
+        Ok(was_busy)
     }
 }
 

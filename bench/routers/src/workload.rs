@@ -49,6 +49,18 @@ impl Workload {
         Self { lsps: (0..if routers.len() < 2 { 0 } else { count }).map(draw).collect() }
     }
 
+    /// Moves every LSP to a random one of `heads`.
+    #[must_use]
+    pub fn with_heads(mut self, heads: &[NodeId], seed: u64) -> Self {
+        // The same stream would tie each LSP's new head to its old one.
+        let mut rng = Rng::with_seed(seed).fork();
+        for lsp in &mut self.lsps {
+            let head = pick(&mut rng, heads);
+            (lsp.head, lsp.tail) = (head, if head == lsp.tail { lsp.head } else { lsp.tail });
+        }
+        self
+    }
+
     /// Pins every fifth LSP, taking the kinds of pin in turn.
     #[must_use]
     pub fn with_pins(mut self) -> Self {

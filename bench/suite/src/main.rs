@@ -1,9 +1,14 @@
 //! Benchmarks that check their own answers. Each subcommand is a module; read `compute/mod.rs` first.
 
 mod compute;
+mod converge;
 mod feed;
+mod latency;
+mod open_loop;
+mod process;
 mod scenario;
 
+use std::ffi::OsString;
 use std::fmt::Display;
 use std::io::{self, Write};
 
@@ -31,11 +36,25 @@ enum Command {
     Compute(compute::Options),
     /// Time the intake of a BGP-LS feed and of one withdrawal, and verify the topology
     Feed(feed::Options),
+    /// Start the server, load it, fail links and routers, and time the updates beside a program that only writes them
+    Converge(converge::Options),
+    /// Print a topology in the native format, with the link attributes that the benchmarks give it
+    Topology {
+        /// A topology file, or isp:N for a generated network of N routers
+        file: String,
+        /// Chooses the link attributes that the topology lacks
+        #[arg(long, value_name = "N", default_value_t = 1)]
+        seed: u64,
+    },
+    #[command(hide = true)]
+    Floor { sessions: usize, threads: usize },
+    #[command(hide = true)]
+    Tethered { program: OsString, arguments: Vec<OsString> },
 }
 
 fn main() -> anyhow::Result<()> {
     let cli = Cli::parse();
-    if cfg!(debug_assertions) {
+    if cfg!(debug_assertions) && !matches!(cli.command, Command::Floor { .. } | Command::Tethered { .. }) {
         eprintln!("warning: this is a debug build, so its times mean little");
     }
     match cli.command {
@@ -49,6 +68,15 @@ fn main() -> anyhow::Result<()> {
             print(&report, cli.json)?;
             ensure!(report.wrong == 0, "{} records are wrong", report.wrong);
         }
+        Command::Converge(options) => {
+            let report = converge::run(&options)?;
+            print(&report, cli.json)?;
+            let (wrong, broken, drops) = (report.verdict.wrong, report.verdict.pins_broken, report.session_drops);
+            ensure!(wrong + broken + drops == 0, "{wrong} LSPs wrong, {broken} pins broken, {drops} sessions dropped");
+        }
+        Command::Topology { file, seed } => scenario::write_native(&scenario::dressed(&file, seed)?, io::stdout())?,
+        Command::Floor { sessions, threads } => converge::write_on_demand(sessions, threads)?,
+        Command::Tethered { program, arguments } => process::exec_tethered(&program, &arguments)?,
     }
     Ok(())
 }

@@ -1,10 +1,12 @@
 //! The network and the LSPs that a benchmark runs on.
 
+use std::io::{BufWriter, Write};
+
 use anyhow::ensure;
 use clap::{Args, value_parser};
 use serde::Serialize;
 use signalbox_routers::{Mix, Workload};
-use signalbox_topology::Topology;
+use signalbox_topology::{NodeId, Topology};
 
 const MAX_LSPS: i64 = 100_000_000;
 
@@ -26,11 +28,33 @@ pub(crate) struct Scenario {
 
 impl Scenario {
     pub(crate) fn build(&self) -> anyhow::Result<(Topology, Workload)> {
-        let mut loaded = signalbox_topology::load(&self.topology)?;
-        loaded.notices.iter().for_each(|notice| eprintln!("note: {notice}"));
-        loaded.topology.dress(self.seed);
-        let workload = Workload::new(&loaded.topology, self.mix, self.lsps as usize, self.seed);
+        let topology = dressed(&self.topology, self.seed)?;
+        let workload = Workload::new(&topology, self.mix, self.lsps as usize, self.seed);
         ensure!(!workload.lsps.is_empty(), "{} has fewer than two routers", self.topology);
-        Ok((loaded.topology, workload))
+        Ok((topology, workload))
     }
+}
+
+/// The topology with the link attributes that it lacks.
+pub(crate) fn dressed(source: &str, seed: u64) -> anyhow::Result<Topology> {
+    let mut loaded = signalbox_topology::load(source)?;
+    loaded.notices.iter().for_each(|notice| eprintln!("note: {notice}"));
+    loaded.topology.dress(seed);
+    Ok(loaded.topology)
+}
+
+pub(crate) fn write_native(topology: &Topology, out: impl Write) -> anyhow::Result<()> {
+    let mut out = BufWriter::new(out);
+    serde_json::to_writer(&mut out, &topology.to_native())?;
+    writeln!(out)?;
+    Ok(out.flush()?)
+}
+
+/// A seeded choice of the routers that have a session, in order.
+pub(crate) fn head_ends(topology: &Topology, sessions: u32, seed: u64) -> anyhow::Result<Vec<NodeId>> {
+    let routers = topology.nodes.len();
+    ensure!(sessions as usize <= routers, "--sessions is {sessions}, but the topology has only {routers} routers");
+    let mut heads = fastrand::Rng::with_seed(seed).choose_multiple((0..routers as u32).map(NodeId), sessions as usize);
+    heads.sort_unstable();
+    Ok(heads)
 }

@@ -1,0 +1,64 @@
+//! The real server, as a process of its own with a temporary folder.
+
+use std::env;
+use std::fs::File;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use anyhow::{Context, ensure};
+use clap::{Args, value_parser};
+use signalbox_routers::Api;
+use signalbox_topology::Topology;
+use tempfile::TempDir;
+
+use super::report::Resident;
+use crate::process::{self, Process};
+use crate::scenario;
+
+#[derive(Args)]
+pub(super) struct Options {
+    /// The server's binary [default: the signalbox beside this program]
+    #[arg(long, value_name = "PATH")]
+    server: Option<PathBuf>,
+    /// How many cores the server uses [default: all]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
+    cores: Option<u16>,
+    /// How the server drives its sockets
+    #[arg(long, default_value = "auto", value_parser = ["auto", "uring", "epoll"])]
+    io: String,
+}
+
+pub(super) struct Server {
+    pub process: Process,
+    pub pcep: SocketAddr,
+    pub api: Api,
+    _folder: TempDir,
+}
+
+impl Server {
+    pub(super) fn start(options: &Options, topology: &Topology) -> anyhow::Result<Self> {
+        let program = options.server.clone().unwrap_or(env::current_exe()?.with_file_name("signalbox"));
+        ensure!(program.is_file(), "there is no {}: build the whole workspace, or give --server", program.display());
+        let folder = tempfile::Builder::new().prefix("signalbox-bench-").tempdir()?;
+        let file = folder.path().join("topology.json");
+        scenario::write_native(topology, File::create(&file)?)?;
+
+        let mut command = Process::command(&program)?;
+        command.args(["serve", "--listen", "127.0.0.1:0", "--api", "127.0.0.1:0", "--io", &options.io]);
+        command.arg("--topology").arg(file).arg("--state-dir").arg(folder.path().join("state"));
+        command.args(options.cores.map(|cores| format!("--cores={cores}")));
+        command.env("SIGNALBOX_LOG", env::var_os("SIGNALBOX_LOG").unwrap_or("error".into()));
+        let mut process = Process::start(&mut command)?;
+        let line = process.read_line().context("the server did not start")?;
+        let address = |key: &str| -> anyhow::Result<SocketAddr> {
+            let value = line.split(' ').find_map(|word| word.strip_prefix(key));
+            Ok(value.with_context(|| format!("the server's first line, {line:?}, lacks {key}"))?.parse()?)
+        };
+        Ok(Self { process, pcep: address("pcep=")?, api: Api::new(address("api=")?), _folder: folder })
+    }
+
+    pub(super) fn resident(&self) -> anyhow::Result<Resident> {
+        let label_bytes = *self.api.metrics()?.get("signalbox_label_bytes").context("no signalbox_label_bytes")?;
+        Ok(Resident { bytes: process::memory_bytes(self.process.id(), "VmRSS")?, label_bytes: label_bytes as u64 })
+    }
+}
