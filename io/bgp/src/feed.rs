@@ -1,6 +1,5 @@
 //! From the updates of all peers to edits of one topology: decides when our view is whole enough to publish.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use signalbox_topology::{Edit, Freshness, Topology};
@@ -9,7 +8,7 @@ use crate::builder::Builder;
 use crate::config::{DampingConfig, FeedConfig};
 use crate::rib::Rib;
 use crate::status::{Intake, Status};
-use crate::wire::{Attribute, Nlri, Notification, Update};
+use crate::wire::{Attribute, Notification, Update};
 
 /// Peers are numbered from 0. It does no I/O and reads no clock.
 pub struct Feed {
@@ -81,16 +80,10 @@ impl Feed {
         let Peer { progress, intake } = &mut self.peers[peer];
         intake.updates += 1;
         update.withdrawn.for_each(|nlri| self.rib.withdraw(peer, nlri));
-        let checked = update.attribute.map(|bytes| bytes.and_then(|bytes| Attribute::decode(bytes).map(|_| bytes)));
+        let checked =
+            update.attribute.map(|bytes| bytes.and_then(|bytes| Attribute::default().read_all(bytes).map(|()| bytes)));
         intake.discarded_attributes += u64::from(matches!(checked, Some(Err(_))));
-        let attribute: Option<Arc<[u8]>> = checked.and_then(Result::ok).map(Into::into);
-        for nlri in update.announced {
-            match Nlri::decode(nlri) {
-                Ok(Some(decoded)) => self.rib.announce(peer, nlri, &decoded, attribute.clone()),
-                Ok(None) => {}
-                Err(_) => intake.discarded_nlri += 1,
-            }
-        }
+        intake.discarded_nlri += self.rib.announce(peer, update.announced, checked.and_then(Result::ok));
         let announced = self.rib.counts(peer).announced;
         if announced > self.config.max_nlri {
             return Err(Notification::TOO_MANY_NLRI);

@@ -1,7 +1,7 @@
 //! Learns the topology over BGP-LS. Internal to Signalbox: its API may change in any release.
 //!
 //! Read `feed.rs` first. Bytes pass through `wire` and `session` into the [`Feed`], which keeps the routes of all peers
-//! in `rib.rs` and has `builder` turn their changes into edits of a topology. None of these does I/O: the [`Speaker`] does,
+//! in `rib` and has `builder` turn their changes into edits of a topology. None of these does I/O: the [`Speaker`] does,
 //! on a thread of its own.
 
 mod builder;

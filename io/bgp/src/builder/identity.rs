@@ -1,9 +1,9 @@
 //! What routers, domains and links are called. Every name here comes from the NLRI alone, so it outlives a restart.
 
-use std::fmt::Write;
+use std::collections::BTreeMap;
+use std::io::Write;
 use std::net::{IpAddr, Ipv4Addr};
 
-use rustc_hash::FxHashMap;
 use signalbox_topology::Domain;
 
 use crate::wire::{Ends, IgpId, LinkDescriptor, Protocol, Scope};
@@ -27,8 +27,8 @@ pub(super) enum Family {
 
 impl Identity {
     /// `None` if the ID has a size that the protocol does not use.
-    pub(super) fn new(scope: Scope, id: IgpId) -> Option<Self> {
-        let family = match (scope.protocol, id.bytes) {
+    pub(super) fn new(protocol: Protocol, instance: u64, id: IgpId) -> Option<Self> {
+        let family = match (protocol, id.bytes) {
             (Protocol::OSPF_V2, 4 | 8) => Family::Ospf,
             (Protocol::OSPF_V3, 4 | 8) => Family::OspfV3,
             (protocol, 6 | 7) if !protocol.is_ospf() => Family::Isis,
@@ -37,7 +37,7 @@ impl Identity {
             }
             _ => return None,
         };
-        Some(Self { family, instance: scope.instance, id: without_zero_circuit(id) })
+        Some(Self { family, instance, id: without_zero_circuit(id) })
     }
 
     pub(super) fn of_address(address: Ipv4Addr) -> Self {
@@ -55,16 +55,16 @@ impl Identity {
 
     /// Such as `isis-0:0000.0000.0001`.
     pub(super) fn text(self) -> String {
-        let mut text = String::with_capacity(24);
-        text.push_str(match self.family {
-            Family::Isis => "isis-",
-            Family::Ospf => "ospf-",
-            Family::OspfV3 => "ospfv3-",
-            Family::Address => "address-",
+        let mut text = Vec::with_capacity(24);
+        text.extend_from_slice(match self.family {
+            Family::Isis => b"isis-",
+            Family::Ospf => b"ospf-",
+            Family::OspfV3 => b"ospfv3-",
+            Family::Address => b"address-",
         });
         _ = write!(text, "{}:", self.instance);
         push_id(&mut text, self.id);
-        text
+        into_string(text)
     }
 }
 
@@ -74,7 +74,7 @@ pub(super) fn without_zero_circuit(id: IgpId) -> IgpId {
 }
 
 #[derive(Default)]
-pub(super) struct Domains(FxHashMap<Option<Scope>, Domain>);
+pub(super) struct Domains(BTreeMap<Option<Scope>, Domain>);
 
 impl Domains {
     /// `None` stands for the links that no IGP routes over.
@@ -92,32 +92,44 @@ impl Domains {
     }
 }
 
+pub(super) fn id_text(id: IgpId) -> String {
+    let mut text = Vec::new();
+    push_id(&mut text, id);
+    into_string(text)
+}
+
 /// Such as `isis-0/2:0000.0000.0001>0000.0000.0002@10.0.0.0-10.0.0.1`.
 pub(super) fn link_id(domain: &Domain, from: IgpId, to: IgpId, link: &LinkDescriptor) -> String {
-    let mut id = String::with_capacity(80);
-    id.push_str(domain.name());
-    id.push(':');
+    let mut id = Vec::with_capacity(80);
+    id.extend_from_slice(domain.name().as_bytes());
+    id.push(b':');
     push_id(&mut id, from);
-    id.push('>');
+    id.push(b'>');
     push_id(&mut id, to);
     push_descriptor(&mut id, link);
-    id
+    into_string(id)
 }
 
 /// Adds the way on from a pseudonode: the LAN, and the far router's interface on it.
-pub(super) fn push_lan(id: &mut String, pseudonode: IgpId, far: &LinkDescriptor) {
-    id.push('~');
-    push_id(id, pseudonode);
-    push_descriptor(id, far);
+pub(super) fn with_lan(id: String, pseudonode: IgpId, far: &LinkDescriptor) -> String {
+    let mut id = id.into_bytes();
+    id.push(b'~');
+    push_id(&mut id, pseudonode);
+    push_descriptor(&mut id, far);
+    into_string(id)
 }
 
-fn push_descriptor(out: &mut String, link: &LinkDescriptor) {
-    push_ends(out, '#', link.identifiers, |out, number| _ = write!(out, "{number}"));
-    push_ends(out, '@', link.ipv4, |out, address| push_dotted(out, address.to_bits()));
-    push_ends(out, '@', link.ipv6, |out, address| _ = write!(out, "{address}"));
+fn into_string(text: Vec<u8>) -> String {
+    String::from_utf8(text).expect("only text and ASCII were written")
 }
 
-fn push_ends<T>(out: &mut String, mark: char, ends: Ends<T>, push: impl Fn(&mut String, T)) {
+fn push_descriptor(out: &mut Vec<u8>, link: &LinkDescriptor) {
+    push_ends(out, b'#', link.identifiers, |out, number| _ = write!(out, "{number}"));
+    push_ends(out, b'@', link.ipv4, |out, address| push_dotted(out, address.to_bits()));
+    push_ends(out, b'@', link.ipv6, |out, address| _ = write!(out, "{address}"));
+}
+
+fn push_ends<T>(out: &mut Vec<u8>, mark: u8, ends: Ends<T>, push: impl Fn(&mut Vec<u8>, T)) {
     if ends.local.is_some() || ends.remote.is_some() {
         out.push(mark);
     }
@@ -125,40 +137,42 @@ fn push_ends<T>(out: &mut String, mark: char, ends: Ends<T>, push: impl Fn(&mut 
         push(out, local);
     }
     if let Some(remote) = ends.remote {
-        out.push('-');
+        out.push(b'-');
         push(out, remote);
     }
 }
 
 // Digits are written by hand: `write!` would take as long as all the rest of a link's intake.
-pub(super) fn push_id(out: &mut String, id: IgpId) {
+fn push_id(out: &mut Vec<u8>, id: IgpId) {
     match id.bytes {
         4 => push_dotted(out, id.value as u32),
         8 => {
             push_dotted(out, (id.value >> 32) as u32);
-            out.push('-');
+            out.push(b'-');
             push_dotted(out, id.value as u32);
         }
         bytes => {
-            for (place, nibble) in (0..2 * bytes).rev().enumerate() {
-                if place > 0 && place % 4 == 0 {
-                    out.push('.');
-                }
-                out.push(char::from(b"0123456789abcdef"[(id.value >> (4 * nibble)) as usize & 0xf] & 0x7f));
+            let digit = |nibble: u8| b"0123456789abcdef"[usize::from(nibble & 0xf)];
+            let octets = id.value.to_be_bytes();
+            let (pairs, odd) = octets[8 - usize::from(bytes)..].as_chunks();
+            for &[high, low] in pairs {
+                out.extend_from_slice(&[digit(high >> 4), digit(high), digit(low >> 4), digit(low), b'.']);
+            }
+            match *odd {
+                [last] => out.extend_from_slice(&[digit(last >> 4), digit(last)]),
+                _ => _ = out.pop(),
             }
         }
     }
 }
 
-fn push_dotted(out: &mut String, address: u32) {
-    for (place, octet) in address.to_be_bytes().into_iter().enumerate() {
-        if place > 0 {
-            out.push('.');
-        }
-        for unit in [100, 10, 1] {
-            if octet >= unit || unit == 1 {
-                out.push(char::from(b'0' + octet / unit % 10));
-            }
-        }
+fn push_dotted(out: &mut Vec<u8>, address: u32) {
+    for octet in address.to_be_bytes() {
+        // Shifting the leading zeros out spares a branch that cannot be predicted.
+        let zeros = usize::from(octet < 100) + usize::from(octet < 10);
+        let text = u32::from_le_bytes([b'0' + octet / 100, b'0' + octet / 10 % 10, b'0' + octet % 10, b'.']);
+        out.extend_from_slice(&(text >> (8 * zeros)).to_le_bytes());
+        out.truncate(out.len() - zeros);
     }
+    out.pop();
 }

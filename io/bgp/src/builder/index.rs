@@ -1,16 +1,18 @@
 //! Which routes describe each router and each bundle of links, and which of those need describing again.
 
-use std::collections::hash_map::Entry;
+use std::collections::{BTreeMap, btree_map, hash_map};
+use std::hash::BuildHasher;
+use std::hint::black_box;
 use std::net::IpAddr;
 
-use rustc_hash::FxHashMap;
+use hashbrown::HashTable;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use signalbox_topology::{LinkId, MAX_LINKS, MAX_NODES, NodeId};
 use smallvec::SmallVec;
 
 use super::identity::Identity;
 use super::{Pass, Queue};
-use crate::rib::{Change, RouteId};
-use crate::wire::{Nlri, Object};
+use crate::rib::{Change, RouteId, Subject, Topic};
 
 pub(super) type VertexId = u32;
 pub(super) type BundleId = u32;
@@ -23,8 +25,10 @@ pub(super) struct Index {
     pub hosts: FxHashMap<IpAddr, SmallVec<[(VertexId, RouteId); 2]>>,
     pub stale_vertices: Queue,
     pub stale_bundles: Queue,
-    vertex_ids: FxHashMap<Identity, VertexId>,
-    bundle_ids: FxHashMap<[VertexId; 2], BundleId>,
+    /// By identity. Without the keys it is small enough to stay in the cache.
+    vertex_ids: HashTable<VertexId>,
+    /// A tree, because sorted changes keep to one end of it.
+    bundle_ids: BTreeMap<[VertexId; 2], BundleId>,
 }
 
 /// A router or a pseudonode in one IGP instance.
@@ -53,22 +57,24 @@ pub(super) struct Bundle {
 impl Index {
     pub(super) fn reserve(&mut self, nodes: usize, links: usize) {
         self.vertices.reserve(nodes);
-        self.vertex_ids.reserve(nodes);
+        self.vertex_ids.reserve(nodes, |&id| hash_of(self.vertices[id as usize].identity));
         self.hosts.reserve(nodes);
         self.bundles.reserve(links / 2);
-        self.bundle_ids.reserve(links / 2);
     }
 
     pub(super) fn file_changes(&mut self, pass: &mut Pass<'_>) {
         let mut shared_hosts = Vec::new();
-        pass.rib.changes().for_each(|(route, nlri, change)| {
-            pass.over_limit += u64::from(self.file(route, &nlri, change, &mut shared_hosts).is_none());
-        });
+        for batch in pass.rib.changes() {
+            self.warm(batch.clone().map(|(_, subject, _)| subject));
+            for (route, subject, change) in batch {
+                pass.over_limit += u64::from(self.file(route, subject, change, &mut shared_hosts).is_none());
+            }
+        }
         // Whether such an address is anycast may have changed for everyone who advertises it.
         shared_hosts.sort_unstable();
         shared_hosts.dedup();
         for host in shared_hosts {
-            let Entry::Occupied(mut entry) = self.hosts.entry(host) else { continue };
+            let hash_map::Entry::Occupied(mut entry) = self.hosts.entry(host) else { continue };
             entry.get_mut().retain(|&mut (_, route)| pass.rib.is_alive(route));
             for &(vertex, _) in entry.get() {
                 self.vertices[vertex as usize].shares_hosts = true;
@@ -80,17 +86,34 @@ impl Index {
         }
     }
 
+    /// Fetches the local routers into the cache. The far end of a link is the local one of the way back.
+    fn warm<'a>(&self, subjects: impl Iterator<Item = &'a Subject>) {
+        let identities = subjects.filter_map(|it| Identity::new(it.protocol, it.instance, it.local));
+        let hashes: SmallVec<[u64; 64]> = identities.map(hash_of).collect();
+        let ids: SmallVec<[VertexId; 64]> =
+            hashes.iter().filter_map(|&hash| self.vertex_ids.find(hash, |_| true).copied()).collect();
+        let vertices = ids.iter().map(|&id| &self.vertices[id as usize]);
+        black_box(vertices.fold(0, |sum, it| sum ^ it.identity.instance ^ it.bundles.len() as u64));
+    }
+
     /// A removed route stays in its list until the list's owner is next described. `None` if there is no room.
-    fn file(&mut self, route: RouteId, nlri: &Nlri, change: Change, shared_hosts: &mut Vec<IpAddr>) -> Option<()> {
+    fn file(
+        &mut self,
+        route: RouteId,
+        subject: &Subject,
+        change: Change,
+        shared_hosts: &mut Vec<IpAddr>,
+    ) -> Option<()> {
         let added = (change == Change::Added).then_some(route);
-        let Some(local) = Identity::new(nlri.scope(), nlri.local.id) else { return Some(()) };
-        match (nlri.object, nlri.host()) {
-            (Object::Node, _) if !local.is_pseudonode() => {
+        let identity = |id| Identity::new(subject.protocol, subject.instance, id);
+        let Some(local) = identity(subject.local) else { return Some(()) };
+        match subject.topic {
+            Topic::Node if !local.is_pseudonode() => {
                 let vertex = self.vertex(local)?;
                 self.vertices[vertex as usize].node_routes.extend(added);
                 self.stale_vertices.push(vertex);
             }
-            (_, Some(host)) if !local.is_pseudonode() => {
+            Topic::Host(host) if !local.is_pseudonode() => {
                 let vertex = self.vertex(local)?;
                 self.vertices[vertex as usize].host_routes.extend(added);
                 self.stale_vertices.push(vertex);
@@ -100,8 +123,8 @@ impl Index {
                     shared_hosts.push(host);
                 }
             }
-            (Object::Link { remote, .. }, _) if nlri.multi_topology == 0 => {
-                let Some(remote) = Identity::new(nlri.scope(), remote.id) else { return Some(()) };
+            Topic::Link(remote) => {
+                let Some(remote) = identity(remote) else { return Some(()) };
                 if local == remote || (local.is_pseudonode() && remote.is_pseudonode()) {
                     return Some(());
                 }
@@ -115,26 +138,32 @@ impl Index {
     }
 
     fn vertex(&mut self, identity: Identity) -> Option<VertexId> {
-        match self.vertex_ids.entry(identity) {
-            Entry::Occupied(known) => Some(*known.get()),
-            Entry::Vacant(_) if self.vertices.len() >= MAX_NODES => None,
-            Entry::Vacant(place) => {
-                let (node_routes, host_routes, bundles) = Default::default();
-                self.vertices.push(Vertex {
-                    identity,
-                    node: None,
-                    is_announced: false,
-                    shares_hosts: false,
-                    node_routes,
-                    host_routes,
-                    bundles,
-                });
-                Some(*place.insert(self.vertices.len() as VertexId - 1))
-            }
-        }
+        self.find(identity).or_else(|| (self.vertices.len() < MAX_NODES).then(|| self.add_vertex(identity)))
+    }
+
+    fn add_vertex(&mut self, identity: Identity) -> VertexId {
+        let (id, (node_routes, host_routes, bundles)) = (self.vertices.len() as VertexId, Default::default());
+        self.vertices.push(Vertex {
+            identity,
+            node: None,
+            is_announced: false,
+            shares_hosts: false,
+            node_routes,
+            host_routes,
+            bundles,
+        });
+        self.vertex_ids.insert_unique(hash_of(identity), id, |&id| hash_of(self.vertices[id as usize].identity));
+        id
     }
 
     fn bundle(&mut self, local: Identity, remote: Identity) -> Option<BundleId> {
+        // Changes are sorted, so the second direction of a new link follows the first.
+        if let Some(last) = self.bundles.last()
+            && let ends = last.ends.map(|vertex| self.vertices[vertex as usize].identity)
+            && (ends == [local, remote] || ends == [remote, local])
+        {
+            return Some(self.bundles.len() as BundleId - 1);
+        }
         let (near, far) = (self.vertex(local)?, self.vertex(remote)?);
         let ends = match (local.is_pseudonode(), remote.is_pseudonode()) {
             (true, _) => [near, near],
@@ -142,9 +171,9 @@ impl Index {
             _ => [near.min(far), near.max(far)],
         };
         let (bundle, is_new) = match self.bundle_ids.entry(ends) {
-            Entry::Occupied(known) => (*known.get(), false),
-            Entry::Vacant(_) if self.bundles.len() >= MAX_LINKS => return None,
-            Entry::Vacant(place) => {
+            btree_map::Entry::Occupied(known) => (*known.get(), false),
+            btree_map::Entry::Vacant(_) if self.bundles.len() >= MAX_LINKS => return None,
+            btree_map::Entry::Vacant(place) => {
                 self.bundles.push(Bundle { ends, routes: SmallVec::new(), links: SmallVec::new() });
                 (*place.insert(self.bundles.len() as BundleId - 1), true)
             }
@@ -159,7 +188,7 @@ impl Index {
     }
 
     pub(super) fn find(&self, identity: Identity) -> Option<VertexId> {
-        self.vertex_ids.get(&identity).copied()
+        self.vertex_ids.find(hash_of(identity), |&id| self.vertices[id as usize].identity == identity).copied()
     }
 
     pub(super) fn queue_bundles_of(&mut self, vertex: VertexId) {
@@ -169,4 +198,8 @@ impl Index {
     pub(super) fn queue_all_bundles(&mut self) {
         (0..self.bundles.len() as BundleId).for_each(|bundle| self.stale_bundles.push(bundle));
     }
+}
+
+fn hash_of(identity: Identity) -> u64 {
+    FxBuildHasher.hash_one(identity)
 }

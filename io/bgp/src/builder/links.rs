@@ -10,7 +10,8 @@ use super::index::{BundleId, Index};
 use super::records::Records;
 use super::routers::Routers;
 use super::{Pass, sids};
-use crate::wire::{AdjacencySid, Attribute, Ends, IgpId, LinkDescriptor, Object, Scope};
+use crate::rib::RouteId;
+use crate::wire::{AdjacencySid, Ends, IgpId, LinkDescriptor, Object, Scope};
 
 /// Between two routers, both directions and all levels counted.
 const MAX_PARALLEL_NLRI: usize = 1024;
@@ -19,9 +20,9 @@ const MAX_LAN_MEMBERS: usize = 64;
 const ISIS_MAX_METRIC: u32 = (1 << 24) - 1;
 
 /// One link NLRI.
-struct Half<'a> {
+struct Half {
     key: Key,
-    attribute: Attribute<'a>,
+    route: RouteId,
 }
 
 /// What is left of the NLRI without the parts that only tell who reported it.
@@ -37,23 +38,29 @@ pub(super) fn refresh(index: &mut Index, routers: &mut Routers, records: &mut Re
     let (rib, mut halves, mut links) = (pass.rib, Vec::new(), Vec::new());
     while let Some(batch) = index.stale_bundles.pop_batch() {
         let bundles = || batch.iter().map(|&bundle| &index.bundles[bundle as usize]);
-        rib.warm(&bundles().flat_map(|bundle| &bundle.routes).copied().collect::<Vec<_>>());
-        let ends = bundles().flat_map(|bundle| bundle.ends).filter_map(|vertex| index.vertices[vertex as usize].node);
-        records.warm(ends);
+        rib.warm(bundles().flat_map(|bundle| &bundle.routes));
+        let ends = bundles().flat_map(|bundle| bundle.ends).map(|vertex| &index.vertices[vertex as usize]);
+        records.warm(
+            ends.filter(|vertex| vertex.is_announced && !vertex.identity.is_pseudonode())
+                .filter_map(|vertex| vertex.node),
+        );
         for bundle in batch {
             let routes = &mut index.bundles[bundle as usize].routes;
             routes.retain(|route| rib.is_alive(*route));
             halves.clear();
             for &route in routes.iter() {
-                if let Some((nlri, attribute)) = rib.decode(route)
-                    && let Object::Link { remote, link } = nlri.object
-                {
-                    let [from, to] = [nlri.local.id, remote.id].map(without_zero_circuit);
-                    halves.push(Half { key: Key { scope: nlri.scope(), from, to, link }, attribute });
-                }
+                rib.with_nlri(route, |nlri| {
+                    let Object::Link { remote, link } = &nlri.object else { return None };
+                    let (from, to) = (without_zero_circuit(nlri.local.id), without_zero_circuit(remote.id));
+                    halves.push(Half { key: Key { scope: nlri.scope(), from, to, link: *link }, route });
+                    Some(())
+                });
             }
             // Two routers may each export the same link, under descriptors of their own.
-            halves.sort_unstable_by_key(|half| (half.key, half.attribute.igp_metric.is_none()));
+            let lacks_metric = |half: &Half| rib.attribute(half.route).igp_metric.is_none();
+            halves.sort_unstable_by(|one, other| {
+                one.key.cmp(&other.key).then_with(|| lacks_metric(one).cmp(&lacks_metric(other)))
+            });
             halves.dedup_by(|later, earlier| later.key == earlier.key);
             match index.bundles[bundle as usize].ends {
                 [one, other] if one == other => mesh(bundle, &halves, index, routers, pass, &mut links),
@@ -66,7 +73,7 @@ pub(super) fn refresh(index: &mut Index, routers: &mut Routers, records: &mut Re
 
 fn pair(
     bundle: BundleId,
-    halves: &[Half<'_>],
+    halves: &[Half],
     index: &mut Index,
     routers: &mut Routers,
     pass: &mut Pass<'_>,
@@ -78,7 +85,7 @@ fn pair(
         return;
     }
     let (first_id, halves) = (index.vertices[ends[0] as usize].identity.id, at_most(MAX_PARALLEL_NLRI, halves, pass));
-    let agrees_with = |half: &Half<'_>, verdict, other: &Half<'_>| {
+    let agrees_with = |half: &Half, verdict, other: &Half| {
         (half.key.scope, half.key.from) == (other.key.scope, other.key.to) && half.key.mirrors(&other.key) == verdict
     };
     let is_paired: SmallVec<[bool; 16]> =
@@ -95,7 +102,7 @@ fn pair(
 
 fn mesh(
     bundle: BundleId,
-    halves: &[Half<'_>],
+    halves: &[Half],
     index: &mut Index,
     routers: &mut Routers,
     pass: &mut Pass<'_>,
@@ -107,7 +114,8 @@ fn mesh(
         let (inward, outward) = halves.split_at(halves.partition_point(|half| half.key.from != pseudonode));
         let mut members = Vec::new();
         for half in at_most(MAX_LAN_MEMBERS, inward, pass) {
-            let vertex = Identity::new(half.key.scope, half.key.from).and_then(|identity| index.find(identity));
+            let vertex = Identity::new(half.key.scope.protocol, half.key.scope.instance, half.key.from)
+                .and_then(|identity| index.find(identity));
             let is_listed = outward.binary_search_by_key(&half.key.from, |back| back.key.to).is_ok();
             members.extend(vertex.and_then(|it| routers.node_of(it, index, pass)).map(|node| (node, half, is_listed)));
         }
@@ -117,7 +125,7 @@ fn mesh(
                 let is_designated = pseudonode.bytes == 8 && pseudonode.value >> 32 == far.key.from.value;
                 let leads_there = |sid: &AdjacencySid| sid.neighbor.map_or(is_designated, |id| id == far.key.from);
                 let mut link = near.link(from, to, far.key.from, leads_there, pass);
-                identity::push_lan(&mut link.id, pseudonode, &far.key.link);
+                link.id = identity::with_lan(link.id, pseudonode, &far.key.link);
                 (link.up, link.remote_addr) = (near_is_listed && far_is_listed, far.key.addresses().local);
                 links.push(link);
             }
@@ -130,7 +138,7 @@ fn at_most<'a, T>(limit: usize, list: &'a [T], pass: &mut Pass<'_>) -> &'a [T] {
     list.get(..limit).unwrap_or(list)
 }
 
-impl Half<'_> {
+impl Half {
     fn link(
         &self,
         from: NodeId,
@@ -139,7 +147,8 @@ impl Half<'_> {
         leads_there: impl Fn(&AdjacencySid) -> bool,
         pass: &mut Pass<'_>,
     ) -> Link {
-        let (Self { key, attribute }, protocol) = (self, self.key.scope.protocol);
+        let (key, protocol) = (&self.key, self.key.scope.protocol);
+        let attribute = pass.rib.attribute(self.route);
         let is_routed = attribute
             .igp_metric
             .is_some_and(|metric| protocol.is_ospf() || (protocol.is_isis() && metric < ISIS_MAX_METRIC));

@@ -111,6 +111,7 @@ impl Records {
         None
     }
 
+    #[inline(always)]
     fn write(
         &mut self,
         known: Option<LinkId>,

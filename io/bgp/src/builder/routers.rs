@@ -66,7 +66,7 @@ impl Routers {
         }
         for batch in stale.chunks(BATCH) {
             let routes = batch.iter().flat_map(|&id| &index.vertices[id as usize].node_routes);
-            pass.rib.warm(&routes.copied().collect::<Vec<_>>());
+            pass.rib.warm(routes);
             for &vertex in batch {
                 if let Some(node) = index.vertices[vertex as usize].node.or_else(|| self.place(vertex, index, pass)) {
                     self.stale.push(node.0);
@@ -78,7 +78,7 @@ impl Routers {
             let vertices =
                 batch.iter().flat_map(|&node| &self.vertices[node as usize]).map(|&id| &index.vertices[id as usize]);
             let routes = vertices.flat_map(|vertex| vertex.node_routes.iter().chain(&vertex.host_routes));
-            pass.rib.warm(&routes.copied().collect::<Vec<_>>());
+            pass.rib.warm(routes);
             batch.into_iter().for_each(|node| any_changed |= self.write(NodeId(node), index, pass));
         }
         if any_changed && !self.withdrawn_at.is_empty() {
@@ -89,7 +89,8 @@ impl Routers {
     /// A vertex has a claim to its host prefixes only while it is announced.
     fn queue_rivals(&mut self, vertex: &Vertex, index: &Index, rib: &Rib) {
         if vertex.shares_hosts {
-            let origins = vertex.host_routes.iter().filter_map(|&route| index.hosts.get(&rib.decode(route)?.0.host()?));
+            let origins =
+                vertex.host_routes.iter().filter_map(|&route| index.hosts.get(&rib.with_nlri(route, Nlri::host)?));
             let rivals = origins.flatten().filter_map(|&(rival, _)| index.vertices[rival as usize].node);
             rivals.for_each(|node| self.stale.push(node.0));
         }
@@ -116,7 +117,7 @@ impl Routers {
         if routes.is_empty() {
             return None;
         }
-        let router_id = routes.iter().filter_map(|&route| router_id(identity, &pass.rib.decode(route)?.1)).min();
+        let router_id = routes.iter().filter_map(|&route| router_id(identity, &pass.rib.attribute(route))).min();
         // Two live routers of one IGP instance are never the same, whatever their router IDs say.
         let is_free = |node: &&NodeId| {
             self.vertices[node.index()].iter().map(|&other| &index.vertices[other as usize]).all(|other| {
@@ -245,16 +246,18 @@ fn describe(id: NodeId, vertices: &[VertexId], index: &Index, pass: &mut Pass<'_
     let rib = pass.rib;
     let vertices = || vertices.iter().map(|&vertex| &index.vertices[vertex as usize]).filter(|it| it.is_announced);
     let shares_hosts = vertices().any(|vertex| vertex.shares_hosts);
-    let mut routes: SmallVec<[(Identity, Nlri, Attribute<'_>); 1]> = SmallVec::new();
+    let mut routes: SmallVec<[_; 2]> = SmallVec::new();
     for vertex in vertices() {
-        let decoded = vertex.node_routes.iter().filter_map(|&route| rib.decode(route));
-        routes.extend(decoded.map(|(nlri, attribute)| (vertex.identity, nlri, attribute)));
+        vertex.node_routes.iter().for_each(|&route| routes.push((&vertex.identity, route)));
     }
-    routes.sort_unstable_by_key(|(_, nlri, _)| (nlri.scope(), nlri.local.id, nlri.local.asn));
+    routes.sort_by_cached_key(|&(_, route)| {
+        rib.with_nlri(route, |nlri| Some((nlri.scope(), nlri.local.id, nlri.local.asn)))
+    });
     let first_id = routes.first()?.0.id;
 
     let mut node = Node::new("");
-    for (identity, _, attribute) in &routes {
+    for &(identity, route) in &routes {
+        let attribute = &rib.attribute(route);
         if node.name.is_empty() {
             node.name = printable(attribute.name.unwrap_or_default());
         }
@@ -273,8 +276,9 @@ fn describe(id: NodeId, vertices: &[VertexId], index: &Index, pass: &mut Pass<'_
     }
 
     let mut node_sids: SmallVec<[_; 2]> = SmallVec::new();
-    for (nlri, attribute) in vertices().flat_map(|vertex| &vertex.host_routes).filter_map(|&route| rib.decode(route)) {
-        let Some((host, claim)) = nlri.host().zip(Claim::new(&nlri, &attribute)) else { continue };
+    for &route in vertices().flat_map(|vertex| &vertex.host_routes) {
+        let read = |nlri: &Nlri| Some((nlri.host()?, nlri.scope(), Claim::new(nlri, &rib.attribute(route))?));
+        let Some((host, scope, claim)) = rib.with_nlri(route, read) else { continue };
         if claim.is_anycast || (shares_hosts && has_rival(id, host, &claim, index, rib)) {
             continue;
         }
@@ -282,7 +286,7 @@ fn describe(id: NodeId, vertices: &[VertexId], index: &Index, pass: &mut Pass<'_
             node.addresses.push(host);
         }
         let sid_index = claim.sid.filter(|_| claim.is_node_sid).and_then(|sid| sids::index_of(sid, &node.srgb));
-        node_sids.extend(sid_index.map(|sid_index| (node.router_id != Some(host), host, sid_index, nlri.scope())));
+        node_sids.extend(sid_index.map(|sid_index| (node.router_id != Some(host), host, sid_index, scope)));
     }
     if let Some(&(_, host, sid_index, _)) = node_sids.iter().min() {
         node.sid_index = Some(sid_index);
@@ -298,7 +302,7 @@ fn describe(id: NodeId, vertices: &[VertexId], index: &Index, pass: &mut Pass<'_
     match node.router_id {
         _ if !node.name.is_empty() => {}
         Some(address) => node.name = address.to_string(),
-        None => identity::push_id(&mut node.name, first_id),
+        None => node.name = identity::id_text(first_id),
     }
     Some(node)
 }
@@ -310,8 +314,7 @@ fn has_rival(id: NodeId, host: IpAddr, claim: &Claim, index: &Index, rib: &Rib) 
     origins
         .map(|&(vertex, route)| (&index.vertices[vertex as usize], route))
         .filter(|(vertex, _)| vertex.is_announced && vertex.node != Some(id))
-        .filter_map(|(_, route)| rib.decode(route))
-        .filter_map(|(nlri, attribute)| Claim::new(&nlri, &attribute))
+        .filter_map(|(_, route)| rib.with_nlri(route, |nlri| Claim::new(nlri, &rib.attribute(route))))
         .any(|rival| rival.sid.is_some() || claim.sid.is_none())
 }
 

@@ -83,12 +83,19 @@ pub struct PrefixSid {
 impl<'a> Attribute<'a> {
     /// One bad TLV spoils the whole attribute, since its absence would say something untrue.
     pub fn decode(bytes: &'a [u8]) -> Result<Self, Malformed> {
-        let (mut attribute, mut rest) = (Self::default(), Reader(bytes));
+        let mut attribute = Self::default();
+        attribute.read_all(bytes)?;
+        Ok(attribute)
+    }
+
+    /// Decodes in place, since moving an attribute costs a good part of decoding it.
+    pub(crate) fn read_all(&mut self, bytes: &'a [u8]) -> Result<(), Malformed> {
+        let mut rest = Reader(bytes);
         while !rest.is_empty() {
             let (tlv, value) = rest.tlv()?;
-            attribute.read(tlv, value)?;
+            self.read(tlv, value)?;
         }
-        Ok(attribute)
+        Ok(())
     }
 
     #[inline]

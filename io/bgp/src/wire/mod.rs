@@ -11,7 +11,6 @@ pub use attribute::{AdjacencySid, Attribute, PrefixSid, Sid};
 pub use message::{Message, Open};
 pub(crate) use message::{write_end_of_rib, write_keepalive};
 pub use nlri::{Ends, IgpId, LinkDescriptor, Nlri, NodeDescriptor, Object, Protocol, Scope};
-pub(crate) use nlri::{LINK, NODE};
 pub use notification::Notification;
 pub use read::Malformed;
 pub use update::{NlriList, Update};

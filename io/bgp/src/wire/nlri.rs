@@ -4,8 +4,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::read::{Malformed, Reader, exactly, number, word};
 
-pub(crate) const NODE: u16 = 1;
-pub(crate) const LINK: u16 = 2;
+const NODE: u16 = 1;
+const LINK: u16 = 2;
 const IPV4_PREFIX: u16 = 3;
 const IPV6_PREFIX: u16 = 4;
 
@@ -60,7 +60,9 @@ pub struct NodeDescriptor {
     pub id: IgpId,
 }
 
+/// Packed, because each route keeps two.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(Rust, packed)]
 pub struct IgpId {
     pub bytes: u8,
     pub value: u64,

@@ -131,3 +131,15 @@ fn a_peer_may_not_exceed_its_limit() {
     assert_eq!(rig.receive(0, &L2.node(1).announcement()), Ok(()));
     assert_eq!(rig.receive(0, &L2.node(3).announcement()), Err(Notification::TOO_MANY_NLRI));
 }
+
+#[test]
+fn routes_outlast_the_reclaiming_of_replaced_attributes() {
+    let mut rig = Rig::fed(&row());
+    rig.join(1, &row());
+    for metric in 1..=200 {
+        rig.announce(1, &[L2.link(1, 2, 1).with(1095, &[0, metric]).with(9999, &[0; 2000])]);
+        assert_eq!(rig.link("R1", "R2").igp, u32::from(metric));
+    }
+    assert!(rig.lose(1) && !rig.announce(0, &row()));
+    assert_eq!(rig.topology, Rig::fed(&row()).topology);
+}

@@ -9,7 +9,7 @@ use std::process::Command;
 
 use signalbox_bgp::wire::*;
 
-use crate::support::{L2, Rig};
+use crate::support::{L2, Rig, reach, tlv, update};
 
 /// The values of tshark's fields under `bgp.ls`, in the order of the message.
 type Fields = BTreeMap<&'static str, Vec<String>>;
@@ -19,7 +19,7 @@ const FIELDS: &str = "nlri_node.protocol_id nlri_node.identifier tlv.autonomous_
     nlri_ospf_route_type tlv.node_name_value tlv.metric_value tlv.te_default_metric_value igp_te_metric.delay_value \
     tlv.shared_risk_link_group_value sr.tlv.capabilities.range_size sr.tlv.capabilities.sid.label \
     sr.tlv.adjacency.sid.flags sr.tlv.adjacency.sid.label sr.tlv.prefix.sid.flags sr.tlv.prefix.sid.index \
-    tlv.application_specific_link_attributes.sabm_length";
+    tlv.application_specific_link_attributes.sabm_length tlv.bgp_router_id.id";
 
 fn files(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
@@ -95,6 +95,15 @@ fn decoded_values_equal_those_of_tshark() {
     assert!(theirs.iter().filter(|fields| !fields.is_empty()).count() >= 60);
 }
 
+#[test]
+#[ignore = "needs tshark and text2pcap"]
+fn the_bgp_router_id_is_the_one_that_tshark_finds() {
+    let nlri = tlv(1, &[&[7, 0, 0, 0, 0, 0, 0, 0, 0], &tlv(256, &tlv(516, &[192, 0, 2, 1]))[..]].concat());
+    assert_eq!(Nlri::decode(&nlri).unwrap().unwrap().local.id, IgpId { bytes: 4, value: 0xc000_0201 });
+    let theirs = tshark_fields([&update(&reach(&nlri))[..]].into_iter());
+    assert_eq!(theirs[0]["tlv.bgp_router_id.id"], ["192.0.2.1"]);
+}
+
 fn our_fields(update: &Update<'_>) -> Fields {
     let mut fields = Fields::new();
     macro_rules! add {
@@ -121,7 +130,10 @@ fn our_fields(update: &Update<'_>) -> Fields {
         for NodeDescriptor { asn, area, id } in nodes {
             add!("tlv.autonomous_system.id", asn);
             add!("tlv.area_id.id", area);
-            add!("tlv.igp_router_id", (id.bytes > 0).then(|| format!("{:01$x}", id.value, usize::from(id.bytes) * 2)));
+            add!(
+                "tlv.igp_router_id",
+                (id.bytes > 0).then(|| format!("{:01$x}", { id.value }, usize::from(id.bytes) * 2))
+            );
         }
     }
     let attribute = Attribute::decode(update.attribute.map_or(&[], Result::unwrap)).unwrap();
