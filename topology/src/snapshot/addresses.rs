@@ -31,9 +31,13 @@ impl Addresses {
             node.router_id.into_iter().for_each(|address| claim(address, 0, id));
             node.addresses.iter().for_each(|&address| claim(address, 1, id));
         }
-        for link in links.iter().filter(|link| link.present) {
+        for (place, link) in links.iter().enumerate().filter(|(_, link)| link.present) {
             link.local_addr.into_iter().for_each(|address| claim(address, 2, link.from.0));
-            link.remote_addr.into_iter().for_each(|address| claim(address, 3, link.to.0));
+            // The way back is mostly next to a link and outranks this claim, which halves what there is to sort.
+            let mut beside = links[place.saturating_sub(1)..].iter().take(3);
+            if !beside.any(|other| other.present && other.local_addr == link.remote_addr) {
+                link.remote_addr.into_iter().for_each(|address| claim(address, 3, link.to.0));
+            }
         }
         let (v4, v4_owners) = sole_owners(v4, |claim| ((claim >> 32) as u32, claim as u32));
         let (v6, v6_owners) = sole_owners(v6, |claim| claim);

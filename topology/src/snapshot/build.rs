@@ -11,7 +11,10 @@ use super::addresses::Addresses;
 use super::columns::{
     ArchivedStateColumns, LinkColumns, NONE, NameColumns, NodeColumns, RegionColumns, Rows, StateColumns,
 };
-use crate::{Label, Link, LinkId, Node, Topology};
+use crate::{Label, Link, LinkId, Node, NodeId, Topology};
+
+/// Enough for most link ids. Measuring them would take another pass over the links.
+const ID_ROOM_BYTES: usize = 80;
 
 pub(super) fn graph(Topology { nodes, links }: &Topology) -> Graph {
     Graph::new(
@@ -21,15 +24,16 @@ pub(super) fn graph(Topology { nodes, links }: &Topology) -> Graph {
 }
 
 pub(super) fn state(Topology { nodes, links }: &Topology) -> StateColumns {
-    let states: Vec<_> = links.iter().map(|link| LinkState::of(link, nodes)).collect();
-    StateColumns {
-        usable: states.iter().map(|state| state.usable).collect(),
-        igp: states.iter().map(|state| state.igp).collect(),
-        te: states.iter().map(|state| state.te).collect(),
-        delay_us: states.iter().map(|state| state.delay_us).collect(),
-        bandwidth_bps: states.iter().map(|state| state.bandwidth_bps).collect(),
-        admin_groups: states.iter().map(|state| state.admin_groups).collect(),
-    }
+    let works: Vec<_> = nodes.iter().map(is_working).collect();
+    // Records are large, so each pass over them counts.
+    let states = links.iter().map(|link| LinkState::of(link, |node| works[node.index()]));
+    let (usable, igp, te, delay_us, bandwidth_bps, admin_groups) =
+        states.map(|it| (it.usable, it.igp, it.te, it.delay_us, it.bandwidth_bps, it.admin_groups)).collect();
+    StateColumns { usable, igp, te, delay_us, bandwidth_bps, admin_groups }
+}
+
+fn is_working(node: &Node) -> bool {
+    node.present && node.up
 }
 
 /// Writes some links anew in a copy of the state that nobody reads yet.
@@ -39,7 +43,7 @@ pub(super) fn patch_state(state: Seal<'_, ArchivedStateColumns>, topology: &Topo
     }
     munge!(let ArchivedStateColumns { mut usable, mut igp, mut te, mut delay_us, mut bandwidth_bps, mut admin_groups } = state);
     for &link in links {
-        let new = LinkState::of(&topology.links[link.index()], &topology.nodes);
+        let new = LinkState::of(&topology.links[link.index()], |node| is_working(&topology.nodes[node.index()]));
         set(&mut usable, link, new.usable);
         set(&mut igp, link, new.igp);
         set(&mut te, link, new.te);
@@ -59,10 +63,9 @@ struct LinkState {
 }
 
 impl LinkState {
-    fn of(link: &Link, nodes: &[Node]) -> Self {
-        let ends_work = [link.from, link.to].iter().map(|end| &nodes[end.index()]).all(|node| node.present && node.up);
+    fn of(link: &Link, works: impl Fn(NodeId) -> bool) -> Self {
         Self {
-            usable: link.present && link.up && ends_work,
+            usable: link.present && link.up && works(link.from) && works(link.to),
             igp: link.igp,
             te: link.te.unwrap_or(link.igp),
             delay_us: link.delay_us.unwrap_or(NONE),
@@ -74,10 +77,10 @@ impl LinkState {
 
 pub(super) fn names(topology: &Topology, regions: Option<RegionColumns>) -> NameColumns {
     let sid_owners = sid_owners(&topology.nodes);
-    let adjacency_sids = adjacency_sids(topology);
+    let (links, adjacency_sids) = link_columns(topology);
     NameColumns {
         nodes: node_columns(&topology.nodes, &sid_owners),
-        links: link_columns(&topology.links, &adjacency_sids),
+        links,
         adjacency_sids,
         sid_owners,
         addresses: Addresses::of(topology),
@@ -90,23 +93,30 @@ fn node_columns(nodes: &[Node], sid_owners: &[u32]) -> NodeColumns {
         node.sid_index.filter(|&index| sid_owners.get(index as usize) == Some(&id)).unwrap_or(NONE)
     };
     NodeColumns {
-        name: Rows::from_texts(nodes.iter().map(|node| node.name.as_str())),
+        name: Rows::from_rows(nodes.iter().map(|node| node.name.bytes())),
         sid_index: nodes.iter().zip(0..).map(owned_index).collect(),
         srgb: Rows::from_rows(nodes.iter().map(|node| node.srgb.iter().map(|range| [range.first.0, range.last.0]))),
         msd: nodes.iter().map(|node| node.msd.unwrap_or(0)).collect(),
     }
 }
 
-fn link_columns(links: &[Link], adjacency_sids: &Rows<[u32; 3]>) -> LinkColumns {
+/// With the adjacency SIDs of each node.
+fn link_columns(Topology { nodes, links }: &Topology) -> (LinkColumns, Rows<[u32; 3]>) {
+    let mut ids = Rows::with_capacity(links.len(), ID_ROOM_BYTES * links.len());
+    let (mut msd, mut sids) = (Vec::with_capacity(links.len()), Vec::with_capacity(2 * links.len()));
+    for (link, id) in links.iter().zip(0..) {
+        ids.push(link.id.as_bytes());
+        msd.push(link.msd.unwrap_or(0));
+        if link.present {
+            sids.extend(link.adj_sids.iter().map(|sid| (link.from.0, [sid.label.0, id, sid.protected.into()])));
+        }
+    }
+    let sids = adjacency_sids(nodes, &sids);
     let mut labels = vec![[NONE; 2]; links.len()];
-    for &[label, link, protected] in adjacency_sids.items().iter().rev() {
+    for &[label, link, protected] in sids.items().iter().rev() {
         labels[link as usize][protected as usize] = label;
     }
-    LinkColumns {
-        id: Rows::from_texts(links.iter().map(|link| link.id.as_str())),
-        labels,
-        msd: links.iter().map(|link| link.msd.unwrap_or(0)).collect(),
-    }
+    (LinkColumns { id: ids, labels, msd }, sids)
 }
 
 fn sid_owners(nodes: &[Node]) -> Vec<u32> {
@@ -120,11 +130,7 @@ fn sid_owners(nodes: &[Node]) -> Vec<u32> {
     (0..count).map(sole_owner).collect()
 }
 
-fn adjacency_sids(Topology { nodes, links }: &Topology) -> Rows<[u32; 3]> {
-    let mut sids = Vec::with_capacity(2 * links.len());
-    for (link, id) in links.iter().zip(0..).filter(|(link, _)| link.present) {
-        sids.extend(link.adj_sids.iter().map(|sid| (link.from.0, [sid.label.0, id, sid.protected.into()])));
-    }
+fn adjacency_sids(nodes: &[Node], sids: &[(u32, [u32; 3])]) -> Rows<[u32; 3]> {
     let in_srgb =
         |node: usize, label| nodes[node].srgb.iter().any(|range| (range.first..=range.last).contains(&Label(label)));
     let sids = Rows::grouped(nodes.len(), sids.iter().map(|&(node, sid)| (node as usize, sid)));

@@ -119,6 +119,17 @@ pub(super) struct Rows<T> {
 }
 
 impl<T: Copy + Default> Rows<T> {
+    pub(super) fn with_capacity(rows: usize, items: usize) -> Self {
+        let mut starts = Vec::with_capacity(rows + 1);
+        starts.push(0);
+        Self { starts, items: Vec::with_capacity(items) }
+    }
+
+    pub(super) fn push(&mut self, row: &[T]) {
+        self.items.extend_from_slice(row);
+        self.starts.push(self.items.len() as u32);
+    }
+
     pub(super) fn row(&self, row: usize) -> &[T] {
         &self.items[self.starts[row] as usize..self.starts[row + 1] as usize]
     }
@@ -174,17 +185,6 @@ impl<T: Copy + Default> Rows<T> {
             items[next[row] as usize] = item;
             next[row] += 1;
         }
-        Self { starts, items }
-    }
-}
-
-impl Rows<u8> {
-    pub(super) fn from_texts<'a>(texts: impl Iterator<Item = &'a str> + Clone) -> Self {
-        let (mut starts, mut items) = (vec![0], Vec::with_capacity(texts.clone().map(str::len).sum()));
-        starts.extend(texts.map(|text| {
-            items.extend_from_slice(text.as_bytes());
-            items.len() as u32
-        }));
         Self { starts, items }
     }
 }
