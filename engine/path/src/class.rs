@@ -12,6 +12,8 @@ pub(crate) struct Class {
     pub min_bandwidth_bps: u64,
     pub needs_delay: bool,
     pub needs_sid: Option<SidKind>,
+    /// Added to the weight of every link. Only the exact search sets it.
+    pub toll: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,6 +31,7 @@ impl Class {
         min_bandwidth_bps: 0,
         needs_delay: false,
         needs_sid: None,
+        toll: 0,
     };
 
     #[inline]
@@ -48,18 +51,19 @@ impl Class {
             needs_delay: !census.all_have_delay
                 && (request.metric == Metric::Delay || request.bounds.get(Metric::Delay).is_some()),
             needs_sid: needs_sid.filter(|&kind| !census.all_have_sid[kind as usize]),
+            toll: 0,
         }
     }
 
     /// What `link` costs, or `None` if the class may not use it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn weight(&self, snapshot: &Snapshot, link: LinkId) -> Option<u32> {
         let admitted = snapshot.is_usable(link)
             && (self.affinities == Affinities::default() || self.affinities.admit(snapshot.admin_groups(link)))
             && (self.min_bandwidth_bps == 0 || snapshot.bandwidth_bps(link) >= self.min_bandwidth_bps)
             && (!self.needs_delay || snapshot.delay_us(link).is_some())
             && self.needs_sid.is_none_or(|kind| kind.is_on(snapshot, link));
-        if admitted { self.metric.of(snapshot, link) } else { None }
+        if admitted { self.metric.of(snapshot, link).map(|weight| weight + self.toll) } else { None }
     }
 
     /// The same for a link beneath a node SID, which the router at its start must be able to forward.

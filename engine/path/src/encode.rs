@@ -1,28 +1,18 @@
 //! Writes a path of links as a short SID list.
 
-use signalbox_topology::{LinkId, NodeId};
+use signalbox_topology::LinkId;
 use smallvec::SmallVec;
 
 use crate::igp::Leg;
 use crate::query::Query;
+use crate::stop::Stop;
 use crate::{Fault, Route, Segment};
 
-/// A router on the path, with what it takes to get there along the path.
-#[derive(Clone, Copy)]
-struct Stop {
-    node: NodeId,
-    igp: u64,
-    cost: u64,
-}
-
-type Stops = SmallVec<[Stop; 32]>;
-
 impl Query<'_, '_> {
-    /// A loose list that costs what the cheapest path `links` costs, each segment reaching as far as it can. The tail's
+    /// A loose list that costs what the cheapest path costs, each segment reaching as far as it can. The tail's
     /// node SID alone has been tried.
-    pub(crate) fn encode_loosely(&mut self, links: &[LinkId]) -> Option<Route> {
-        let stops = self.stops(links).ok()?;
-        let last = links.len();
+    pub(crate) fn encode_loosely(&mut self, stops: &[Stop]) -> Option<Route> {
+        let last = stops.len() - 1;
         let mut route = Route { cost: stops[last].cost, ..Route::default() };
         let mut start = 0;
         while start < last {
@@ -30,9 +20,9 @@ impl Query<'_, '_> {
                 return None;
             }
             let (segment, end) = self
-                .longest_node_segment(&stops, start)
-                .or_else(|| Some((self.adjacency_segment(links[start])?, start + 1)))
-                .or_else(|| Some((self.cheap_node_segment(stops[start], stops[start + 1], None)?, start + 1)))?;
+                .longest_node_segment(stops, start)
+                .or_else(|| Some((self.adjacency_segment(stops[start + 1])?, start + 1)))
+                .or_else(|| Some((self.cheap_node_segment(stops[start], stops[start + 1], false)?, start + 1)))?;
             route.segments.push(segment);
             start = end;
         }
@@ -46,42 +36,41 @@ impl Query<'_, '_> {
         if start + 2 > last {
             return None;
         }
-        if start > 0
-            && let Some(segment) = self.cheap_node_segment(from, stops[last], None)
-        {
-            return Some((segment, last));
+        // Every start of a shortest path is one too, so the IGP follows the path up to some stop and no further. Most
+        // segments are short or the last, so that stop is looked for at the tail, and then in growing strides.
+        let mut follows = |to: &Stop| self.igp.leg(from.node, to.node).is_some_and(|leg| leg.igp == to.igp - from.igp);
+        let (mut reach, mut stride) = (if start > 0 && follows(&stops[last]) { last } else { start + 1 }, 1);
+        while reach + stride < last && follows(&stops[reach + stride]) {
+            reach += stride;
+            stride *= 2;
         }
-        // Every start of a shortest path is one too, so the IGP follows the path up to some stop and no further.
-        let candidates = &stops[start + 2..last];
-        let followed = candidates
-            .partition_point(|to| self.igp.leg(from.node, to.node).is_some_and(|leg| leg.igp == to.igp - from.igp));
-        (start + 2..start + 2 + followed)
-            .rev()
-            .find_map(|end| Some((self.cheap_node_segment(from, stops[end], Some(stops[end].igp - from.igp))?, end)))
+        if reach < last {
+            reach += stops[reach + 1..last.min(reach + stride)].partition_point(follows);
+        }
+        (start + 2..=reach).rev().find_map(|end| Some((self.cheap_node_segment(from, stops[end], true)?, end)))
     }
 
-    /// The node SID between two stops, if none of its branches costs more than the path does.
+    /// The node SID between two stops, if none of its branches costs more than the path does. `followed` says that the
+    /// path is one of them.
     #[inline]
-    fn cheap_node_segment(&mut self, from: Stop, to: Stop, igp: Option<u64>) -> Option<Segment> {
+    fn cheap_node_segment(&mut self, from: Stop, to: Stop, followed: bool) -> Option<Segment> {
         let label = self.snapshot.node_label(from.node, to.node).filter(|_| from.node != to.node)?;
-        let leg = match igp.filter(|_| !self.snapshot.has_regions()) {
-            Some(igp) => Leg { from: from.node, to: to.node, igp },
-            None => self.igp.leg(from.node, to.node)?,
+        let followed = followed && !self.snapshot.has_regions();
+        let leg = match followed {
+            true => Leg { from: from.node, to: to.node, igp: to.igp - from.igp },
+            false => self.igp.leg(from.node, to.node)?,
         };
-        let cost = self.node_stretch(leg)?.costs.get(self.request.metric);
-        (cost == to.cost - from.cost).then(|| Segment::node(label, leg.igp, to.node))
+        let is_the_path = followed && self.network.census.all_have_srgb && self.igp.has_one_path(leg) == Some(true);
+        let is_cheap = is_the_path || self.node_stretch(leg)?.costs.get(self.request.metric) == to.cost - from.cost;
+        is_cheap.then(|| Segment::node(label, leg.igp, to.node))
     }
 
-    /// A list that takes exactly these links: adjacency SIDs if they fit, and otherwise the fewest SIDs that can.
-    pub(crate) fn encode_exactly(&mut self, links: &[LinkId]) -> Result<Route, Fault> {
-        let stops = self.stops(links)?;
-        let cost = stops[links.len()].cost;
-        let adjacencies = links.iter().map(|&link| self.adjacency_segment(link).ok_or(Fault::NoSid(link)));
-        let strict =
-            adjacencies.collect::<Result<_, _>>().and_then(|segments| self.within_limits(Route { cost, segments }));
-        match strict {
+    /// A list that takes exactly this path: adjacency SIDs if they fit, and otherwise the fewest SIDs that can.
+    pub(crate) fn encode_exactly(&mut self, stops: &[Stop]) -> Result<Route, Fault> {
+        let cost = stops[stops.len() - 1].cost;
+        match self.adjacency_segments(&stops[1..]).and_then(|segments| self.within_limits(Route { cost, segments })) {
             Err(Fault::NoSid(_) | Fault::TooDeep) if self.request.allows_node_sids() => {
-                let segments = self.fewest_segments(links, &stops)?;
+                let segments = self.fewest_segments(stops)?;
                 self.within_limits(Route { cost, segments })
             }
             other => other,
@@ -89,24 +78,24 @@ impl Query<'_, '_> {
     }
 
     /// Reaching furthest each time is not enough here, as routers may lack a node SID or differ in their SRGB.
-    fn fewest_segments(&mut self, links: &[LinkId], stops: &[Stop]) -> Result<SmallVec<[Segment; 4]>, Fault> {
+    fn fewest_segments(&mut self, stops: &[Stop]) -> Result<SmallVec<[Segment; 4]>, Fault> {
         // For each stop: how many segments reach it, and the last of them with its start.
-        let mut best: Vec<Option<(usize, usize, Segment)>> = vec![None; stops.len()];
-        let mut reach = 0;
-        for start in 0..links.len() {
+        let mut best: SmallVec<[Option<(usize, usize, Segment)>; 32]> = smallvec::smallvec![None; stops.len()];
+        let (last, mut reach) = (stops.len() - 1, 0);
+        for start in 0..last {
             let Some(used) = (if start == 0 { Some(0) } else { best[start].map(|(used, ..)| used) }) else { continue };
             // Every part of an only shortest path is one too, so the reach never shrinks.
             reach = reach.max(start);
             let graph = self.snapshot.igp_graph();
             let leg = |end: usize| Leg {
-                from: graph.ends(links[start]).0,
-                to: graph.ends(links[end - 1]).1,
+                from: graph.ends(stops[start + 1].link).0,
+                to: graph.ends(stops[end].link).1,
                 igp: stops[end].igp - stops[start].igp,
             };
-            while reach < links.len() && self.is_only_way(leg(reach + 1), links[reach]) {
+            while reach < last && self.is_only_way(leg(reach + 1), stops[reach + 1].link) {
                 reach += 1;
             }
-            let adjacency = self.adjacency_segment(links[start]).map(|segment| (start + 1, segment));
+            let adjacency = self.adjacency_segment(stops[start + 1]).map(|segment| (start + 1, segment));
             let nodes = (start + 1..=reach).filter_map(|end| {
                 let label = self.snapshot.node_label(stops[start].node, stops[end].node)?;
                 let is_taken = self.igp.is_taken(stops[start].node, stops[end].node, leg(end));
@@ -120,10 +109,10 @@ impl Query<'_, '_> {
             }
         }
 
-        let (mut segments, mut end) = (SmallVec::new(), links.len());
+        let (mut segments, mut end) = (SmallVec::new(), last);
         while end > 0 {
             let furthest = || best.iter().rposition(Option::is_some).unwrap_or(0);
-            let (_, start, segment) = best[end].ok_or_else(|| Fault::NoSid(links[furthest()]))?;
+            let (_, start, segment) = best[end].ok_or_else(|| Fault::NoSid(stops[furthest() + 1].link))?;
             segments.push(segment);
             end = start;
         }
@@ -131,24 +120,38 @@ impl Query<'_, '_> {
         Ok(segments)
     }
 
-    /// Whether `leg` is a set of shortest paths that all end in `link`.
-    fn is_only_way(&mut self, Leg { from, to, igp }: Leg, link: LinkId) -> bool {
+    /// Whether `leg`, which is the only shortest path up to its last `link`, is the only one with it too.
+    fn is_only_way(&mut self, leg @ Leg { from, to, igp }: Leg, link: LinkId) -> bool {
         let mut others = self.snapshot.igp_graph().incoming(to).filter(|&(other, _)| other != link);
         self.class.weight_beneath_node_sid(self.snapshot, link).is_some()
             && self.igp.distance(from, to) == Some(igp)
-            && !others.any(|(other, _)| self.igp.ends_shortest_path(from, other, igp))
+            && self
+                .igp
+                .has_one_path(leg)
+                .unwrap_or_else(|| !others.any(|(other, _)| self.igp.ends_shortest_path(from, other, igp)))
     }
 
     #[inline]
-    fn adjacency_segment(&self, link: LinkId) -> Option<Segment> {
-        let label = self.request.protection.pick(self.snapshot, link)?;
-        Some(Segment::adjacency(label, link, self.snapshot.ends(link).1))
+    fn adjacency_segment(&self, to: Stop) -> Option<Segment> {
+        Some(Segment::adjacency(self.request.protection.pick(self.snapshot, to.link)?, to.link, to.node))
     }
 
     #[inline]
-    fn stops(&self, links: &[LinkId]) -> Result<Stops, Fault> {
-        let mut stop = Stop { node: self.head, igp: 0, cost: 0 };
-        let mut stops = Stops::new();
+    fn adjacency_segments(&self, stops: &[Stop]) -> Result<SmallVec<[Segment; 4]>, Fault> {
+        if stops.len() > self.msd.into() {
+            return Err(Fault::TooDeep);
+        }
+        let mut segments = SmallVec::with_capacity(stops.len());
+        for &stop in stops {
+            segments.push(self.adjacency_segment(stop).ok_or(Fault::NoSid(stop.link))?);
+        }
+        Ok(segments)
+    }
+
+    /// Sets `stops` to the path over `links`, if the request admits it.
+    pub(crate) fn stops_along(&self, links: &[LinkId], stops: &mut Vec<Stop>) -> Result<(), Fault> {
+        let mut stop = Stop::head(self.head);
+        stops.clear();
         stops.push(stop);
         for &link in links {
             let (from, to) = self.snapshot.ends(link);
@@ -159,14 +162,10 @@ impl Query<'_, '_> {
                 return Err(Fault::NoTransit(from));
             }
             let weight = self.class.weight(self.snapshot, link).ok_or(Fault::Link(link))?;
-            stop = Stop {
-                node: to,
-                igp: stop.igp + u64::from(self.snapshot.igp(link)),
-                cost: stop.cost + u64::from(weight),
-            };
+            stop = stop.then(link, to, self.snapshot.igp(link), weight.into());
             stops.push(stop);
         }
-        if stop.node == self.tail && !links.is_empty() { Ok(stops) } else { Err(Fault::WrongEnd(stop.node)) }
+        if stop.node == self.tail && !links.is_empty() { Ok(()) } else { Err(Fault::WrongEnd(stop.node)) }
     }
 
     /// Holds a list whose segments are each valid against the limits on the whole.

@@ -7,9 +7,10 @@ use signalbox_topology::{LinkId, NodeId, Seats};
 
 use crate::Network;
 use crate::class::Class;
-use crate::index::Distances;
+use crate::index::{Distances, Ties};
 use crate::search::node_map::NodeMap;
 use crate::search::tree::{Direction, Tree};
+use crate::stop::Stop;
 
 /// One thread keeps at most this many distances in trees, for use while the IGP has no labels.
 const MAX_TREE_ENTRIES: usize = 4 << 20;
@@ -17,6 +18,7 @@ const MAX_TREE_ENTRIES: usize = 4 << 20;
 pub(crate) struct Igp<'a> {
     network: &'a Network,
     labels: Option<&'a dyn Distances>,
+    ties: Option<&'a dyn Ties>,
     trees: FxHashMap<NodeId, Tree>,
     /// How many trees have been grown.
     pub trees_grown: u64,
@@ -34,14 +36,15 @@ pub(crate) struct Leg {
 #[derive(Default)]
 pub(crate) struct IgpScratch {
     seen: NodeMap<()>,
+    stops: Vec<Stop>,
     stack: Vec<(NodeId, u64)>,
-    /// Links, each after the distance to its start.
+    /// Links, each after a distance that orders them.
     branches: Vec<(u64, LinkId)>,
 }
 
 impl<'a> Igp<'a> {
     pub(crate) fn new(network: &'a Network, scratch: &'a mut IgpScratch) -> Self {
-        Self { network, labels: None, trees: FxHashMap::default(), trees_grown: 0, scratch }
+        Self { network, labels: None, ties: None, trees: FxHashMap::default(), trees_grown: 0, scratch }
     }
 
     /// Where the node SID of the router `target` leads from the router `reader`.
@@ -89,6 +92,15 @@ impl<'a> Igp<'a> {
         }
     }
 
+    /// Whether a leg is a single path, if the index can tell.
+    #[inline]
+    pub(crate) fn has_one_path(&mut self, Leg { from, to, igp }: Leg) -> Option<bool> {
+        if self.ties.is_none() {
+            self.ties = self.labels.and_then(|_| self.network.igp_index().ties(self.network.snapshot()));
+        }
+        Some(from != to && self.ties?.has_one_path(from, to, igp))
+    }
+
     /// Whether `link` ends a shortest path from `from` to its far end, which is `distance` away.
     #[inline]
     pub(crate) fn ends_shortest_path(&mut self, from: NodeId, link: LinkId, distance: u64) -> bool {
@@ -101,14 +113,21 @@ impl<'a> Igp<'a> {
     }
 
     /// Every link of a leg, nearest to its start first.
-    pub(crate) fn branches(
-        &mut self,
-        Leg { from, to, igp: distance }: Leg,
-    ) -> impl DoubleEndedIterator<Item = LinkId> + Clone {
+    pub(crate) fn branches(&mut self, leg: Leg) -> impl DoubleEndedIterator<Item = LinkId> + Clone {
+        self.scratch.branches.clear();
+        if let (Some(true), Some(labels)) = (self.has_one_path(leg), self.labels) {
+            labels.path(leg.from, leg.to, leg.igp, &mut self.scratch.stops);
+            self.scratch.branches.extend(self.scratch.stops[1..].iter().map(|stop| (stop.igp, stop.link)));
+        } else {
+            self.walk_back(leg);
+        }
+        self.scratch.branches.iter().map(|&(_, link)| link)
+    }
+
+    fn walk_back(&mut self, Leg { from, to, igp }: Leg) {
         let snapshot = self.network.snapshot();
         self.scratch.seen.reset(snapshot.igp_graph().node_count());
-        self.scratch.branches.clear();
-        self.scratch.stack.push((to, distance));
+        self.scratch.stack.push((to, igp));
         while let Some((node, distance)) = self.scratch.stack.pop() {
             for (link, near) in snapshot.igp_graph().incoming(node) {
                 if self.ends_shortest_path(from, link, distance) {
@@ -122,6 +141,5 @@ impl<'a> Igp<'a> {
             }
         }
         self.scratch.branches.sort_unstable();
-        self.scratch.branches.iter().map(|&(_, link)| link)
     }
 }

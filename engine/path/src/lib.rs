@@ -16,6 +16,7 @@ mod request;
 mod route;
 mod search;
 mod solver;
+mod stop;
 
 pub use explain::Reason;
 pub use follow::Fault;

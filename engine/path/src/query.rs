@@ -125,6 +125,9 @@ impl<'q, 'n> Query<'q, 'n> {
                 return labels.worst_cost(leg.from, leg.to, leg.igp).map(|cost| self.plain_stretch(cost));
             }
         }
+        if self.request.steering != Steering::Loose && self.igp.has_one_path(leg) == Some(false) {
+            return None;
+        }
         self.walk_branches(leg)
     }
 

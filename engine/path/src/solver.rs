@@ -7,12 +7,14 @@
 
 use signalbox_topology::{Label, LinkId, NodeId};
 
+use crate::class::Class;
 use crate::follow::{self, Branches};
 use crate::igp::{Igp, IgpScratch};
 use crate::query::{Costs, Query};
 use crate::search::bidirectional::Bidirectional;
 use crate::search::exact::{self, ExactScratch};
 use crate::search::node_map::NodeMap;
+use crate::stop::Stop;
 use crate::{Fault, Metric, Network, Request, Route, Segment, Steering};
 
 /// One thread's working memory. It suits any network, and saves allocating for each request.
@@ -26,6 +28,7 @@ pub struct Scratch {
 #[derive(Default)]
 struct Searches {
     links: Vec<LinkId>,
+    stops: Vec<Stop>,
     bidirectional: Bidirectional,
     exact: ExactScratch,
     effort: Effort,
@@ -116,7 +119,7 @@ impl<'n> Solver<'n> {
             dearer => dearer,
         };
         let encoded =
-            if loose { query.encode_loosely(&searches.links) } else { query.encode_exactly(&searches.links).ok() };
+            if loose { query.encode_loosely(&searches.stops) } else { query.encode_exactly(&searches.stops).ok() };
         let route = encoded.map_or_else(|| searches.exact(&mut query), Ok)?;
         Ok(Answer { route: direct.filter(|direct| direct.cost == route.cost).unwrap_or(route), floor })
     }
@@ -141,7 +144,8 @@ impl<'n> Solver<'n> {
 
     /// A SID list that takes exactly `hops` and meets the request, which must not be loose.
     pub fn encode(&mut self, head: NodeId, tail: NodeId, request: &Request, hops: &[LinkId]) -> Result<Route, Fault> {
-        self.query(head, tail, request).0.encode_exactly(hops)
+        let (mut query, searches) = self.query(head, tail, request);
+        searches.encode_hops(&mut query, hops)
     }
 
     /// One physical path that `labels` lead over. Adjacencies count even while their links are down.
@@ -158,7 +162,7 @@ impl<'n> Solver<'n> {
     pub(crate) fn fits_without_msd(&mut self, head: NodeId, tail: NodeId, request: &Request) -> bool {
         let (mut query, searches) = self.query(head, tail, request);
         query.lift_msd();
-        exact::search(&mut query, &mut searches.exact).route.is_some()
+        exact::search(&mut query, &[], &mut searches.exact).route.is_some()
     }
 
     #[inline]
@@ -182,25 +186,47 @@ fn tail_sid_alone(query: &mut Query<'_, '_>) -> Option<Route> {
 }
 
 impl Searches {
-    /// The cost of the cheapest path. If `wants_links` says so for that cost, the path is left in `self.links`.
+    /// The cost of the cheapest path. If `wants_path` says so for that cost, the path is left in `self.stops`.
     #[inline]
-    fn cheapest(&mut self, query: &Query<'_, '_>, wants_links: impl FnOnce(u64) -> bool) -> Option<u64> {
+    fn cheapest(&mut self, query: &Query<'_, '_>, wants_path: impl FnOnce(u64) -> bool) -> Option<u64> {
         let Query { head, tail, snapshot, .. } = *query;
-        self.links.clear();
         let Some(labels) = query.entry.and_then(|entry| query.network.index.distances(snapshot, entry)) else {
+            if let Some(cost) = self.unfiltered_path(query) {
+                self.effort.labels += 1;
+                return cost;
+            }
             self.effort.dijkstra += 1;
-            return self.bidirectional.search(snapshot, &query.class, (head, tail), &mut self.links);
+            self.links.clear();
+            let cost = self.bidirectional.search(snapshot, &query.class, (head, tail), &mut self.links)?;
+            return query.stops_along(&self.links, &mut self.stops).ok().map(|()| cost);
         };
         self.effort.labels += 1;
         let cost = labels.distance(head, tail)?;
-        if wants_links(cost) {
-            labels.path(head, tail, cost, &mut self.links);
+        if wants_path(cost) {
+            labels.path(head, tail, cost, &mut self.stops);
         }
         Some(cost)
     }
 
+    /// Classes that are too small for labels of their own share those of their bare objective. If the cheapest path of
+    /// all passes the filters, it is the cheapest that does, and if there is none, none does.
+    fn unfiltered_path(&mut self, query: &Query<'_, '_>) -> Option<Option<u64>> {
+        let (index, bare) = (&query.network.index, Class { metric: query.class.metric, ..Class::IGP });
+        let entry = index.entry(&bare).filter(|_| bare != query.class)?;
+        index.add_demand(Some(entry), 1);
+        let labels = index.distances(query.snapshot, entry)?;
+        let Some(cost) = labels.distance(query.head, query.tail) else { return Some(None) };
+        labels.path(query.head, query.tail, cost, &mut self.stops);
+        self.stops[1..].iter().all(|stop| query.class.weight(query.snapshot, stop.link).is_some()).then_some(Some(cost))
+    }
+
+    fn encode_hops(&mut self, query: &mut Query<'_, '_>, hops: &[LinkId]) -> Result<Route, Fault> {
+        query.stops_along(hops, &mut self.stops)?;
+        query.encode_exactly(&self.stops)
+    }
+
     fn exact(&mut self, query: &mut Query<'_, '_>) -> Result<Route, NoPath> {
-        let outcome = exact::search(query, &mut self.exact);
+        let outcome = exact::search(query, &self.stops, &mut self.exact);
         self.effort.exact += 1;
         self.effort.gave_up += u64::from(outcome.gave_up);
         let route = outcome.route.ok_or(if outcome.gave_up { NoPath::GaveUp } else { NoPath::NoFit })?;
@@ -209,6 +235,6 @@ impl Searches {
         }
         // The path that was found may be short enough for adjacency SIDs throughout.
         let hops = follow::trace(query.snapshot, query.igp, query.head, route.labels(), Branches::One);
-        Ok(hops.and_then(|hops| query.encode_exactly(&hops).ok()).unwrap_or(route))
+        Ok(hops.and_then(|hops| self.encode_hops(query, &hops).ok()).unwrap_or(route))
     }
 }

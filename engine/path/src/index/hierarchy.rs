@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use signalbox_topology::{Graph, LinkId, NodeId};
 
+use super::labels::{DOWN, UP};
 use super::order::{Elimination, eliminate};
 
 pub(crate) struct Hierarchy {
@@ -34,10 +35,19 @@ pub(super) struct Vertex {
 }
 
 /// Two arcs of one node, and the arc between their tops.
+#[derive(Clone, Copy)]
 pub(super) struct Triangle {
     pub to_shallow: usize,
     pub to_deep: usize,
     pub across: usize,
+}
+
+impl Triangle {
+    /// For each direction of `across`: the arc that a path goes down, and the one that it then goes up.
+    #[inline]
+    pub(super) fn sides(&self) -> [(usize, usize, usize); 2] {
+        [(UP, self.to_deep, self.to_shallow), (DOWN, self.to_shallow, self.to_deep)]
+    }
 }
 
 impl Vertex {
@@ -115,11 +125,11 @@ impl Hierarchy {
         self.arc_tops.len()
     }
 
-    /// The arc that `link` lies on, and whether it climbs.
+    /// The arc that `link` lies on, and its direction.
     #[inline]
-    pub(super) fn arc_of(&self, link: LinkId) -> (usize, bool) {
+    pub(super) fn arc_of(&self, link: LinkId) -> (usize, usize) {
         let (arc, climbs) = self.link_arcs[link.index()];
-        (arc as usize, climbs)
+        (arc as usize, if climbs { UP } else { DOWN })
     }
 
     /// Visits the triangles below each transit router, in an order in which both lower arcs are already final.
@@ -140,14 +150,15 @@ impl Hierarchy {
         }
     }
 
-    /// How many ancestors two different nodes share, a node counting as its own ancestor.
-    #[inline]
-    pub(super) fn shared_ancestors(&self, a: Vertex, b: Vertex) -> usize {
+    /// Two different nodes, and how many ancestors they share. A node counts as its own ancestor.
+    #[inline(always)]
+    pub(super) fn pair(&self, a: NodeId, b: NodeId) -> (Vertex, Vertex, usize) {
+        let (a, b) = (self.vertex(a), self.vertex(b));
         // In a preorder, the shallowest node after the one and up to the other is a child of their lowest ancestor.
         let (first, last) = (a.place.min(b.place) as usize + 1, a.place.max(b.place) as usize);
         let level = (last + 1 - first).ilog2() as usize;
         let row = &self.least_depths[level * self.vertices.len()..];
-        row[first].min(row[last + 1 - (1 << level)]).into()
+        (a, b, row[first].min(row[last + 1 - (1 << level)]).into())
     }
 
     /// The entries of all labels in one direction.
@@ -156,7 +167,7 @@ impl Hierarchy {
     }
 
     pub(super) fn label_bytes(&self, word_bytes: usize) -> usize {
-        2 * (self.label_len * word_bytes + self.arc_count() * (word_bytes + 2 * size_of::<u32>()))
+        2 * (self.label_len * word_bytes + self.arc_count() * (word_bytes + 3 * size_of::<u32>()))
     }
 
     /// A rough estimate of the time to build one set of labels.

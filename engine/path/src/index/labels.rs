@@ -6,21 +6,28 @@
 
 use std::sync::Arc;
 
-use signalbox_topology::{Graph, LinkId, NodeId};
+use signalbox_topology::{Graph, LinkId, NodeId, Snapshot};
+use smallvec::SmallVec;
 
 use super::hierarchy::{Hierarchy, Triangle, Vertex};
-use super::kernel::{self, Word};
-use super::worst::{LinkCost, WorstCosts, WorstLabels};
+use super::kernel::{Halves, Kernels, Word};
+use super::ties::{PathCounts, Ties};
+use super::worst::{WorstCosts, WorstLabels};
+use crate::class::Class;
+use crate::stop::Stop;
 
 /// The shortest paths of one class.
 pub(crate) trait Distances: Send + Sync {
     fn distance(&self, from: NodeId, to: NodeId) -> Option<u64>;
 
-    /// Appends a path between two different nodes that are `distance` apart.
-    fn path(&self, from: NodeId, to: NodeId, distance: u64, links: &mut Vec<LinkId>);
+    /// Sets `stops` to a path between two different nodes that are `distance` apart.
+    fn path(&self, from: NodeId, to: NodeId, distance: u64, stops: &mut Vec<Stop>);
 
     /// Weighs all the shortest paths of these labels, which must be the IGP's, by another class.
-    fn worst_costs(self: Arc<Self>, graph: &Graph, cost: &dyn Fn(LinkId) -> LinkCost) -> Box<dyn WorstCosts>;
+    fn worst_costs(self: Arc<Self>, graph: &Graph, snapshot: &Snapshot, class: &Class) -> Box<dyn WorstCosts>;
+
+    /// Counts them.
+    fn ties(self: Arc<Self>, graph: &Graph, snapshot: &Snapshot) -> Box<dyn Ties>;
 }
 
 /// Indexes the two directions of arcs and labels.
@@ -29,87 +36,123 @@ pub(super) const DOWN: usize = 1;
 
 pub(super) struct Labels<W> {
     pub hierarchy: Arc<Hierarchy>,
-    pub arc_weights: [Vec<W>; 2],
-    arc_paths: [Vec<ArcPath>; 2],
+    pub kernels: Kernels<W>,
+    /// For each arc, its two directions.
+    pub ways: Vec<[Way<W>; 2]>,
     /// From each node up to its ancestors, and from them down to it.
     pub entries: [Vec<W>; 2],
 }
 
-/// What an arc stands for: one link, or the way down one arc and up another.
+/// The best path that an arc stands for in one direction. It holds all that the encoder needs of a link, so that
+/// unpacking a path reads nothing else.
 #[derive(Clone, Copy)]
-struct ArcPath {
-    link_or_down: u32,
-    up: u32,
-}
-
-impl ArcPath {
-    const NO_ARC: u32 = u32::MAX;
+pub(super) struct Way<W> {
+    pub weight: W,
+    /// Zero for a shortcut.
+    igp: u32,
+    /// The link and its far end, or the arc to go down and the arc to go up.
+    parts: [u32; 2],
 }
 
 impl<W: Word> Labels<W> {
-    pub(super) fn new(hierarchy: Arc<Hierarchy>, graph: &Graph, weight: impl Fn(LinkId) -> Option<u32>) -> Self {
-        let arcs = hierarchy.arc_count();
-        let mut weights = [vec![W::INFINITE; arcs], vec![W::INFINITE; arcs]];
-        let mut paths = [(); 2].map(|()| vec![ArcPath { link_or_down: 0, up: ArcPath::NO_ARC }; arcs]);
+    pub(super) fn new(hierarchy: Arc<Hierarchy>, graph: &Graph, snapshot: &Snapshot, class: &Class) -> Self {
+        let mut ways = vec![[Way { weight: W::INFINITE, igp: 0, parts: [0; 2] }; 2]; hierarchy.arc_count()];
         for link in graph.links() {
-            let Some(weight) = weight(link).map(|weight| W::from_cost(weight.into())) else { continue };
-            let (arc, climbs) = hierarchy.arc_of(link);
-            let direction = if climbs { UP } else { DOWN };
-            if weight < weights[direction][arc] {
-                weights[direction][arc] = weight;
-                paths[direction][arc].link_or_down = link.0;
+            let Some(weight) = class.weight(snapshot, link).map(|weight| W::from_cost(weight.into())) else { continue };
+            let (arc, direction) = hierarchy.arc_of(link);
+            let way = &mut ways[arc][direction];
+            if weight < way.weight {
+                *way = Way { weight, igp: snapshot.igp(link), parts: [link.0, graph.ends(link).1.0] };
             }
         }
-        hierarchy.for_each_triangle(graph, |Triangle { to_shallow, to_deep, across }| {
-            for (direction, down, up) in [(UP, to_deep, to_shallow), (DOWN, to_shallow, to_deep)] {
-                let through = weights[DOWN][down] + weights[UP][up];
-                if through < weights[direction][across] {
-                    weights[direction][across] = through;
-                    paths[direction][across] = ArcPath { link_or_down: down as u32, up: up as u32 };
+        hierarchy.for_each_triangle(graph, |triangle @ Triangle { across, .. }| {
+            for (direction, down, up) in triangle.sides() {
+                let weight = ways[down][DOWN].weight + ways[up][UP].weight;
+                if weight < ways[across][direction].weight {
+                    ways[across][direction] = Way { weight, igp: 0, parts: [down as u32, up as u32] };
                 }
             }
         });
-        let entries = [UP, DOWN].map(|direction| climb(&hierarchy, graph, &weights[direction]));
-        Self { hierarchy, arc_weights: weights, arc_paths: paths, entries }
+        let mut labels = Self { hierarchy, kernels: Kernels::best(), ways, entries: Default::default() };
+        labels.entries = [UP, DOWN].map(|direction| labels.climb(graph, direction));
+        labels
     }
 
-    /// The entries of two different nodes for the hubs that they share.
+    /// Fills the labels of one direction, each from the labels at the tops of its arcs.
+    fn climb(&self, graph: &Graph, direction: usize) -> Vec<W> {
+        let mut entries = Vec::with_capacity(self.hierarchy.label_len());
+        for (node, vertex) in self.hierarchy.top_down() {
+            entries.resize(vertex.own_entry(), W::INFINITE);
+            entries.push(if graph.is_transit(node) { W::ZERO } else { -W::TOLL });
+            let (above, label) = entries.split_at_mut(vertex.label as usize);
+            for arc in self.hierarchy.arcs(vertex).rev() {
+                let (top, weight) = (self.hierarchy.top(arc), self.ways[arc][direction].weight);
+                let entry = &mut label[top.depth as usize];
+                if weight >= *entry {
+                    // The arc is down, or a deeper one already offers all that it could.
+                } else if above[top.own_entry()] == W::ZERO {
+                    (self.kernels.relax)(label, (weight, &above[top.span()]));
+                } else {
+                    *entry = (*entry).min(weight + W::TOLL);
+                }
+            }
+        }
+        entries
+    }
+
+    /// For the IGP's labels: each link that is as short as its arc, with that arc and its direction.
+    pub(super) fn shortest_links(
+        &self,
+        graph: &Graph,
+        snapshot: &Snapshot,
+    ) -> impl Iterator<Item = (LinkId, usize, usize)> {
+        graph.links().filter(|&link| snapshot.is_usable(link)).filter_map(|link| {
+            let (arc, direction) = self.hierarchy.arc_of(link);
+            (W::from_cost(snapshot.igp(link).into()) == self.ways[arc][direction].weight)
+                .then_some((link, arc, direction))
+        })
+    }
+
+    /// The arcs of `vertex` that start some shortest path, each with its top, its weight and whether that has transit.
     #[inline]
-    pub(super) fn shared<'a>(&self, entries: &'a [Vec<W>; 2], from: Vertex, to: Vertex) -> (&'a [W], &'a [W]) {
-        let hubs = self.hierarchy.shared_ancestors(from, to);
-        (&entries[UP][from.label as usize..][..hubs], &entries[DOWN][to.label as usize..][..hubs])
+    pub(super) fn first_arcs(
+        &self,
+        direction: usize,
+        vertex: Vertex,
+    ) -> impl Iterator<Item = (usize, Vertex, W, bool)> {
+        let entries = &self.entries[direction];
+        self.hierarchy.arcs(vertex).filter_map(move |arc| {
+            let (top, weight) = (self.hierarchy.top(arc), self.ways[arc][direction].weight);
+            let toll = -entries[top.own_entry()];
+            let is_first = weight != W::INFINITE && weight + toll == entries[(vertex.label + top.depth) as usize];
+            is_first.then_some((arc, top, weight, toll == W::ZERO))
+        })
     }
 
     /// The first arc of the best way between `at` and its ancestor at depth `hub`.
     #[inline]
     fn arc_towards(&self, direction: usize, at: Vertex, hub: usize) -> usize {
-        let (entries, weights) = (&self.entries[direction], &self.arc_weights[direction]);
+        let entries = &self.entries[direction];
         let wanted = entries[at.label as usize + hub];
         let leads_there = |&arc: &usize| {
-            let top = self.hierarchy.top(arc);
+            let (top, weight) = (self.hierarchy.top(arc), self.ways[arc][direction].weight);
             if top.depth as usize == hub {
-                weights[arc] + -entries[top.own_entry()] == wanted
+                weight + -entries[top.own_entry()] == wanted
             } else {
-                weights[arc] + entries[top.label as usize + hub] == wanted && entries[top.own_entry()] == W::ZERO
+                weight <= wanted
+                    && weight + entries[top.label as usize + hub] == wanted
+                    && entries[top.own_entry()] == W::ZERO
             }
         };
         // Deepest first, so the arc is found before any that passes the hub.
         self.hierarchy.arcs(at).rev().find(leads_there).expect("a finite entry came from some arc")
     }
+}
 
-    /// Appends the links of an arc, last link first if `backwards`.
-    fn unpack(&self, mut direction: usize, mut arc: usize, backwards: bool, links: &mut Vec<LinkId>) {
-        loop {
-            let ArcPath { link_or_down, up } = self.arc_paths[direction][arc];
-            if up == ArcPath::NO_ARC {
-                return links.push(LinkId(link_or_down));
-            }
-            let (down, up) = ((DOWN, link_or_down as usize), (UP, up as usize));
-            let (first, second) = if backwards { (up, down) } else { (down, up) };
-            self.unpack(first.0, first.1, backwards, links);
-            (direction, arc) = second;
-        }
-    }
+/// The entries of two different nodes for the `hubs` that they share.
+#[inline]
+pub(super) fn halves<W>(entries: &[Vec<W>; 2], from: Vertex, to: Vertex, hubs: usize) -> Halves<'_, W> {
+    (&entries[UP][from.label as usize..][..hubs], &entries[DOWN][to.label as usize..][..hubs])
 }
 
 impl<W: Word> Distances for Labels<W> {
@@ -117,52 +160,49 @@ impl<W: Word> Distances for Labels<W> {
         if from == to {
             return Some(0);
         }
-        let (up, down) = self.shared(&self.entries, self.hierarchy.vertex(from), self.hierarchy.vertex(to));
-        Some(kernel::least_sum(up, down)).filter(|&sum| sum < W::TOLL).map(W::into_cost)
+        let (from, to, hubs) = self.hierarchy.pair(from, to);
+        Some((self.kernels.least_sum)(halves(&self.entries, from, to, hubs)))
+            .filter(|&sum| sum < W::TOLL)
+            .map(W::into_cost)
     }
 
-    fn path(&self, from: NodeId, to: NodeId, distance: u64, links: &mut Vec<LinkId>) {
-        let (from, to) = (self.hierarchy.vertex(from), self.hierarchy.vertex(to));
-        let (up, down) = self.shared(&self.entries, from, to);
+    fn path(&self, head: NodeId, tail: NodeId, distance: u64, stops: &mut Vec<Stop>) {
+        let (mut from, mut to, hubs) = self.hierarchy.pair(head, tail);
         // The deepest of the best hubs: through a higher one, links of zero cost could form a loop.
-        let hub = up.iter().zip(down).rposition(|(&up, &down)| up + down == W::from_cost(distance));
+        let hub = (self.kernels.last_hub)(halves(&self.entries, from, to, hubs), W::from_cost(distance));
         let hub = hub.expect("the distance is the least sum");
-        for (direction, mut at) in [(UP, from), (DOWN, to)] {
-            let start = links.len();
-            while at.depth as usize != hub {
-                let arc = self.arc_towards(direction, at, hub);
-                self.unpack(direction, arc, direction == DOWN, links);
-                at = self.hierarchy.top(arc);
+
+        // Both sides climb in one loop, so that their cache misses overlap.
+        let mut sides: [SmallVec<[Way<W>; 24]>; 2] = Default::default();
+        while from.depth as usize != hub || to.depth as usize != hub {
+            for (direction, at) in [(UP, &mut from), (DOWN, &mut to)] {
+                if at.depth as usize != hub {
+                    let arc = self.arc_towards(direction, *at, hub);
+                    sides[direction].push(self.ways[arc][direction]);
+                    *at = self.hierarchy.top(arc);
+                }
             }
-            if direction == DOWN {
-                links[start..].reverse();
+        }
+
+        let ([climbed, waiting], mut stop) = (&mut sides, Stop::head(head));
+        waiting.extend(climbed.iter().rev().copied());
+        stops.clear();
+        stops.push(stop);
+        while let Some(mut way) = waiting.pop() {
+            while way.igp == 0 {
+                waiting.push(self.ways[way.parts[1] as usize][UP]);
+                way = self.ways[way.parts[0] as usize][DOWN];
             }
+            stop = stop.then(LinkId(way.parts[0]), NodeId(way.parts[1]), way.igp, way.weight.into_cost());
+            stops.push(stop);
         }
     }
 
-    fn worst_costs(self: Arc<Self>, graph: &Graph, cost: &dyn Fn(LinkId) -> LinkCost) -> Box<dyn WorstCosts> {
-        Box::new(WorstLabels::new(self, graph, cost))
+    fn worst_costs(self: Arc<Self>, graph: &Graph, snapshot: &Snapshot, class: &Class) -> Box<dyn WorstCosts> {
+        Box::new(WorstLabels::new(self, graph, snapshot, class))
     }
-}
 
-/// Fills the labels of one direction, each from the labels at the tops of its arcs.
-fn climb<W: Word>(hierarchy: &Hierarchy, graph: &Graph, weights: &[W]) -> Vec<W> {
-    let mut entries = Vec::with_capacity(hierarchy.label_len());
-    for (node, vertex) in hierarchy.top_down() {
-        entries.resize(vertex.own_entry(), W::INFINITE);
-        entries.push(if graph.is_transit(node) { W::ZERO } else { -W::TOLL });
-        let (above, label) = entries.split_at_mut(vertex.label as usize);
-        for arc in hierarchy.arcs(vertex).rev() {
-            let (top, weight) = (hierarchy.top(arc), weights[arc]);
-            let entry = &mut label[top.depth as usize];
-            if weight >= *entry {
-                // The arc is down, or a deeper one already offers all that it could.
-            } else if above[top.own_entry()] == W::ZERO {
-                kernel::relax(label, weight, &above[top.span()]);
-            } else {
-                *entry = (*entry).min(weight + W::TOLL);
-            }
-        }
+    fn ties(self: Arc<Self>, graph: &Graph, snapshot: &Snapshot) -> Box<dyn Ties> {
+        Box::new(PathCounts::new(self, graph, snapshot))
     }
-    entries
 }

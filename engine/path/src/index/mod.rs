@@ -6,6 +6,7 @@ mod hierarchy;
 mod kernel;
 mod labels;
 mod order;
+mod ties;
 mod worst;
 
 use std::hash::BuildHasher;
@@ -20,6 +21,7 @@ use self::hierarchy::Hierarchy;
 use self::kernel::Word;
 pub(crate) use self::labels::Distances;
 use self::labels::Labels;
+pub(crate) use self::ties::Ties;
 pub(crate) use self::worst::WorstCosts;
 use crate::census::Census;
 use crate::class::Class;
@@ -27,6 +29,8 @@ use crate::class::Class;
 /// Peers choose the classes, so their number is limited. A class that finds no slot is searched directly.
 const CLASS_SLOTS: usize = 4096;
 const MAX_PROBES: usize = 16;
+/// Paths that cost less than this have labels of 32 bits.
+const NARROW_LIMIT: u64 = i32::TOLL as u64 / 2;
 
 pub(crate) struct Index {
     graph: Arc<Graph>,
@@ -34,12 +38,15 @@ pub(crate) struct Index {
     hierarchy: Option<Arc<Hierarchy>>,
     /// Whether sums need 64 bits.
     wide: bool,
+    /// What may be added to the longest path before they do.
+    headroom: u64,
     /// How many direct searches cost as much as building one set of labels.
     payback: u64,
     searches_per_tree: u64,
     memory_limit_bytes: usize,
     memory_bytes: AtomicUsize,
     igp: Entry,
+    ties: Claimed<Box<dyn Ties>>,
     classes: Box<[OnceLock<Box<Entry>>]>,
 }
 
@@ -67,7 +74,8 @@ impl Index {
         // On carrier networks a bidirectional search takes about 400 ns, and a whole tree 50 ns, times these.
         let (search_size, tree_size) = (graph.node_count().isqrt().max(1) as u64, graph.node_count() as u64);
         Self {
-            wide: census.longest_path >= i32::TOLL.into_cost() / 2,
+            wide: census.longest_path >= NARROW_LIMIT,
+            headroom: NARROW_LIMIT.saturating_sub(census.longest_path),
             payback: hierarchy.as_ref().map_or(u64::MAX, |each| each.build_cost_ns() / (400 * search_size)),
             searches_per_tree: (tree_size / (8 * search_size)).max(1),
             graph,
@@ -75,8 +83,14 @@ impl Index {
             memory_limit_bytes,
             memory_bytes: AtomicUsize::new(0),
             igp: Entry::new(Class::IGP),
+            ties: Claimed::new(),
             classes: (0..CLASS_SLOTS).map(|_| OnceLock::new()).collect(),
         }
+    }
+
+    /// Whether every link can cost `toll` more without any sum overflowing.
+    pub(crate) fn can_add(&self, toll: u32) -> bool {
+        u64::from(toll) * (self.graph.node_count() as u64) < self.headroom
     }
 
     pub(crate) fn searches_per_tree(&self) -> u64 {
@@ -113,12 +127,11 @@ impl Index {
 
     #[inline]
     pub(crate) fn distances<'a>(&self, snapshot: &Snapshot, entry: &'a Entry) -> Option<&'a Arc<dyn Distances>> {
-        self.get_or_build(entry, &entry.distances, |hierarchy| {
-            let weight = |link| entry.class.weight(snapshot, link);
+        self.get_or_build(entry, &entry.distances, self.word_bytes(), |hierarchy| {
             if self.wide {
-                Arc::new(Labels::<i64>::new(hierarchy.clone(), &self.graph, weight))
+                Arc::new(Labels::<i64>::new(hierarchy.clone(), &self.graph, snapshot, &entry.class))
             } else {
-                Arc::new(Labels::<i32>::new(hierarchy.clone(), &self.graph, weight))
+                Arc::new(Labels::<i32>::new(hierarchy.clone(), &self.graph, snapshot, &entry.class))
             }
         })
     }
@@ -126,15 +139,24 @@ impl Index {
     #[inline]
     pub(crate) fn worst_costs<'a>(&self, snapshot: &Snapshot, entry: &'a Entry) -> Option<&'a dyn WorstCosts> {
         let igp = self.igp.distances.value.get()?;
-        let cost =
-            |link| Some((Class::IGP.weight(snapshot, link)?, entry.class.weight_beneath_node_sid(snapshot, link)));
-        let build = |_: &_| igp.clone().worst_costs(&self.graph, &cost);
-        self.get_or_build(entry, &entry.worst_costs, build).map(|worst| &**worst)
+        let build = |_: &_| igp.clone().worst_costs(&self.graph, snapshot, &entry.class);
+        self.get_or_build(entry, &entry.worst_costs, self.word_bytes(), build).map(|worst| &**worst)
+    }
+
+    #[inline]
+    pub(crate) fn ties(&self, snapshot: &Snapshot) -> Option<&dyn Ties> {
+        let igp = self.igp.distances.value.get()?;
+        self.get_or_build(&self.igp, &self.ties, 1, |_| igp.clone().ties(&self.graph, snapshot)).map(|ties| &**ties)
+    }
+
+    fn word_bytes(&self) -> usize {
+        if self.wide { size_of::<i64>() } else { size_of::<i32>() }
     }
 
     #[inline]
     fn pays(&self, entry: &Entry) -> bool {
-        entry.demand.load(Relaxed) > self.payback
+        // Other classes need two sets of labels, and their announced requests are counted again when they come.
+        entry.demand.load(Relaxed) / if std::ptr::eq(entry, &self.igp) { 1 } else { 4 } > self.payback
     }
 
     #[inline]
@@ -142,6 +164,7 @@ impl Index {
         &self,
         entry: &Entry,
         cell: &'a Claimed<T>,
+        word_bytes: usize,
         build: impl FnOnce(&Arc<Hierarchy>) -> T,
     ) -> Option<&'a T> {
         if let Some(value) = cell.value.get() {
@@ -151,7 +174,7 @@ impl Index {
         if !self.pays(entry) || cell.claimed.load(Relaxed) || cell.claimed.swap(true, Relaxed) {
             return None;
         }
-        let bytes = hierarchy.label_bytes(if self.wide { size_of::<i64>() } else { size_of::<i32>() });
+        let bytes = hierarchy.label_bytes(word_bytes);
         // Every other class leans on the IGP's labels, so their room is kept free.
         let unbuilt_igp = entry.class != Class::IGP && !self.igp.distances.claimed.load(Relaxed);
         let limit = self.memory_limit_bytes.saturating_sub(if unbuilt_igp { bytes } else { 0 });

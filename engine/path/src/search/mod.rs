@@ -2,6 +2,5 @@
 
 pub(crate) mod bidirectional;
 pub(crate) mod exact;
-mod lower_bounds;
 pub(crate) mod node_map;
 pub(crate) mod tree;

@@ -2,19 +2,22 @@
 
 use signalbox_topology::NodeId;
 
-use super::node_map::NodeMap;
-use super::tree::{Direction, Tree};
 use crate::Network;
 use crate::class::Class;
 use crate::index::Distances;
+use crate::search::node_map::NodeMap;
+use crate::search::tree::{Direction, Tree};
+
+/// The bounds that one search has looked up.
+pub(super) type Known = NodeMap<Option<u64>>;
 
 pub(super) enum LowerBounds<'a> {
-    Labels { labels: &'a dyn Distances, tail: NodeId, known: &'a mut NodeMap<Option<u64>> },
+    Labels { labels: &'a dyn Distances, tail: NodeId, known: &'a mut Known },
     Tree(Tree),
 }
 
 impl<'a> LowerBounds<'a> {
-    pub(super) fn new(network: &'a Network, class: &Class, tail: NodeId, known: &'a mut NodeMap<Option<u64>>) -> Self {
+    pub(super) fn new(network: &'a Network, class: &Class, tail: NodeId, known: &'a mut Known) -> Self {
         let (snapshot, index) = (network.snapshot(), &network.index);
         let entry = index.entry(class);
         index.add_demand(entry, index.searches_per_tree());
