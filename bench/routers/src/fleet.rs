@@ -8,13 +8,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, bail, ensure};
 use signalbox_topology::NodeId;
 
-use crate::sockets::Sockets;
+use crate::sockets::{self, Driver, Sockets};
 use crate::{Api, Log, PATIENCE, Router};
 
 /// Routers whose IDs are not on loopback connect from here upwards.
 const FIRST_MADE_UP_SOURCE: Ipv4Addr = Ipv4Addr::new(127, 128, 0, 1);
 /// Opening more at once could overflow the listener's backlog, which costs a second.
 const OPENED_AT_ONCE: usize = 128;
+const TICK: Duration = Duration::from_secs(1);
 
 pub struct Fleet {
     routers: Vec<Router>,
@@ -22,12 +23,18 @@ pub struct Fleet {
     /// Whether each router is meant to be connected.
     wanted: Vec<bool>,
     server: SocketAddr,
-    sockets: Sockets,
+    sockets: Box<dyn Sockets>,
+    /// When the routers' timers next run, if they have any.
+    next_tick: Option<Instant>,
 }
 
 impl Fleet {
     /// Nothing is connected yet. IPv6 has one loopback address, so over it only one router can be connected at a time.
     pub fn new(routers: Vec<Router>, server: SocketAddr) -> anyhow::Result<Self> {
+        Self::with_driver(routers, server, Driver::Epoll)
+    }
+
+    pub fn with_driver(routers: Vec<Router>, server: SocketAddr, driver: Driver) -> anyhow::Result<Self> {
         let ids: HashSet<_> = routers.iter().map(Router::router_id).collect();
         let made_up = (FIRST_MADE_UP_SOURCE.to_bits()..).map(|bits| IpAddr::from(Ipv4Addr::from_bits(bits)));
         let mut unused = made_up.filter(|address| !ids.contains(address));
@@ -39,10 +46,26 @@ impl Fleet {
         Ok(Self {
             sources: routers.iter().map(source).collect::<Option<_>>().context("too many routers")?,
             wanted: vec![false; routers.len()],
-            sockets: Sockets::new(routers.len())?,
+            sockets: sockets::new(driver, routers.len())?,
+            next_tick: None,
             routers,
             server,
         })
+    }
+
+    /// The one in use, so never [`Driver::Auto`].
+    pub fn driver(&self) -> Driver {
+        self.sockets.driver()
+    }
+
+    /// Later sessions have keepalives and dead timers, and the PCE's errors go to the logs and end nothing.
+    pub fn face_any_pce(&mut self) {
+        self.routers.iter_mut().for_each(|router| router.faces_any_pce = true);
+        self.next_tick = Some(Instant::now() + TICK);
+    }
+
+    pub fn set_source(&mut self, node: NodeId, source: IpAddr) {
+        self.sources[node.index()] = source;
     }
 
     pub fn routers(&self) -> &[Router] {
@@ -84,7 +107,8 @@ impl Fleet {
     pub fn open(&mut self, nodes: &[NodeId]) -> anyhow::Result<()> {
         for (index, count) in nodes.iter().map(|node| node.index()).zip(1..) {
             let source = self.sources[index];
-            self.sockets.open(index, source, self.server).with_context(|| format!("cannot connect from {source}"))?;
+            let stream = sockets::connect(source, self.server);
+            self.sockets.adopt(index, stream.with_context(|| format!("cannot connect from {source}"))?)?;
             self.routers[index].connected(Instant::now());
             self.wanted[index] = true;
             if count % OPENED_AT_ONCE == 0 {
@@ -117,7 +141,19 @@ impl Fleet {
     }
 
     /// Waits up to `patience` for any socket, and serves all that are ready. Tells whether any was.
-    pub fn turn(&mut self, patience: Duration) -> anyhow::Result<bool> {
+    pub fn turn(&mut self, mut patience: Duration) -> anyhow::Result<bool> {
+        if let Some(next_tick) = &mut self.next_tick {
+            let now = Instant::now();
+            if now >= *next_tick {
+                *next_tick = now + TICK;
+                for (index, router) in self.routers.iter_mut().enumerate() {
+                    if router.tick(now)? {
+                        self.sockets.touch(index);
+                    }
+                }
+            }
+            patience = patience.min(*next_tick - now);
+        }
         self.sockets.turn(&mut self.routers, patience)
     }
 
@@ -145,7 +181,7 @@ impl Fleet {
         std::thread::scope(|scope| {
             scope.spawn(move || {
                 _ = sender.send(work());
-                waker.wake().expect("an eventfd can be written");
+                waker().expect("the fleet outlives this thread");
             });
             loop {
                 match receiver.try_recv() {

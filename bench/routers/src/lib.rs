@@ -24,6 +24,7 @@ pub use fleet::Fleet;
 pub use lab::{Lab, Part, Step};
 pub use router::{Log, Router, Tunnel};
 pub use signalbox_oracle::Outcome;
+pub use sockets::Driver;
 pub use workload::{LspSpec, Mix, Workload};
 
 /// Every wait ends in an error after this long.

@@ -29,6 +29,7 @@ pub struct Router {
     sync_reports: usize,
     last_request: u32,
     open_requests: usize,
+    pub(crate) faces_any_pce: bool,
     pub log: Log,
 }
 
@@ -54,6 +55,9 @@ pub struct Log {
     pub reply_times: Vec<Instant>,
     /// Every byte, once the owner has set this to `Some`.
     pub recording: Option<Vec<u8>>,
+    /// What would have been errors, had the router not been told to face any PCE.
+    pub errors: usize,
+    pub first_error: Option<String>,
     /// Why the session ended, if PCEP ended it.
     pub closed: Option<Closed>,
 }
@@ -67,7 +71,17 @@ impl Tunnel {
 impl Router {
     pub(crate) fn new(node: NodeId, plan: Arc<Plan>, tunnels: Vec<Tunnel>) -> Self {
         let log = Log::default();
-        Self { node, plan, tunnels, session: None, sync_reports: 0, last_request: 0, open_requests: 0, log }
+        Self {
+            node,
+            plan,
+            tunnels,
+            session: None,
+            sync_reports: 0,
+            last_request: 0,
+            open_requests: 0,
+            faces_any_pce: false,
+            log,
+        }
     }
 
     pub fn router_id(&self) -> IpAddr {
@@ -101,8 +115,8 @@ impl Router {
     /// Starts a session. The router reports the paths that it kept from the last one.
     pub fn connected(&mut self, now: Instant) {
         let mut config = Config::pcc(self.plan.msd);
-        // A simulated router stands still while it is audited, so it promises no keepalives.
-        (config.open.keepalive_s, config.open.dead_timer_s) = (0, 0);
+        // A router that stands still while it is audited can promise no keepalives.
+        (config.open.keepalive_s, config.open.dead_timer_s) = if self.faces_any_pce { (30, 120) } else { (0, 0) };
         self.session = Some(Session::new(config, now));
     }
 
@@ -116,25 +130,50 @@ impl Router {
         if let Some(recording) = &mut self.log.recording {
             recording.extend_from_slice(bytes);
         }
-        while let Some(event) = self.session()?.poll_event(now) {
-            match event {
-                Event::Update(update) => self.install(&update, now)?,
-                Event::Reply(reply) => {
-                    self.open_requests = self.open_requests.checked_sub(1).context("a reply to no request")?;
-                    let path = match reply.path {
-                        Ok(route) => Ok(wire::labels(&route)?),
-                        Err(no_path) => Err(no_path),
-                    };
-                    self.log.replies.push((reply.rp.id, path));
-                    self.log.reply_times.push(now);
+        self.poll(now)
+    }
+
+    /// Runs the session's timers if one is due, and tells whether one was.
+    pub(crate) fn tick(&mut self, now: Instant) -> anyhow::Result<bool> {
+        let is_due = self.session.as_ref().and_then(Session::next_deadline).is_some_and(|deadline| deadline <= now);
+        if is_due {
+            self.session()?.handle_timeout(now);
+            self.poll(now)?;
+        }
+        Ok(is_due)
+    }
+
+    fn poll(&mut self, now: Instant) -> anyhow::Result<()> {
+        while let Some(event) = &self.session()?.poll_event(now) {
+            match self.handle(event, now) {
+                Err(error) if self.faces_any_pce => {
+                    self.log.errors += 1;
+                    self.log.first_error.get_or_insert_with(|| error.to_string());
                 }
-                Event::Error(error) => bail!("the PCE sent an error: {error}"),
-                Event::Refused(error) => bail!("the PCE sent a faulty message: {error}"),
-                Event::Closed(why) => self.log.closed = Some(why),
-                _ => {}
+                outcome => outcome?,
             }
         }
         self.synchronise(now)
+    }
+
+    fn handle(&mut self, event: &Event, now: Instant) -> anyhow::Result<()> {
+        match event {
+            Event::Update(update) => self.install(update, now)?,
+            Event::Reply(reply) => {
+                self.open_requests = self.open_requests.checked_sub(1).context("a reply to no request")?;
+                let path = match &reply.path {
+                    Ok(route) => Ok(wire::labels(route)?),
+                    Err(no_path) => Err(*no_path),
+                };
+                self.log.replies.push((reply.rp.id, path));
+                self.log.reply_times.push(now);
+            }
+            Event::Error(error) => bail!("the PCE sent an error: {error}"),
+            Event::Refused(error) => bail!("the PCE sent a faulty message: {error}"),
+            Event::Closed(why) => self.log.closed = Some(*why),
+            _ => {}
+        }
+        Ok(())
     }
 
     pub fn output(&self) -> &[u8] {

@@ -1,25 +1,23 @@
-//! Moves bytes between routers and their sockets, on epoll. It is the only file that does.
+//! The driver on epoll, for hosts that block io_uring.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use mio::net::TcpStream;
-use mio::{Events, Interest, Poll, Token, Waker};
-use socket2::{Domain, Socket, Type};
+use mio::{Events, Interest, Poll, Token};
 
+use super::{Driver, Sockets, Waker};
 use crate::Router;
 
 const WAKER: Token = Token(usize::MAX);
 const READ_BYTES: usize = 64 << 10;
 
-/// Sockets are indexed as the routers are.
-pub(crate) struct Sockets {
+pub(super) struct Epoll {
     poll: Poll,
     events: Events,
-    waker: Arc<Waker>,
+    waker: Arc<mio::Waker>,
     lines: Vec<Option<Line>>,
     /// Those to serve next, whatever epoll says.
     due: Vec<usize>,
@@ -31,11 +29,11 @@ struct Line {
     reading: bool,
 }
 
-impl Sockets {
-    pub(crate) fn new(count: usize) -> io::Result<Self> {
+impl Epoll {
+    pub(super) fn new(count: usize) -> io::Result<Self> {
         let poll = Poll::new()?;
         Ok(Self {
-            waker: Arc::new(Waker::new(poll.registry(), WAKER)?),
+            waker: Arc::new(mio::Waker::new(poll.registry(), WAKER)?),
             poll,
             events: Events::with_capacity(1024),
             lines: (0..count).map(|_| None).collect(),
@@ -43,44 +41,41 @@ impl Sockets {
             buffer: vec![0; READ_BYTES].into(),
         })
     }
+}
 
-    /// Ends a [`Self::turn`] from another thread.
-    pub(crate) fn waker(&self) -> Arc<Waker> {
-        self.waker.clone()
+impl Sockets for Epoll {
+    fn driver(&self) -> Driver {
+        Driver::Epoll
     }
 
-    pub(crate) fn open(&mut self, index: usize, source: IpAddr, server: SocketAddr) -> io::Result<()> {
-        let socket = Socket::new(Domain::for_address(server), Type::STREAM.nonblocking(), None)?;
-        socket.set_tcp_nodelay(true)?;
-        socket.bind(&SocketAddr::new(source, 0).into())?;
-        match socket.connect(&server.into()) {
-            Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => return Err(error),
-            _ => {}
-        }
-        let mut stream = TcpStream::from_std(socket.into());
+    fn waker(&self) -> Waker {
+        let waker = self.waker.clone();
+        Box::new(move || waker.wake())
+    }
+
+    fn adopt(&mut self, index: usize, stream: std::net::TcpStream) -> io::Result<()> {
+        let mut stream = TcpStream::from_std(stream);
         self.poll.registry().register(&mut stream, Token(index), Interest::READABLE | Interest::WRITABLE)?;
         self.lines[index] = Some(Line { stream, reading: true });
         Ok(())
     }
 
-    pub(crate) fn close(&mut self, index: usize) {
+    fn close(&mut self, index: usize) {
         self.lines[index] = None;
     }
 
-    pub(crate) fn set_reading(&mut self, index: usize, reading: bool) {
+    fn set_reading(&mut self, index: usize, reading: bool) {
         self.lines[index].iter_mut().for_each(|line| line.reading = reading);
         self.touch(index);
     }
 
-    /// Notes that a router may have something new to write.
-    pub(crate) fn touch(&mut self, index: usize) {
+    fn touch(&mut self, index: usize) {
         if self.due.last() != Some(&index) {
             self.due.push(index);
         }
     }
 
-    /// Waits up to `patience` for any socket, and serves all that are ready.
-    pub(crate) fn turn(&mut self, routers: &mut [Router], patience: Duration) -> anyhow::Result<bool> {
+    fn turn(&mut self, routers: &mut [Router], patience: Duration) -> anyhow::Result<bool> {
         match self.poll.poll(&mut self.events, Some(if self.due.is_empty() { patience } else { Duration::ZERO })) {
             Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(true),
             outcome => outcome?,

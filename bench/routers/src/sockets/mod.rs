@@ -1,0 +1,88 @@
+//! Moves bytes between routers and their sockets, on io_uring or on epoll.
+
+mod epoll;
+mod uring;
+
+use std::io;
+use std::net::{IpAddr, SocketAddr, TcpStream};
+use std::str::FromStr;
+use std::time::Duration;
+
+use anyhow::Context;
+use serde::Serialize;
+use socket2::{Domain, Socket, Type};
+
+use crate::Router;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Driver {
+    /// io_uring where the host allows it, and epoll elsewhere.
+    Auto,
+    Uring,
+    Epoll,
+}
+
+pub(crate) type Waker = Box<dyn Fn() -> io::Result<()> + Send>;
+
+/// Sockets are indexed as the routers are.
+pub(crate) trait Sockets {
+    fn driver(&self) -> Driver;
+
+    /// Ends a [`Self::turn`] from another thread.
+    fn waker(&self) -> Waker;
+
+    fn adopt(&mut self, index: usize, stream: TcpStream) -> io::Result<()>;
+
+    fn close(&mut self, index: usize);
+
+    fn set_reading(&mut self, index: usize, reading: bool);
+
+    /// Notes that a router may have something new to write.
+    fn touch(&mut self, index: usize);
+
+    /// Waits up to `patience` for any socket, and serves those that are ready. Tells whether any was.
+    fn turn(&mut self, routers: &mut [Router], patience: Duration) -> anyhow::Result<bool>;
+}
+
+pub(crate) fn new(driver: Driver, count: usize) -> anyhow::Result<Box<dyn Sockets>> {
+    Ok(match driver {
+        Driver::Auto => new(Driver::Uring, count).or_else(|_| new(Driver::Epoll, count))?,
+        Driver::Uring => Box::new(uring::Uring::new(count).context("the routers cannot use io_uring")?),
+        Driver::Epoll => Box::new(epoll::Epoll::new(count)?),
+    })
+}
+
+/// A socket that does not block, and may still be connecting.
+pub(crate) fn connect(source: IpAddr, server: SocketAddr) -> io::Result<TcpStream> {
+    let socket = Socket::new(Domain::for_address(server), Type::STREAM.nonblocking(), None)?;
+    socket.set_tcp_nodelay(true)?;
+    socket.bind(&SocketAddr::new(source, 0).into())?;
+    match socket.connect(&server.into()) {
+        Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => Err(error),
+        _ => Ok(socket.into()),
+    }
+}
+
+impl FromStr for Driver {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        match name {
+            "auto" => Ok(Self::Auto),
+            "uring" => Ok(Self::Uring),
+            "epoll" => Ok(Self::Epoll),
+            _ => Err("the drivers are `auto`, `uring` and `epoll`"),
+        }
+    }
+}
+
+impl Driver {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Uring => "uring",
+            Self::Epoll => "epoll",
+        }
+    }
+}
