@@ -1,9 +1,11 @@
 //! Benchmarks that check their own answers. Each subcommand is a module; read `compute/mod.rs` first.
 
+mod artifacts;
 mod compute;
 mod converge;
 mod feed;
 mod latency;
+mod load;
 mod open_loop;
 mod process;
 mod scenario;
@@ -38,6 +40,8 @@ enum Command {
     Feed(feed::Options),
     /// Start the server, load it, fail links and routers, and time the updates beside a program that only writes them
     Converge(converge::Options),
+    /// Drive any PCE with simulated routers, time its answers, and verify them
+    Load(load::Options),
     /// Print a topology in the native format, with the link attributes that the benchmarks give it
     Topology {
         /// A topology file, or isp:N for a generated network of N routers
@@ -73,6 +77,11 @@ fn main() -> anyhow::Result<()> {
             print(&report, cli.json)?;
             let (wrong, broken, drops) = (report.verdict.wrong, report.verdict.pins_broken, report.session_drops);
             ensure!(wrong + broken + drops == 0, "{wrong} LSPs wrong, {broken} pins broken, {drops} sessions dropped");
+        }
+        Command::Load(options) => {
+            let report = load::run(&options)?;
+            print(&report, cli.json)?;
+            ensure!(report.faults == load::Faults::default(), "{}", report.faults);
         }
         Command::Topology { file, seed } => scenario::write_native(&scenario::dressed(&file, seed)?, io::stdout())?,
         Command::Floor { sessions, threads } => converge::write_on_demand(sessions, threads)?,

@@ -47,6 +47,10 @@ impl<'a> OpenLoop<'a> {
         Ok((self.sent.len() < self.limit).then(|| self.due(self.sent.len()).saturating_duration_since(now)))
     }
 
+    pub(crate) fn sent(&self) -> usize {
+        self.sent.len()
+    }
+
     /// Every request that fell due, with its reply from the routers' logs.
     pub(crate) fn exchanges<'b>(&'b self, logs: &'b [Log]) -> impl Iterator<Item = Exchange<'b>> {
         let in_order = |log: &'b Log| {

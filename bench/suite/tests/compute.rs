@@ -23,6 +23,15 @@ fn every_answer_is_verified_and_right() {
 }
 
 #[test]
+fn there_are_as_many_classes_as_asked_for() {
+    for (options, verified) in [("", 1000), (" --verify-s 0", 0)] {
+        let output = compute(&format!("--topology isp:60 --lsps 1000 --classes 100 --json{options}"));
+        let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!([&report["classes"], &report["verified"], &report["wrong"]], [100, verified, 0]);
+    }
+}
+
+#[test]
 fn a_bad_argument_is_named() {
     for (arguments, named) in [
         ("--topology isp:60 --lsps 0", "--lsps"),

@@ -1,5 +1,5 @@
-//! petgraph on the first LSPs of the workload, with every advantage: its graphs are built beforehand, one for each
-//! class, and it takes one class at a time. It finds neither SID lists nor paths that fit an MSD.
+//! petgraph on the first LSPs of the workload, with every advantage: it takes one class at a time, on a graph for
+//! that class whose building is not timed. It finds neither SID lists nor paths that fit an MSD.
 
 use std::collections::HashMap;
 use std::hint::black_box;
@@ -24,47 +24,44 @@ pub(super) struct Run {
     pub distances: Vec<Option<u64>>,
 }
 
-struct Class {
-    graph: Graph,
-    /// Each LSP's place in the workload, and its ends.
-    queries: Vec<(usize, NodeIndex, NodeIndex)>,
-}
+/// An LSP's place in the workload, and its ends.
+type Query = (usize, NodeIndex, NodeIndex);
 
 /// The runs of `astar` and of `bidirectional_dijkstra`.
 pub(super) fn run(topology: &Topology, lsps: &[LspSpec]) -> [Run; 2] {
     let (sample, exits) = (&lsps[..lsps.len().min(MAX_SAMPLE)], exits(topology));
-    let mut classes: HashMap<Request, Class> = HashMap::new();
+    let mut classes: HashMap<Request, Vec<Query>> = HashMap::new();
     for (position, lsp) in sample.iter().enumerate() {
-        let new_class = || Class { graph: graph(topology, &exits, &lsp.request), queries: Vec::new() };
         let query = (position, exits[lsp.head.index()], NodeIndex::new(lsp.tail.index()));
-        classes.entry(lsp.request).or_insert_with(new_class).queries.push(query);
+        classes.entry(lsp.request).or_default().push(query);
     }
     let cost = |edge: EdgeReference<'_, u32>| u64::from(*edge.weight());
     let astar_count = sample.len().min(ASTAR_SAMPLE_TIMES_ROUTERS / topology.nodes.len());
-    [
-        time("astar: a path, zero heuristic, early exit", &classes, astar_count, |graph, head, tail| {
-            black_box(astar(graph, head, |node| node == tail, cost, |_| 0)).map(|(distance, _)| distance)
-        }),
-        time("bidirectional_dijkstra: the distance only", &classes, sample.len(), |graph, head, tail| {
-            bidirectional_dijkstra(graph, head, tail, cost)
-        }),
-    ]
+    let mut one_way = Run::new("astar: a path, zero heuristic, early exit", astar_count);
+    let mut two_way = Run::new("bidirectional_dijkstra: the distance only", sample.len());
+    for (request, queries) in &classes {
+        let graph = graph(topology, &exits, request);
+        one_way.time(queries, |head, tail| {
+            black_box(astar(&graph, head, |node| node == tail, cost, |_| 0)).map(|(distance, _)| distance)
+        });
+        two_way.time(queries, |head, tail| bidirectional_dijkstra(&graph, head, tail, cost));
+    }
+    [one_way, two_way]
 }
 
-fn time(
-    method: &'static str,
-    classes: &HashMap<Request, Class>,
-    count: usize,
-    search: impl Fn(&Graph, NodeIndex, NodeIndex) -> Option<u64>,
-) -> Run {
-    let mut distances = vec![None; count];
-    let start = Instant::now();
-    for Class { graph, queries } in classes.values() {
-        for &(position, head, tail) in queries.iter().take_while(|query| query.0 < count) {
-            distances[position] = search(graph, head, tail);
-        }
+impl Run {
+    fn new(method: &'static str, count: usize) -> Self {
+        Self { method, ns_per_lsp: 0.0, distances: vec![None; count] }
     }
-    Run { method, ns_per_lsp: start.elapsed().as_nanos() as f64 / count as f64, distances }
+
+    /// Adds those of the queries that are in this run's sample.
+    fn time(&mut self, queries: &[Query], search: impl Fn(NodeIndex, NodeIndex) -> Option<u64>) {
+        let (count, start) = (self.distances.len(), Instant::now());
+        for &(position, head, tail) in queries.iter().take_while(|query| query.0 < count) {
+            self.distances[position] = search(head, tail);
+        }
+        self.ns_per_lsp += start.elapsed().as_nanos() as f64 / count as f64;
+    }
 }
 
 /// The vertex at which each router's links start. Without transit it is not the one at which links arrive.

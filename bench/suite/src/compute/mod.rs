@@ -1,10 +1,12 @@
 //! `compute`: from a snapshot to the SID lists of many LSPs, beside petgraph on the same LSPs.
 
 mod baseline;
+mod classes;
 mod engine;
 mod report;
 mod verify;
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use clap::{Args, value_parser};
@@ -14,8 +16,6 @@ use signalbox_topology::Snapshot;
 use self::report::{Report, Searches};
 use crate::scenario::Scenario;
 
-/// No further head end is verified after this long.
-const VERIFY_TIME: Duration = Duration::from_secs(60);
 const MAX_SHOWN_MISTAKES: usize = 10;
 
 #[derive(Args)]
@@ -28,6 +28,12 @@ pub(crate) struct Options {
     /// The most SIDs in a list, instead of the mix's own limit
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..))]
     msd: Option<u8>,
+    /// Deal the LSPs into this many classes, which exclude different administrative groups
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=1 << 16))]
+    classes: Option<u32>,
+    /// No further head end is verified after this many seconds
+    #[arg(long, value_name = "N", default_value_t = 60)]
+    verify_s: u32,
 }
 
 /// An answer that failed a check.
@@ -37,8 +43,11 @@ struct Mistake {
     why: String,
 }
 
-pub(crate) fn run(Options { scenario, cores, msd }: &Options) -> anyhow::Result<Report> {
-    let (topology, mut workload) = scenario.build()?;
+pub(crate) fn run(Options { scenario, cores, msd, classes, verify_s }: &Options) -> anyhow::Result<Report> {
+    let (mut topology, mut workload) = scenario.build()?;
+    if let Some(count) = *classes {
+        classes::deal(&mut topology, &mut workload.lsps, count, scenario.seed);
+    }
     let msd = msd.unwrap_or(scenario.mix.msd());
     workload.lsps.iter_mut().for_each(|lsp| lsp.request.msd = msd);
     let lsps = &workload.lsps[..];
@@ -46,7 +55,8 @@ pub(crate) fn run(Options { scenario, cores, msd }: &Options) -> anyhow::Result<
     let ours = engine::run(Snapshot::new(&topology, 1), lsps, (*cores).into());
     let [astar, bidirectional] = baseline::run(&topology, lsps);
 
-    let (verified, mut mistakes) = verify::by_oracle(&topology, lsps, &ours.answers, scenario.seed, VERIFY_TIME);
+    let verify_time = Duration::from_secs((*verify_s).into());
+    let (verified, mut mistakes) = verify::by_oracle(&topology, lsps, &ours.answers, scenario.seed, verify_time);
     for baseline in [&astar, &bidirectional] {
         mistakes.extend(verify::floors(&ours.answers, &baseline.distances));
     }
@@ -65,6 +75,7 @@ pub(crate) fn run(Options { scenario, cores, msd }: &Options) -> anyhow::Result<
         routers: topology.nodes.len(),
         links: topology.links.len(),
         msd,
+        classes: lsps.iter().map(|lsp| lsp.request).collect::<HashSet<_>>().len(),
         cores: *cores,
         total_ms: ours.time.as_secs_f64() * 1e3,
         ordering_ms: ours.ordering_time.as_secs_f64() * 1e3,

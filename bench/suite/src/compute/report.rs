@@ -16,6 +16,8 @@ pub(crate) struct Report {
     /// Each direction counts.
     pub links: usize,
     pub msd: u8,
+    /// How many different requests the LSPs have.
+    pub classes: usize,
     pub cores: u16,
     pub total_ms: f64,
     /// Part of `total_ms`.
@@ -73,7 +75,7 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Scenario { topology, lsps, mix, seed } = &self.scenario;
         writeln!(f, "{topology}: {} routers, {} links", self.routers, self.links)?;
-        writeln!(f, "{lsps} LSPs, mix {mix}, MSD {}, seed {seed}\n", self.msd)?;
+        writeln!(f, "{lsps} LSPs in {} classes, mix {mix}, MSD {}, seed {seed}\n", self.classes, self.msd)?;
 
         writeln!(f, "{:<52}{:>6}{:>10}{:>12}{:>10}", "", "cores", "LSPs", "ns per LSP", "ratio")?;
         let mut row = |name: &str, cores: u16, count: usize, ns: f64| {

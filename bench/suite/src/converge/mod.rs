@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use clap::{Args, value_parser};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
-use signalbox_routers::{Fleet, LspSpec, Workload};
+use signalbox_routers::{Driver, Fleet, LspSpec, Workload};
 use signalbox_topology::{Events, NodeId, Topology};
 
 pub(crate) use self::floor::write_on_demand;
@@ -20,6 +20,7 @@ use self::floor::{Floor, Script};
 use self::report::{Event, Memory, Report, Resident};
 use self::server::Server;
 use self::verify::{Verdict, Verifier};
+use crate::artifacts::Artifacts;
 use crate::latency::ms;
 use crate::open_loop::OpenLoop;
 use crate::process::{self, cpu_time};
@@ -48,6 +49,11 @@ pub(crate) struct Options {
     /// Seconds for the oracle's samples, shared among the events. Pins are checked in any case
     #[arg(long, value_name = "N", default_value_t = 15)]
     verify_s: u32,
+    /// How the routers drive their sockets: auto, uring or epoll
+    #[arg(long, value_name = "IO", default_value = "auto")]
+    fleet_io: Driver,
+    #[command(flatten)]
+    artifacts: Artifacts,
 }
 
 /// What followed from one event.
@@ -80,6 +86,7 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<Report> {
     let heads = scenario::head_ends(&intact, *sessions, scenario.seed)?;
     let workload = workload.with_heads(&heads, scenario.seed).with_pins();
     process::allow_sessions(heads.len())?;
+    let start = options.artifacts.prepare()?;
     let steps = 1 + EVENTS_PER_ROUND * u32::from(*rounds);
     let progress = ProgressBar::new(steps.into()).with_style(ProgressStyle::with_template("{bar:30} {elapsed} {msg}")?);
 
@@ -87,7 +94,7 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<Report> {
     let server = Server::start(&options.server, &intact)?;
     let (status, started) = (server.api.status()?, server.resident()?);
     let idle_sessions = weigh_idle_sessions(&server, &intact, &heads)?;
-    let fleet = Fleet::new(workload.routers(&intact)?, server.pcep)?;
+    let fleet = Fleet::with_driver(workload.routers(&intact)?, server.pcep, options.fleet_io)?;
     let mut rig = Rig { server, fleet, heads: &heads, lsps: &workload.lsps, rate: *rate };
     let (sync_time, sync_cpu) = rig.synchronise()?;
     let loaded = rig.server.resident()?;
@@ -120,12 +127,13 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<Report> {
 
     let rounds_of = |position| Vec::from_iter(storms.iter().skip(position).step_by(events.len()));
     let events: Vec<_> = events.iter().zip(0..).map(|(&(it, up), at)| Event::new(it, up, &rounds_of(at))).collect();
-    Ok(Report {
+    let report = Report {
         scenario: scenario.clone(),
         routers: intact.nodes.len(),
         sessions: *sessions,
         cores: status.shards,
         io: status.io,
+        fleet_io: rig.fleet.driver(),
         rounds: *rounds,
         headline: events[0].figures.clone(),
         verdict,
@@ -134,7 +142,11 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<Report> {
         sync_server_cpu_ms: ms(sync_cpu),
         memory: Memory::new(stages, peak_bytes, *sessions, scenario.lsps),
         events,
-    })
+    };
+    let series = Vec::from_iter(report.events.iter().map(|event| (&event.event[..], &event.requests)));
+    let title = format!("Path requests during each event, {sessions} sessions, {} LSPs", scenario.lsps);
+    options.artifacts.write(&report, &title, &series, start)?;
+    Ok(report)
 }
 
 fn weigh_idle_sessions(server: &Server, topology: &Topology, heads: &[NodeId]) -> anyhow::Result<Resident> {

@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use serde::Serialize;
+use signalbox_routers::Driver;
 
 use super::Storm;
 use super::targets::Target;
@@ -19,6 +20,7 @@ pub(crate) struct Report {
     pub sessions: u32,
     pub cores: usize,
     pub io: String,
+    pub fleet_io: Driver,
     pub rounds: u16,
     /// Of the busiest link's failure.
     #[serde(flatten)]
@@ -135,11 +137,8 @@ impl fmt::Display for Report {
             "{topology}: {} routers, {} sessions, {lsps} LSPs, mix {mix}, seed {seed}",
             self.routers, self.sessions
         )?;
-        writeln!(
-            f,
-            "server on {} cores with {}; times in ms, medians of {} rounds\n",
-            self.cores, self.io, self.rounds
-        )?;
+        write!(f, "server on {} cores with {}, routers with {}; ", self.cores, self.io, self.fleet_io.name())?;
+        writeln!(f, "times in ms, medians of {} rounds\n", self.rounds)?;
 
         write!(f, "{:<20}", "event")?;
         let titles = ["updates", "first", "last", "floor", "last/floor", "PCReq p99", "server CPU", "own CPU"];

@@ -16,6 +16,7 @@ use crate::process::{self, Process};
 use crate::scenario;
 
 #[derive(Args)]
+#[group(skip)]
 pub(super) struct Options {
     /// The server's binary [default: the signalbox beside this program]
     #[arg(long, value_name = "PATH")]
