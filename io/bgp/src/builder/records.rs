@@ -111,7 +111,6 @@ impl Records {
         None
     }
 
-    #[inline(always)]
     fn write(
         &mut self,
         known: Option<LinkId>,

@@ -43,7 +43,7 @@ impl Arena {
 
     /// Fetches what is usually a whole route into the cache.
     pub(super) fn warm(&self, pieces: impl Iterator<Item = Piece>) {
-        let lines = |piece: Piece| [0, 1, 2, 3].map(|line| piece.0.get() - LENGTH_BYTES + line * CACHE_LINE_BYTES);
+        let lines = |piece: Piece| [0, 1, 2].map(|line| piece.0.get() - LENGTH_BYTES + line * CACHE_LINE_BYTES);
         black_box(pieces.flat_map(lines).fold(0, |sum, place| sum ^ self.bytes.get(place).unwrap_or(&0)));
     }
 
