@@ -4,6 +4,7 @@
 //! and with the budgets chosen here, and nothing depends on which executor polls it.
 
 use std::io;
+use std::os::fd::AsRawFd;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use signalbox_shard::{ConnectionId, Shard};
 
+use crate::executor::SendRing;
 use crate::mailbox::{Bell, Letter, Mailbox};
 use crate::pce::Shared;
 
@@ -21,9 +23,11 @@ const READ_BYTES: usize = 32 << 10;
 /// How much of each kind of work is done before the executor gets to look at the sockets again.
 const READS_PER_TURN: usize = 32;
 const LETTERS_PER_TURN: usize = 32;
+/// Fewer sockets than this are written one by one.
+const MIN_SENDS_TOGETHER: usize = 4;
 
 /// A non-blocking socket on one of the executors.
-pub(crate) trait Stream: Sized {
+pub(crate) trait Stream: AsRawFd + Sized {
     fn adopt(socket: std::net::TcpStream) -> io::Result<Self>;
     fn poll_read(&mut self, cx: &mut Context<'_>, buffer: &mut [u8]) -> Poll<io::Result<usize>>;
     fn poll_write(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>>;
@@ -37,6 +41,7 @@ pub(crate) struct Driver<S> {
     shard: Shard,
     sockets: Vec<Option<Socket<S>>>,
     buffer: Box<[u8]>,
+    ring: SendRing,
     reported_version: u64,
     stopping: bool,
 }
@@ -51,7 +56,7 @@ struct Socket<S> {
 }
 
 impl<S: Stream> Driver<S> {
-    pub(crate) fn new(index: usize, shared: Arc<Shared>) -> Self {
+    pub(crate) fn new(index: usize, shared: Arc<Shared>, ring: SendRing) -> Self {
         let network = shared.publisher.network();
         Self {
             index,
@@ -61,6 +66,7 @@ impl<S: Stream> Driver<S> {
             shared,
             sockets: Vec::new(),
             buffer: vec![0; READ_BYTES].into(),
+            ring,
             stopping: false,
         }
     }
@@ -154,12 +160,35 @@ impl<S: Stream> Driver<S> {
             while let Some(task) = self.shard.poll_task() {
                 self.shared.workers.submit(self.index, task);
             }
-            let Some(id) = self.shard.poll_connection() else { break };
-            self.contain(id, Self::write);
+            let Some(first) = self.shard.poll_connection() else { break };
+            let (mut ids, mut count) = ([first; SendRing::CAPACITY], 1);
+            while count < ids.len()
+                && let Some(id) = self.shard.poll_connection()
+            {
+                (ids[count], count) = (id, count + 1);
+            }
+            self.write_all(&ids[..count]);
         }
         let converged = self.shard.converged_version();
         if converged > std::mem::replace(&mut self.reported_version, converged) {
             self.shared.publisher.convergence.reached(self.index, converged, Instant::now());
+        }
+    }
+
+    fn write_all(&mut self, ids: &[ConnectionId]) {
+        if ids.len() < MIN_SENDS_TOGETHER {
+            return ids.iter().for_each(|&id| self.contain(id, Self::write));
+        }
+        let sent = self.ring.send(ids.iter().map(|&id| {
+            let socket = self.sockets[id.index()].as_ref().filter(|socket| socket.id == id)?;
+            Some((socket.stream.as_raw_fd(), self.shard.output(id))).filter(|(_, output)| !output.is_empty())
+        }));
+        let now = Instant::now();
+        for (&id, count) in ids.iter().zip(sent) {
+            self.contain(id, |driver, socket| {
+                driver.shard.wrote(id, count, now);
+                driver.write(socket)
+            });
         }
     }
 

@@ -8,7 +8,7 @@ use std::task::{Context, Poll};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 
-use super::Started;
+use super::{SendRing, Started};
 use crate::driver::{Driver, Stream, TICK};
 use crate::pce::Shared;
 
@@ -25,7 +25,7 @@ pub(super) fn run(index: usize, shared: Arc<Shared>, started: Started) {
             mailbox.raise(&mailbox.tick);
         }
     });
-    let driver = Driver::<TcpStream>::new(index, shared);
+    let driver = Driver::<TcpStream>::new(index, shared, SendRing::NONE);
     _ = started.send(Ok(()));
     drop(started);
     runtime.block_on(tokio::task::unconstrained(driver.run()));

@@ -1,6 +1,7 @@
 //! The two executors that a shard can run on, and the choice between them.
 
 mod epoll;
+mod send_ring;
 mod uring;
 mod watchdog;
 
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::pce::Shared;
 
+pub(crate) use send_ring::SendRing;
 pub(crate) use uring::probe;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

@@ -11,8 +11,8 @@ use futures_lite::{AsyncRead, AsyncWrite};
 use glommio::net::TcpStream;
 use glommio::{Latency, LocalExecutor, LocalExecutorBuilder, Shares};
 
-use super::Started;
 use super::watchdog::Watchdog;
+use super::{SendRing, Started};
 use crate::driver::{Driver, Stream};
 use crate::host;
 use crate::pce::Shared;
@@ -45,7 +45,7 @@ pub(super) fn run(index: usize, shared: Arc<Shared>, started: Started) {
             Ok(watchdog) => watchdog,
             Err(error) => return drop(started.send(Err(format!("its watchdog could not be started: {error}")))),
         };
-        let driver = Driver::<TcpStream>::new(index, shared);
+        let driver = Driver::<TcpStream>::new(index, shared, SendRing::new());
         _ = started.send(Ok(()));
         drop(started);
         let queue = glommio::executor().create_task_queue(Shares::default(), Latency::Matters(TIME_SLICE), "shard");
