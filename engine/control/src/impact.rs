@@ -24,6 +24,7 @@ pub(crate) struct Impact {
     links: Vec<LinkId>,
     link_changed: Vec<bool>,
     node_changed: Vec<bool>,
+    any_gain: OnceCell<bool>,
     /// Trees are grown only if some LSP asks.
     old_igp: OnceCell<Detours>,
     gains: [OnceCell<Detours>; Metric::ALL.len()],
@@ -36,21 +37,33 @@ impl Impact {
         let beside_nodes = diff.nodes.iter().flat_map(|&node| new.outgoing(node)).map(|(link, _)| link);
         let mut links: Vec<_> = diff.links.iter().copied().chain(beside_nodes).collect();
         links.retain(|link| !std::mem::replace(&mut link_changed[link.index()], true));
-        let (only_links, (old_igp, gains)) = (diff.nodes.is_empty() && !diff.addresses, Default::default());
-        Self { old, new, only_links, links, link_changed, node_changed, old_igp, gains }
+        let (only_links, (any_gain, old_igp, gains)) = (diff.nodes.is_empty() && !diff.addresses, Default::default());
+        Self { old, new, only_links, links, link_changed, node_changed, any_gain, old_igp, gains }
     }
 
-    /// False only if [`Self::on`] would pass over the LSP.
+    /// The places in `footprints` of all LSPs that [`Self::on`] could pick, and of few others.
     ///
     /// A route with a segment over a changed link crosses that link within its whole length. And if none did before,
     /// all its segments are still there, so the same holds for a link that now draws one of them.
-    #[inline]
-    pub(crate) fn may_reach(&self, &Footprint { head, tail, igp_length, ref better }: &Footprint) -> bool {
-        !self.only_links
-            || igp_length == u32::MAX
-            || self.old_igp().may_be_within(head, tail, igp_length)
-            || self.gains(Metric::Igp).may_be_within(head, tail, igp_length)
-            || better.get().is_some_and(|(metric, cost)| self.gains(metric).may_be_within(head, tail, cost))
+    pub(crate) fn within_reach(&self, footprints: &[Footprint]) -> Vec<usize> {
+        if !self.only_links || footprints.is_empty() {
+            return (0..footprints.len()).collect();
+        }
+        let (old, drawing) = (self.old_igp(), self.gains(Metric::Igp));
+        // After a failure no path is better, and the loop is spared a branch that it cannot predict.
+        let offers = |&link: &LinkId| Metric::ALL.iter().any(|&metric| self.offers_more(link, metric));
+        let any_gain = *self.any_gain.get_or_init(|| self.links.iter().any(offers));
+        let mut places = Vec::new();
+        for (place, &Footprint { head, tail, igp_length, ref better }) in footprints.iter().enumerate() {
+            let may_gain = || {
+                drawing.may_be_within(head, tail, igp_length)
+                    || better.get().is_some_and(|(metric, cost)| self.gains(metric).may_be_within(head, tail, cost))
+            };
+            if igp_length == u32::MAX || old.may_be_within(head, tail, igp_length) || any_gain && may_gain() {
+                places.push(place);
+            }
+        }
+        places
     }
 
     /// How soon the LSP should be examined, if at all.

@@ -32,6 +32,13 @@ impl Window {
         self.bytes
     }
 
+    /// An emptied B-tree keeps its root.
+    pub(crate) fn shrink(&mut self) {
+        if self.unacknowledged.is_empty() {
+            self.unacknowledged = BTreeMap::new();
+        }
+    }
+
     pub(crate) fn next_id(&mut self) -> SrpId {
         self.last_id = self.last_id.next();
         self.last_id

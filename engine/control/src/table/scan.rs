@@ -63,10 +63,9 @@ impl Table {
         let Some(mut scan) = self.scan.take() else { return 0 };
         let slice = scan.left.start..scan.left.start + slots.min(scan.left.len());
         scan.left.start = slice.end;
-        let footprints = self.footprints[slice.clone()].iter().zip(slice.start as u32..);
-        let near = Vec::from_iter(footprints.filter(|(it, _)| scan.impact.may_reach(it)).map(|(_, index)| Slot(index)));
-        let queued =
-            near.into_iter().filter(|&slot| !scan.restarted.contains(slot) && self.look_at(slot, &scan)).count();
+        let places = scan.impact.within_reach(&self.footprints[slice.clone()]);
+        let near = places.into_iter().map(|place| Slot((slice.start + place) as u32));
+        let queued = near.filter(|&slot| !scan.restarted.contains(slot) && self.look_at(slot, &scan)).count();
         self.scan = Some(scan).filter(|scan| !scan.left.is_empty());
         queued
     }

@@ -41,6 +41,9 @@ impl Shard {
         let unclaimed = &mut self.peers[owner.0 as usize].unclaimed;
         let gone = Vec::from_iter(unclaimed.extract_if(.., |_, &mut slot| !self.table.lsp(slot).has_history()));
         gone.into_iter().for_each(|(_, slot)| self.remove_lsp(slot));
+        // Inserting in order leaves a B-tree's nodes half empty, and collecting fills them.
+        let lsps = &mut self.peer_mut(owner).lsps;
+        *lsps = std::mem::take(lsps).into_iter().collect();
         for slot in Vec::from_iter(self.peer(owner).lsps.values().copied()) {
             self.table.set_updatable(slot, self.is_updatable(id, slot));
         }

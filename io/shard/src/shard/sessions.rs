@@ -267,6 +267,7 @@ impl Shard {
             }
             if connection.session.output().is_empty() {
                 connection.unwritten.shrink_to_fit();
+                connection.window.shrink();
             } else if now - *connection.stalled_since.get_or_insert(now) >= self.settings.write_timeout {
                 connection.drop_at = Some(now);
                 connection.session.close(CloseReason::NO_EXPLANATION, now);
