@@ -138,3 +138,69 @@ impl AddAssign for Verdict {
         self.wrong += other.wrong;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use signalbox_path::{Request, Steering};
+    use signalbox_pcep::{Config, Event, Lsp, Route, Session, SrpId, Update};
+    use signalbox_routers::Workload;
+    use signalbox_topology::NodeId;
+
+    use super::*;
+
+    const TRIANGLE: &str = r#"{"nodes": [{"name": "A"}, {"name": "B"}, {"name": "C"}], "links": [
+        {"from": "A", "to": "C", "igp": 10, "adj_sids": [{"label": 100, "protected": false}]},
+        {"from": "A", "to": "B", "igp": 10, "adj_sids": [{"label": 200, "protected": false}]},
+        {"from": "B", "to": "C", "igp": 10, "adj_sids": [{"label": 300, "protected": false}]}]}"#;
+
+    fn exchange(router: &mut Router, pce: &mut Session) -> Vec<Event> {
+        let now = Instant::now();
+        router.receive(pce.output(), now).unwrap();
+        pce.consume_output(pce.output().len());
+        pce.handle_input(router.output());
+        router.wrote(router.output().len(), now).unwrap();
+        std::iter::from_fn(|| pce.poll_event(now)).collect()
+    }
+
+    /// An LSP is placed on the direct link. Then the link at `failed` goes down, and the LSP is sent `answer`.
+    fn faults(pin: Option<Pin>, failed: usize, answer: Option<&[u32]>, time: Duration) -> (usize, usize) {
+        let intact = signalbox_topology::parse(TRIANGLE.as_bytes()).unwrap().topology;
+        let request = Request { steering: Steering::Strict, ..Request::default() };
+        let workload = Workload { lsps: vec![LspSpec { head: NodeId(0), tail: NodeId(2), request, pin }] };
+        let (mut routers, mut pce) = (workload.routers(&intact).unwrap(), Session::new(Config::pce(), Instant::now()));
+        routers[0].connected(Instant::now());
+        let mut events = (0..4).flat_map(|_| exchange(&mut routers[0], &mut pce));
+        let report = events.find_map(|event| if let Event::Report(report) = event { Some(report) } else { None });
+        let report = report.unwrap();
+        let mut update = Update::new(report.srp.unwrap(), Lsp::delegated(report.lsp.plsp_id), Route::default());
+        (update.srp.id, update.lsp.strict_path, update.attributes) = (SrpId(1), true, report.attributes);
+
+        let (mut verifier, mut broken) = (Verifier::new(&intact, time, 1), intact.clone());
+        broken.links[failed].up = false;
+        let [_, verdict] = [(&intact, Some(&[100][..])), (&broken, answer)].map(|(topology, labels)| {
+            if let Some(labels) = labels {
+                update.ero = Route::from_labels(labels.iter().copied());
+                pce.send_update(&update, Instant::now()).unwrap();
+                exchange(&mut routers[0], &mut pce);
+            }
+            verifier.check(&intact, topology, &routers)
+        });
+        (verdict.pins_broken, verdict.wrong)
+    }
+
+    #[test]
+    fn a_broken_pin_is_found_without_any_sample() {
+        let detour = Some(&[200, 300][..]);
+        for (pin, failed, broken) in [(Pin::Forced, 0, 1), (Pin::Permanent, 0, 1), (Pin::WhileValid, 0, 0)] {
+            assert_eq!(faults(Some(pin), failed, detour, Duration::ZERO), (broken, 0), "{pin:?}");
+        }
+        assert_eq!(faults(Some(Pin::WhileValid), 1, Some(&[]), Duration::ZERO), (1, 0));
+    }
+
+    #[test]
+    fn the_sample_finds_a_wrong_path_and_a_missed_update() {
+        for (answer, wrong) in [(Some(&[200, 300][..]), 0), (Some(&[200]), 1), (None, 1)] {
+            assert_eq!(faults(None, 0, answer, Duration::from_secs(600)), (0, wrong), "{answer:?}");
+        }
+    }
+}
