@@ -135,7 +135,12 @@ impl Judge<'_, '_> {
 
     /// The LSP's own list, if it meets the request and, under a pin, still takes the same hops.
     fn current_route(&mut self) -> Option<Route> {
-        let SidList::Labels(labels) = &self.case.list else { return None };
+        let (SidList::Labels(labels), snapshot) = (&self.case.list, self.solver.network().snapshot()) else {
+            return None;
+        };
+        if self.hops.iter().flat_map(|hops| hops.iter()).any(|&hop| !snapshot.is_usable(hop)) {
+            return None;
+        }
         let route = self.solver.follow(self.head, self.tail, self.request, labels.iter().copied()).ok()?;
         match &self.hops {
             Some(held) => (self.solver.hops(self.head, route.labels())?[..] == held[..]).then_some(route),

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use signalbox_path::{Answer, Effort, Limits, Network, NoPath, Request, Scratch, Solver};
 use signalbox_routers::LspSpec;
-use signalbox_topology::Snapshot;
+use signalbox_topology::{NodeId, Snapshot};
 
 /// The largest batch that a shard hands out.
 const BATCH_SIZE: usize = 256;
@@ -26,34 +26,50 @@ pub(super) struct Run {
     pub label_bytes: usize,
 }
 
+/// An LSP as a shard holds it: its request is shared, and it lies beside the others of its head end.
+struct Job<'a> {
+    head: NodeId,
+    tail: NodeId,
+    request: &'a Request,
+    place_in_workload: usize,
+}
+
 pub(super) fn run(snapshot: Snapshot, lsps: &[LspSpec], threads: usize) -> Run {
-    // The server counts these as it queues LSPs.
+    // The server has all this from the routers' reports.
     let mut counts: HashMap<Request, u64> = HashMap::new();
     lsps.iter().for_each(|lsp| *counts.entry(lsp.request).or_default() += 1);
+    let job = |(place_in_workload, lsp): (usize, &LspSpec)| {
+        let (request, _) = counts.get_key_value(&lsp.request).expect("every request was counted");
+        Job { head: lsp.head, tail: lsp.tail, request, place_in_workload }
+    };
+    let mut jobs = Vec::from_iter(lsps.iter().enumerate().map(job));
+    jobs.sort_by_key(|job| job.head);
 
     let start = Instant::now();
     let network = Network::new(snapshot, Limits::default());
     counts.iter().for_each(|(request, &count)| network.expect(request, count));
     let (ordering_time, next_batch) = (start.elapsed(), AtomicUsize::new(0));
     let (batches, efforts): (Vec<_>, Vec<_>) = thread::scope(|scope| {
-        let workers = Vec::from_iter((0..threads).map(|_| scope.spawn(|| work(&network, lsps, &next_batch))));
+        let workers = Vec::from_iter((0..threads).map(|_| scope.spawn(|| work(&network, &jobs, &next_batch))));
         workers.into_iter().map(|worker| worker.join().expect("no computation panics")).unzip()
     });
     let time = start.elapsed();
 
-    let mut batches = Vec::from_iter(batches.into_iter().flatten());
-    batches.sort_unstable_by_key(|&(position, _)| position);
-    let answers = batches.into_iter().flat_map(|(_, answers)| answers).collect();
+    let mut answers =
+        Vec::from_iter(batches.into_iter().flatten().flat_map(|(jobs, answers)| jobs.iter().zip(answers)));
+    answers.sort_unstable_by_key(|(job, _)| job.place_in_workload);
+    let answers = answers.into_iter().map(|(_, answer)| answer).collect();
     Run { time, ordering_time, answers, efforts, label_bytes: network.label_bytes() }
 }
 
-/// Solves batches until none is left. Each comes back with its position.
-fn work(network: &Network, lsps: &[LspSpec], next_batch: &AtomicUsize) -> (Vec<(usize, Vec<Outcome>)>, Effort) {
+type Solved<'a> = (&'a [Job<'a>], Vec<Outcome>);
+
+/// Solves batches until none is left.
+fn work<'a>(network: &Network, jobs: &'a [Job<'a>], next_batch: &AtomicUsize) -> (Vec<Solved<'a>>, Effort) {
     let (mut scratch, mut done) = (Scratch::default(), Vec::new());
-    loop {
-        let position = next_batch.fetch_add(1, Ordering::Relaxed);
-        let Some(batch) = lsps.chunks(BATCH_SIZE).nth(position) else { return (done, scratch.take_effort()) };
+    while let Some(batch) = jobs.chunks(BATCH_SIZE).nth(next_batch.fetch_add(1, Ordering::Relaxed)) {
         let mut solver = Solver::new(network, &mut scratch);
-        done.push((position, batch.iter().map(|lsp| solver.solve(lsp.head, lsp.tail, &lsp.request)).collect()));
+        done.push((batch, batch.iter().map(|job| solver.solve(job.head, job.tail, job.request)).collect()));
     }
+    (done, scratch.take_effort())
 }
