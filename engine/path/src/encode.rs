@@ -128,7 +128,7 @@ impl Query<'_, '_> {
             && self
                 .igp
                 .has_one_path(leg)
-                .unwrap_or_else(|| !others.any(|(other, _)| self.igp.ends_shortest_path(from, other, igp)))
+                .unwrap_or_else(|| !others.any(|other| self.igp.ends_shortest_path(from, other, igp)))
     }
 
     #[inline]

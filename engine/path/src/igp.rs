@@ -101,15 +101,16 @@ impl<'a> Igp<'a> {
         Some(from != to && self.ties?.has_one_path(from, to, igp))
     }
 
-    /// Whether `link` ends a shortest path from `from` to its far end, which is `distance` away.
+    /// Whether `link`, which starts at `near`, ends a shortest path from `from` to its far end, which is `distance` away.
     #[inline]
-    pub(crate) fn ends_shortest_path(&mut self, from: NodeId, link: LinkId, distance: u64) -> bool {
-        let snapshot = self.network.snapshot();
-        let (near, igp) = (snapshot.igp_graph().ends(link).0, u64::from(snapshot.igp(link)));
-        snapshot.is_usable(link)
-            && igp <= distance
-            && (near == from || snapshot.igp_graph().is_transit(near))
-            && self.distance(from, near) == Some(distance - igp)
+    pub(crate) fn ends_shortest_path(&mut self, from: NodeId, (link, near): (LinkId, NodeId), distance: u64) -> bool {
+        let (snapshot, graph) = (self.network.snapshot(), self.network.snapshot().igp_graph());
+        let Some(rest) = distance.checked_sub(snapshot.igp(link).into()) else { return false };
+        // Most neighbours are at the edge of the network, behind long links, and their labels are not in the cache.
+        let is_within_reach = || graph.incoming(near).any(|(before, _)| u64::from(snapshot.igp(before)) <= rest);
+        (near == from || graph.is_transit(near) && is_within_reach())
+            && snapshot.is_usable(link)
+            && self.distance(from, near) == Some(rest)
     }
 
     /// Every link of a leg, nearest to its start first.
@@ -129,8 +130,21 @@ impl<'a> Igp<'a> {
         self.scratch.seen.reset(snapshot.igp_graph().node_count());
         self.scratch.stack.push((to, igp));
         while let Some((node, distance)) = self.scratch.stack.pop() {
+            // Ties are local, so most of the way back is a single path that the labels can name.
+            if let (Some(true), Some(labels)) = (self.has_one_path(Leg { from, to: node, igp: distance }), self.labels)
+            {
+                labels.path(from, node, distance, &mut self.scratch.stops);
+                for pair in self.scratch.stops.windows(2).rev() {
+                    self.scratch.branches.push((pair[0].igp, pair[1].link));
+                    if self.scratch.seen.get(pair[0].node).is_some() {
+                        break;
+                    }
+                    self.scratch.seen.set(pair[0].node, ());
+                }
+                continue;
+            }
             for (link, near) in snapshot.igp_graph().incoming(node) {
-                if self.ends_shortest_path(from, link, distance) {
+                if self.ends_shortest_path(from, (link, near), distance) {
                     let nearer = distance - u64::from(snapshot.igp(link));
                     self.scratch.branches.push((nearer, link));
                     if near != from && self.scratch.seen.get(near).is_none() {

@@ -23,6 +23,8 @@ pub struct Scratch {
     igp: IgpScratch,
     worst_so_far: NodeMap<Costs>,
     searches: Searches,
+    /// Leaves the building of a class's labels to other threads, so that no answer waits for it.
+    pub hurried: bool,
 }
 
 #[derive(Default)]
@@ -49,6 +51,7 @@ pub struct Solver<'n> {
     igp: Igp<'n>,
     worst_so_far: &'n mut NodeMap<Costs>,
     searches: &'n mut Searches,
+    hurried: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -69,6 +72,18 @@ pub enum NoPath {
     GaveUp,
 }
 
+impl Effort {
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            labels: self.labels + other.labels,
+            dijkstra: self.dijkstra + other.dijkstra,
+            exact: self.exact + other.exact,
+            gave_up: self.gave_up + other.gave_up,
+        }
+    }
+}
+
 impl Scratch {
     /// The effort since the last call.
     pub fn take_effort(&mut self) -> Effort {
@@ -78,8 +93,8 @@ impl Scratch {
 
 impl<'n> Solver<'n> {
     pub fn new(network: &'n Network, scratch: &'n mut Scratch) -> Self {
-        let Scratch { igp, worst_so_far, searches } = scratch;
-        Self { network, igp: Igp::new(network, igp), worst_so_far, searches }
+        let Scratch { igp, worst_so_far, searches, hurried } = scratch;
+        Self { network, igp: Igp::new(network, igp), worst_so_far, searches, hurried: *hurried }
     }
 
     pub fn network(&self) -> &'n Network {
@@ -167,7 +182,9 @@ impl<'n> Solver<'n> {
 
     #[inline]
     fn query<'q>(&'q mut self, head: NodeId, tail: NodeId, request: &'q Request) -> (Query<'q, 'n>, &'q mut Searches) {
-        (Query::new(self.network, &mut self.igp, self.worst_so_far, (head, tail), request), self.searches)
+        let mut query = Query::new(self.network, &mut self.igp, self.worst_so_far, (head, tail), request);
+        query.entry.take_if(|entry| self.hurried && !entry.is_claimed());
+        (query, self.searches)
     }
 }
 

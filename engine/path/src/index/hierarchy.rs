@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use signalbox_topology::{Graph, LinkId, NodeId};
 
-use super::labels::{DOWN, UP};
+use super::entries::{DOWN, UP};
 use super::order::{Elimination, eliminate};
 
 pub(crate) struct Hierarchy {
@@ -166,6 +166,7 @@ impl Hierarchy {
         self.label_len
     }
 
+    /// The most that one set of labels can take.
     pub(super) fn label_bytes(&self, word_bytes: usize) -> usize {
         2 * (self.label_len * word_bytes + self.arc_count() * (word_bytes + 3 * size_of::<u32>()))
     }

@@ -9,15 +9,17 @@ use std::sync::Arc;
 use signalbox_topology::{Graph, LinkId, NodeId, Snapshot};
 use smallvec::SmallVec;
 
+use super::Built;
+use super::entries::{DOWN, Entries, UP};
 use super::hierarchy::{Hierarchy, Triangle, Vertex};
-use super::kernel::{Halves, Kernels, Word};
+use super::kernel::{Kernels, Word};
 use super::ties::{PathCounts, Ties};
 use super::worst::{WorstCosts, WorstLabels};
 use crate::class::Class;
 use crate::stop::Stop;
 
 /// The shortest paths of one class.
-pub(crate) trait Distances: Send + Sync {
+pub(crate) trait Distances: Built {
     fn distance(&self, from: NodeId, to: NodeId) -> Option<u64>;
 
     /// Sets `stops` to a path between two different nodes that are `distance` apart.
@@ -30,17 +32,12 @@ pub(crate) trait Distances: Send + Sync {
     fn ties(self: Arc<Self>, graph: &Graph, snapshot: &Snapshot) -> Box<dyn Ties>;
 }
 
-/// Indexes the two directions of arcs and labels.
-pub(super) const UP: usize = 0;
-pub(super) const DOWN: usize = 1;
-
 pub(super) struct Labels<W> {
     pub hierarchy: Arc<Hierarchy>,
     pub kernels: Kernels<W>,
     /// For each arc, its two directions.
     pub ways: Vec<[Way<W>; 2]>,
-    /// From each node up to its ancestors, and from them down to it.
-    pub entries: [Vec<W>; 2],
+    pub entries: Entries<W>,
 }
 
 /// The best path that an arc stands for in one direction. It holds all that the encoder needs of a link, so that
@@ -73,8 +70,9 @@ impl<W: Word> Labels<W> {
                 }
             }
         });
-        let mut labels = Self { hierarchy, kernels: Kernels::best(), ways, entries: Default::default() };
-        labels.entries = [UP, DOWN].map(|direction| labels.climb(graph, direction));
+        let is_symmetric = ways.iter().all(|[up, down]| up.weight == down.weight);
+        let mut labels = Self { hierarchy, kernels: Kernels::best(), ways, entries: Entries::EMPTY };
+        labels.entries = Entries::new(is_symmetric, |direction| labels.climb(graph, direction));
         labels
     }
 
@@ -149,10 +147,10 @@ impl<W: Word> Labels<W> {
     }
 }
 
-/// The entries of two different nodes for the `hubs` that they share.
-#[inline]
-pub(super) fn halves<W>(entries: &[Vec<W>; 2], from: Vertex, to: Vertex, hubs: usize) -> Halves<'_, W> {
-    (&entries[UP][from.label as usize..][..hubs], &entries[DOWN][to.label as usize..][..hubs])
+impl<W: Word> Built for Labels<W> {
+    fn bytes(&self) -> usize {
+        self.entries.bytes() + size_of_val(&self.ways[..])
+    }
 }
 
 impl<W: Word> Distances for Labels<W> {
@@ -161,7 +159,7 @@ impl<W: Word> Distances for Labels<W> {
             return Some(0);
         }
         let (from, to, hubs) = self.hierarchy.pair(from, to);
-        Some((self.kernels.least_sum)(halves(&self.entries, from, to, hubs)))
+        Some((self.kernels.least_sum)(self.entries.halves(from, to, hubs)))
             .filter(|&sum| sum < W::TOLL)
             .map(W::into_cost)
     }
@@ -169,7 +167,7 @@ impl<W: Word> Distances for Labels<W> {
     fn path(&self, head: NodeId, tail: NodeId, distance: u64, stops: &mut Vec<Stop>) {
         let (mut from, mut to, hubs) = self.hierarchy.pair(head, tail);
         // The deepest of the best hubs: through a higher one, links of zero cost could form a loop.
-        let hub = (self.kernels.last_hub)(halves(&self.entries, from, to, hubs), W::from_cost(distance));
+        let hub = (self.kernels.last_hub)(self.entries.halves(from, to, hubs), W::from_cost(distance));
         let hub = hub.expect("the distance is the least sum");
 
         // Both sides climb in one loop, so that their cache misses overlap.

@@ -2,6 +2,7 @@
 //!
 //! Read `hierarchy.rs`, then `labels.rs`.
 
+mod entries;
 mod hierarchy;
 mod kernel;
 mod labels;
@@ -10,6 +11,7 @@ mod ties;
 mod worst;
 
 use std::hash::BuildHasher;
+use std::ops::Deref;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
@@ -56,6 +58,11 @@ pub(crate) struct Entry {
     demand: AtomicU64,
     distances: Claimed<Arc<dyn Distances>>,
     worst_costs: Claimed<Box<dyn WorstCosts>>,
+}
+
+/// A set of labels of any kind.
+pub(crate) trait Built: Send + Sync {
+    fn bytes(&self) -> usize;
 }
 
 /// A value that one thread builds while the others go on without it.
@@ -160,7 +167,7 @@ impl Index {
     }
 
     #[inline]
-    fn get_or_build<'a, T>(
+    fn get_or_build<'a, T: Deref<Target: Built>>(
         &self,
         entry: &Entry,
         cell: &'a Claimed<T>,
@@ -179,11 +186,19 @@ impl Index {
         let unbuilt_igp = entry.class != Class::IGP && !self.igp.distances.claimed.load(Relaxed);
         let limit = self.memory_limit_bytes.saturating_sub(if unbuilt_igp { bytes } else { 0 });
         self.memory_bytes.fetch_update(Relaxed, Relaxed, |used| Some(used + bytes).filter(|&sum| sum <= limit)).ok()?;
-        Some(cell.value.get_or_init(|| build(hierarchy)))
+        let built = cell.value.get_or_init(|| build(hierarchy));
+        self.memory_bytes.fetch_sub(bytes.saturating_sub(built.bytes()), Relaxed);
+        Some(built)
     }
 }
 
 impl Entry {
+    /// Whether nothing is left to build for it.
+    #[inline]
+    pub(crate) fn is_claimed(&self) -> bool {
+        self.distances.claimed.load(Relaxed) && self.worst_costs.claimed.load(Relaxed)
+    }
+
     fn new(class: Class) -> Self {
         Self { class, demand: AtomicU64::new(0), distances: Claimed::new(), worst_costs: Claimed::new() }
     }

@@ -7,33 +7,41 @@ use std::sync::Arc;
 
 use signalbox_topology::{Graph, NodeId, Snapshot};
 
+use super::Built;
+use super::entries::{DOWN, Entries, UP};
 use super::hierarchy::Triangle;
 use super::kernel::Word;
-use super::labels::{DOWN, Labels, UP, halves};
+use super::labels::Labels;
 
-pub(crate) trait Ties: Send + Sync {
+pub(crate) trait Ties: Built {
     /// For two different nodes that are `igp` apart.
     fn has_one_path(&self, from: NodeId, to: NodeId, igp: u64) -> bool;
 }
 
 pub(super) struct PathCounts<W> {
     igp: Arc<Labels<W>>,
-    entries: [Vec<u8>; 2],
+    entries: Entries<u8>,
 }
 
 impl<W: Word> PathCounts<W> {
     pub(super) fn new(igp: Arc<Labels<W>>, graph: &Graph, snapshot: &Snapshot) -> Self {
         let counts = arc_counts(&igp, graph, snapshot);
-        Self { entries: [UP, DOWN].map(|direction| climb(&igp, direction, &counts)), igp }
+        let is_symmetric = igp.entries.is_symmetric() && counts.iter().all(|[up, down]| up == down);
+        Self { entries: Entries::new(is_symmetric, |direction| climb(&igp, direction, &counts)), igp }
+    }
+}
+
+impl<W: Word> Built for PathCounts<W> {
+    fn bytes(&self) -> usize {
+        self.entries.bytes()
     }
 }
 
 impl<W: Word> Ties for PathCounts<W> {
     fn has_one_path(&self, from: NodeId, to: NodeId, igp: u64) -> bool {
         let (from, to, hubs) = self.igp.hierarchy.pair(from, to);
-        let last_hub =
-            |among| (self.igp.kernels.last_hub)(halves(&self.igp.entries, from, to, among), W::from_cost(igp));
-        let (up, down) = halves(&self.entries, from, to, hubs);
+        let last_hub = |among| (self.igp.kernels.last_hub)(self.igp.entries.halves(from, to, among), W::from_cost(igp));
+        let (up, down) = self.entries.halves(from, to, hubs);
         last_hub(hubs).is_some_and(|hub| up[hub] * down[hub] == 1 && last_hub(hub).is_none())
     }
 }

@@ -7,33 +7,42 @@ use std::sync::Arc;
 
 use signalbox_topology::{Graph, NodeId, Snapshot};
 
+use super::Built;
+use super::entries::{DOWN, Entries, UP};
 use super::hierarchy::Triangle;
 use super::kernel::Word;
-use super::labels::{DOWN, Labels, UP, halves};
+use super::labels::Labels;
 use crate::class::Class;
 
-pub(crate) trait WorstCosts: Send + Sync {
+pub(crate) trait WorstCosts: Built {
     /// For two different nodes that are `igp` apart. `None` if any shortest path crosses an excluded link.
     fn worst_cost(&self, from: NodeId, to: NodeId, igp: u64) -> Option<u64>;
 }
 
 pub(super) struct WorstLabels<W> {
     igp: Arc<Labels<W>>,
-    entries: [Vec<W>; 2],
+    entries: Entries<W>,
 }
 
 impl<W: Word> WorstLabels<W> {
     pub(super) fn new(igp: Arc<Labels<W>>, graph: &Graph, snapshot: &Snapshot, class: &Class) -> Self {
         let costs = arc_costs(&igp, graph, snapshot, class);
-        let entries = [UP, DOWN].map(|direction| climb(&igp, direction, &costs));
+        let is_symmetric = igp.entries.is_symmetric() && costs.iter().all(|[up, down]| up == down);
+        let entries = Entries::new(is_symmetric, |direction| climb(&igp, direction, &costs));
         Self { igp, entries }
+    }
+}
+
+impl<W: Word> Built for WorstLabels<W> {
+    fn bytes(&self) -> usize {
+        self.entries.bytes()
     }
 }
 
 impl<W: Word> WorstCosts for WorstLabels<W> {
     fn worst_cost(&self, from: NodeId, to: NodeId, igp: u64) -> Option<u64> {
         let (from, to, hubs) = self.igp.hierarchy.pair(from, to);
-        let (shortest, costs) = (halves(&self.igp.entries, from, to, hubs), halves(&self.entries, from, to, hubs));
+        let (shortest, costs) = (self.igp.entries.halves(from, to, hubs), self.entries.halves(from, to, hubs));
         let worst = (self.igp.kernels.worst_sum)(shortest, W::from_cost(igp), costs);
         (worst < W::TOLL).then(|| worst.into_cost())
     }
