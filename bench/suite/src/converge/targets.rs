@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use anyhow::ensure;
+use signalbox_control::Pin;
 use signalbox_routers::{Part, Router};
 use signalbox_topology::{LinkId, NodeId, Topology};
 
@@ -22,10 +23,11 @@ pub(super) struct Target {
 pub(super) fn choose(topology: &Topology, routers: &[Router]) -> anyhow::Result<[Target; 3]> {
     let stride = routers.iter().map(|router| router.tunnels().len()).sum::<usize>().div_ceil(MAX_SAMPLE).max(1);
     let (mut link_loads, mut router_loads) = (vec![0; topology.links.len()], vec![0; topology.nodes.len()]);
-    let mut tracer = Tracer::new(topology);
+    let (mut tracer, mut forces_update) = (Tracer::new(topology), vec![false; topology.links.len()]);
     for (spec, tunnel) in routers.iter().flat_map(|router| router.specs().zip(router.tunnels())).step_by(stride) {
         for link in tracer.hops(spec.head, &tunnel.labels).into_iter().flatten() {
             link_loads[link.index()] += stride;
+            forces_update[link.index()] |= spec.pin == Some(Pin::WhileValid);
             router_loads[topology.links[link.index()].to.index()] += stride;
         }
     }
@@ -45,6 +47,8 @@ pub(super) fn choose(topology: &Topology, routers: &[Router]) -> anyhow::Result<
     let (load, busiest) = router_loads.into_iter().zip(0..).max().expect("a link has ends");
     let name = topology.nodes[busiest as usize].name.clone();
     let router = Target { role: "busiest-router", part: Part::Router(NodeId(busiest)), name, load };
-    // The failure of an unused link would give no update to time.
-    Ok([link("busiest-link", 0), link("median-link", (links.len() / 2).min(used - 1)), router])
+    // The IGP alone mends most LSPs on a quiet link, and a failure without updates would leave nothing to time.
+    let median = (links.len() / 2).min(used - 1);
+    let telling = (0..used).filter(|&rank| forces_update[links[rank].0.index()]).min_by_key(|it| it.abs_diff(median));
+    Ok([link("busiest-link", 0), link("median-link", telling.unwrap_or(median)), router])
 }
