@@ -7,9 +7,11 @@ use signalbox_path::{Network, Scratch, Solver};
 
 use crate::Slot;
 use crate::judge::{Case, Verdict, judge};
+use crate::queue::Urgency;
 
 pub struct Batch {
     pub(crate) network: Arc<Network>,
+    pub(crate) urgency: Urgency,
     pub(crate) threshold_percent: f64,
     pub(crate) jobs: Vec<Job>,
     /// One for each job that has been run, in order. `None` for one that was abandoned.

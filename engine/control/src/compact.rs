@@ -92,6 +92,6 @@ mod tests {
 
     #[test]
     fn an_lsp_stays_small() {
-        assert!(size_of::<Option<crate::Lsp>>() <= 192, "{}", size_of::<Option<crate::Lsp>>());
+        assert!(size_of::<Option<crate::Lsp>>() <= 184, "{}", size_of::<Option<crate::Lsp>>());
     }
 }

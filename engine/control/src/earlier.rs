@@ -12,21 +12,24 @@ use crate::lsp::{Hops, Path};
 
 const MAX_PATHS: usize = 4;
 
-/// Newest first.
+/// Newest first. Most LSPs have none, and pay only for a thin pointer.
 #[derive(Default)]
-pub(crate) struct EarlierPaths(Box<[(SidList, Arc<[LinkId]>)]>);
+pub(crate) struct EarlierPaths(Option<Box<Paths>>);
+
+type Paths = Box<[(SidList, Arc<[LinkId]>)]>;
 
 impl EarlierPaths {
     pub(crate) fn remember(&mut self, path: &Path) {
         if let Some(Hops::Known(hops)) = &path.hops
             && !path.sids.is_empty()
         {
-            let others = std::mem::take(&mut self.0).into_iter().filter(|(list, _)| !path.sids.are(list));
-            self.0 = std::iter::once((path.sids.list(), hops.clone())).chain(others).take(MAX_PATHS).collect();
+            let paths = &mut **self.0.get_or_insert_default();
+            let others = std::mem::take(paths).into_iter().filter(|(list, _)| !path.sids.are(list));
+            *paths = std::iter::once((path.sids.list(), hops.clone())).chain(others).take(MAX_PATHS).collect();
         }
     }
 
     pub(crate) fn hops_of(&self, list: &SidList) -> Option<Hops> {
-        self.0.iter().find(|(known, _)| known == list).map(|(_, hops)| Hops::Known(hops.clone()))
+        self.0.as_ref()?.iter().find(|(known, _)| known == list).map(|(_, hops)| Hops::Known(hops.clone()))
     }
 }

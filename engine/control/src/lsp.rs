@@ -211,6 +211,16 @@ impl Lsp {
         self.head().zip(self.tail())
     }
 
+    /// Reads the parts that a scan needs, to fetch them into the cache.
+    #[inline]
+    pub(crate) fn touch(&self) -> u32 {
+        let last_label = match &self.path.sids {
+            Sids::Checked(route) => route.segments.last().map_or(0, |segment| segment.label().0),
+            Sids::Unchecked(_) => 0,
+        };
+        last_label ^ u32::from(self.watched) ^ u32::from(self.path.hops.is_some()) ^ u32::from(self.event_at.is_some())
+    }
+
     pub fn intent(&self) -> &Intent {
         &self.intent
     }

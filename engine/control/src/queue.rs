@@ -4,7 +4,7 @@
 use crate::slots::SlotSet;
 use crate::{Intent, Slot};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Urgency {
     /// Its path may be broken, or it has none.
     Suspect,
@@ -25,6 +25,10 @@ impl Rank {
 
     pub(crate) fn new(urgency: Urgency, intent: &Intent) -> Self {
         Self(urgency as u8 * Self::PRIORITIES + intent.setup_priority())
+    }
+
+    pub(crate) fn urgency(self) -> Urgency {
+        [Urgency::Suspect, Urgency::Improvable, Urgency::Background][usize::from(self.0 / Self::PRIORITIES)]
     }
 }
 

@@ -25,7 +25,7 @@ use self::scan::Scan;
 use crate::footprint::Footprint;
 use crate::judge::Standing;
 use crate::lsp::{Hops, Sids};
-use crate::queue::{Queue, Rank};
+use crate::queue::{Queue, Rank, Urgency};
 use crate::slots::SlotSet;
 use crate::{Intent, Interner, Lsp, Owner, PathState, Policy, Slot, SlotMap};
 
@@ -41,8 +41,10 @@ pub struct Table {
     free: Vec<Slot>,
     intents: Interner<Intent>,
     queue: Queue,
-    /// How many LSPs of each intent, by its address, were queued since the index was last told.
-    unannounced: FxHashMap<usize, (Arc<Intent>, u64)>,
+    /// How many LSPs of each urgency and intent, by its address, were queued since the index was last told.
+    unannounced: FxHashMap<(Urgency, usize), (Arc<Intent>, u64)>,
+    /// Batches that are out, other than in the background.
+    pressing_batches: usize,
     at_gate: BTreeMap<(Owner, Rank, Slot), Waiting>,
     timers: BTreeSet<(Instant, Slot)>,
     timer_of: FxHashMap<Slot, Instant>,
@@ -66,6 +68,7 @@ impl Table {
             intents: Interner::default(),
             queue: Queue::default(),
             unannounced: FxHashMap::default(),
+            pressing_batches: 0,
             at_gate: BTreeMap::new(),
             timers: BTreeSet::new(),
             timer_of: FxHashMap::default(),

@@ -1,5 +1,6 @@
 //! Takes a new snapshot, and goes through the table for the LSPs that it can matter to, a slice at a time.
 
+use std::hint::black_box;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -64,7 +65,9 @@ impl Table {
         let slice = scan.left.start..scan.left.start + slots.min(scan.left.len());
         scan.left.start = slice.end;
         let places = scan.impact.within_reach(&self.footprints[slice.clone()]);
-        let near = places.into_iter().map(|place| Slot((slice.start + place) as u32));
+        let near = places.iter().map(|place| Slot((slice.start + place) as u32));
+        // Loads that depend on nothing overlap, so this pass takes all the cache misses at once.
+        black_box(near.clone().flat_map(|slot| &self.lsps[slot]).fold(0, |sum, lsp| sum ^ lsp.touch()));
         let queued = near.filter(|&slot| !scan.restarted.contains(slot) && self.look_at(slot, &scan)).count();
         self.scan = Some(scan).filter(|scan| !scan.left.is_empty());
         queued

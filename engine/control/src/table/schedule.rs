@@ -23,16 +23,20 @@ impl Table {
 
     /// Takes up to `size` of the most urgent LSPs from the queue.
     pub fn next_batch(&mut self, size: usize) -> Option<Batch> {
-        let least = if self.is_scanning() { Urgency::Suspect } else { Urgency::Background };
+        // The background can call for labels of every class, and a small event's updates must not wait for those.
+        let least = match (self.is_scanning(), self.pressing_batches) {
+            (true, _) => Urgency::Suspect,
+            (false, 1..) => Urgency::Improvable,
+            (false, 0) => Urgency::Background,
+        };
         let mut next = self.queue.pop(least);
-        if next.is_none() {
-            if !self.is_scanning() {
-                // What is left is from LSPs that were removed while they waited.
-                self.unannounced.clear();
-            }
+        let Some(urgency) = next.map(|(rank, _)| rank.urgency()) else {
+            // What is left is from LSPs that were removed, or became more urgent, while they waited.
+            self.unannounced.retain(|&(urgency, _), _| urgency > least);
             return None;
-        }
-        for (_, (intent, count)) in self.unannounced.drain() {
+        };
+        self.pressing_batches += usize::from(urgency != Urgency::Background);
+        for (_, (intent, count)) in self.unannounced.extract_if(|&(each, _), _| each <= urgency) {
             self.network.expect(intent.request(), count);
         }
         let mut jobs = Vec::with_capacity(size.min(self.pending()));
@@ -51,15 +55,16 @@ impl Table {
                 told_no_path: lsp.told_no_path,
             };
             jobs.push(Job { slot, generation, case });
-            next = if jobs.len() < size { self.queue.pop(least) } else { None };
+            next = if jobs.len() < size { self.queue.pop(urgency) } else { None };
         }
         let threshold_percent = self.policy.improvement_threshold_percent;
-        Some(Batch { network: self.network.clone(), threshold_percent, jobs, verdicts: Vec::new() })
+        Some(Batch { network: self.network.clone(), urgency, threshold_percent, jobs, verdicts: Vec::new() })
     }
 
     /// Takes a batch back, finished or not, and calls `on_update` with the owner of each update that now waits.
     pub fn complete(&mut self, batch: Batch, now: Instant, mut on_update: impl FnMut(Owner)) {
         let version = batch.version();
+        self.pressing_batches -= usize::from(batch.urgency != Urgency::Background);
         let mut verdicts = batch.verdicts.into_iter();
         for Job { slot, generation, .. } in batch.jobs {
             match verdicts.next() {
@@ -106,7 +111,8 @@ impl Table {
         lsp.work = Work::Queued(rank);
         self.queue.insert(rank, slot);
         self.pending.insert(slot);
-        self.unannounced.entry(Arc::as_ptr(&lsp.intent).addr()).or_insert_with(|| (lsp.intent.clone(), 0)).1 += 1;
+        let key = (rank.urgency(), Arc::as_ptr(&lsp.intent).addr());
+        self.unannounced.entry(key).or_insert_with(|| (lsp.intent.clone(), 0)).1 += 1;
     }
 
     /// The LSP has caught up with everything.
