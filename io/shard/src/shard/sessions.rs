@@ -30,12 +30,7 @@ impl Shard {
         self.connections_per_address.insert(address, open + 1);
         self.next_serial = serial.wrapping_add(1);
         let index = self.connections.insert(Connection::new(serial, address, &self.settings, now)) as u32;
-        let id = ConnectionId { index, serial };
-        if self.has_session(address) {
-            self.refuse_second_session(id, now);
-            self.serve(id, now);
-        }
-        Some(id)
+        Some(ConnectionId { index, serial })
     }
 
     pub fn wants_input(&self, id: ConnectionId) -> bool {
@@ -140,7 +135,13 @@ impl Shard {
             (Event::Request(request), Some(_)) => self.handle_request(id, request, now),
             (Event::Error(error), Some(owner)) => self.handle_error(id, owner, &error, now),
             (Event::Notification(notification), Some(_)) => self.handle_notification(id, &notification),
-            (Event::PeerOpen(open), _) => connection.fit_to(&open),
+            (Event::PeerOpen(open), _) => {
+                connection.fit_to(&open);
+                // Not at accept: a router that reconnects at once can arrive before the end of its last connection.
+                if self.has_session(self.connections[id.index()].address) {
+                    self.refuse_second_session(id, now);
+                }
+            }
             (Event::Up, _) => self.begin_session(id, now),
             (Event::Refused(error), _) => {
                 tracing::debug!(peer = %connection.address, %error, "refused a message");
