@@ -11,6 +11,8 @@ use signalbox_store::{Found, Store};
 use signalbox_topology::{Freshness, Topology};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// A save leaves the cores to an event's updates, but for no longer than this.
+const MAX_DELAY: Duration = Duration::from_secs(5);
 const RETRY_INTERVAL: Duration = Duration::from_secs(10);
 /// After a save, the next waits this many times as long as it took.
 const REST_FACTOR: u32 = 20;
@@ -49,9 +51,13 @@ impl Keeper {
         let (stop, stopped) = mpsc::channel();
         let keep = move || {
             let (mut mirror, mut saved_version, mut rest) = (Topology::default(), 0, Duration::ZERO);
+            let mut put_off_since = None;
             while stopped.recv_timeout(rest) == Err(RecvTimeoutError::Timeout) {
                 let start = Instant::now();
-                rest = match (pce.network().version() > saved_version).then(|| save(&store, &pce, &mut mirror)) {
+                let is_due = pce.network().version() > saved_version
+                    && (pce.is_converged() || start - *put_off_since.get_or_insert(start) >= MAX_DELAY);
+                put_off_since.take_if(|_| is_due);
+                rest = match is_due.then(|| save(&store, &pce, &mut mirror)) {
                     None => POLL_INTERVAL,
                     Some(None) => RETRY_INTERVAL,
                     Some(Some(version)) => {

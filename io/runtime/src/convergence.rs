@@ -51,6 +51,10 @@ impl Convergence {
         }
     }
 
+    pub(crate) fn is_reached(&self) -> bool {
+        self.lock().open.is_empty()
+    }
+
     pub(crate) fn add_to(&self, total: &mut Telemetry) {
         total.merge(&self.lock().telemetry);
     }

@@ -158,7 +158,7 @@ impl<S: Stream> Driver<S> {
     fn flush(&mut self) {
         loop {
             while let Some(task) = self.shard.poll_task() {
-                self.shared.workers.submit(self.index, task);
+                if task.is_urgent() { &self.shared.responders } else { &self.shared.workers }.submit(self.index, task);
             }
             let Some(first) = self.shard.poll_connection() else { break };
             let (mut ids, mut count) = ([first; SendRing::CAPACITY], 1);

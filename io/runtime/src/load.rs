@@ -17,12 +17,24 @@ pub struct ShardLoad {
 #[derive(Clone, Copy, Debug)]
 pub struct WorkerLoad {
     pub busy: Duration,
-    /// The batches of its own core's shard that no worker has taken yet.
+    /// The tasks of its own core's shard that no worker has taken yet.
     pub queue_depth: usize,
     pub tasks: u64,
     /// The tasks that came from another core's shard.
     pub steals: u64,
     pub searches: Effort,
+}
+
+impl WorkerLoad {
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self {
+            busy: self.busy + other.busy,
+            queue_depth: self.queue_depth + other.queue_depth,
+            tasks: self.tasks + other.tasks,
+            steals: self.steals + other.steals,
+            searches: self.searches.plus(other.searches),
+        }
+    }
 }
 
 /// Time that one thread adds to, and any may read.

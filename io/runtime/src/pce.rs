@@ -52,6 +52,8 @@ pub(crate) struct Shared {
     pub settings: Arc<Settings>,
     pub publisher: Arc<Publisher>,
     pub workers: Workers,
+    /// The workers for path requests. As threads of their own they never wait behind a build of labels.
+    pub responders: Workers,
     /// One for each shard.
     pub mailboxes: Vec<Arc<Mailbox>>,
     refused_by_acceptor: AtomicU64,
@@ -96,13 +98,22 @@ impl Threads {
         settings: Arc<Settings>,
         publisher: Arc<Publisher>,
     ) -> Result<Self, StartError> {
-        let (workers, parkers) = Workers::new(cpus.len());
+        let [(workers, worker_parkers), (responders, responder_parkers)] = [cpus.len(); 2].map(Workers::new);
         let mailboxes = cpus.iter().map(|_| Arc::new(Mailbox::new())).collect();
         let (refused_by_acceptor, thread_ended) = Default::default();
-        let shared =
-            Arc::new(Shared { io, settings, publisher, workers, mailboxes, refused_by_acceptor, thread_ended });
+        let shared = Arc::new(Shared {
+            io,
+            settings,
+            publisher,
+            workers,
+            responders,
+            mailboxes,
+            refused_by_acceptor,
+            thread_ended,
+        });
         let mut threads = Self { shared, shards: Vec::new(), workers: Vec::new() };
-        for (index, (&cpu, parker)) in cpus.iter().zip(parkers).enumerate() {
+        let parkers = worker_parkers.into_iter().zip(responder_parkers);
+        for (index, (&cpu, (parker, responder_parker))) in cpus.iter().zip(parkers).enumerate() {
             let (started, outcome) = mpsc::channel();
             threads.shards.push(threads.spawn(format!("shard-{index}"), cpu, move |shared| {
                 let _closing = OnExit(|| shared.mailboxes[index].close());
@@ -112,7 +123,10 @@ impl Threads {
             outcome.map_err(|why| StartError::Executor(io, why))?;
             threads.workers.push(threads.spawn(format!("worker-{index}"), cpu, move |shared| {
                 host::lower_thread_priority();
-                Worker::new(index, &shared.workers, &shared.publisher, &shared.mailboxes).run(&parker);
+                Worker::new(index, &shared.workers, shared).run(&parker);
+            })?);
+            threads.workers.push(threads.spawn(format!("responder-{index}"), cpu, move |shared| {
+                Worker::new(index, &shared.responders, shared).run(&responder_parker);
             })?);
         }
         Ok(threads)
@@ -144,6 +158,7 @@ impl Drop for Threads {
         self.shared.mailboxes.iter().for_each(|mailbox| mailbox.raise(&mailbox.stop));
         self.shards.drain(..).for_each(|thread| drop(thread.join()));
         self.shared.workers.stop();
+        self.shared.responders.stop();
         self.workers.drain(..).for_each(|thread| drop(thread.join()));
     }
 }
@@ -168,6 +183,11 @@ impl Pce {
 
     pub fn network(&self) -> Arc<Network> {
         self.0.publisher.network()
+    }
+
+    /// Whether the updates of every event so far are written.
+    pub fn is_converged(&self) -> bool {
+        self.0.publisher.convergence.is_reached()
     }
 
     /// It waits for any event that is being applied.
@@ -220,6 +240,7 @@ impl Pce {
         let mut total = Telemetry::default();
         self.ask_all(|shard, _| shard.telemetry()).await?.iter().for_each(|each| total.merge(each));
         self.0.workers.add_to(&mut total);
+        self.0.responders.add_to(&mut total);
         self.0.publisher.convergence.add_to(&mut total);
         total.connections_refused += self.0.refused_by_acceptor.load(Ordering::Relaxed);
         Ok(total)
@@ -230,7 +251,12 @@ impl Pce {
     }
 
     pub fn worker_loads(&self) -> Vec<WorkerLoad> {
-        self.0.workers.loads().collect()
+        self.0
+            .workers
+            .loads()
+            .zip(self.0.responders.loads())
+            .map(|(worker, responder)| worker.plus(responder))
+            .collect()
     }
 
     /// Resolves if a shard or a worker ends. The server cannot go on without it.

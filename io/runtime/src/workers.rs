@@ -1,10 +1,10 @@
-//! The compute threads, one beside each shard. Affected LSPs cluster on few head ends, so any worker takes any shard's
+//! A pool of compute threads, one beside each shard. Affected LSPs cluster on few head ends, so any worker takes any shard's
 //! tasks.
 
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crossbeam_deque::{Injector, Steal};
@@ -14,15 +14,12 @@ use signalbox_path::Scratch;
 use signalbox_shard::{Latency, Task, Telemetry};
 
 use crate::load::{Stopwatch, WorkerLoad};
-use crate::mailbox::Mailbox;
-use crate::publisher::Publisher;
+use crate::pce::Shared;
 
 /// A task, and the index of its shard.
 type Job = (usize, Task);
 
 pub(crate) struct Workers {
-    /// Path requests, which go before everything else.
-    urgent: Injector<Job>,
     seats: Vec<CachePadded<Seat>>,
     stop: AtomicBool,
 }
@@ -42,8 +39,7 @@ struct Seat {
 pub(crate) struct Worker<'a> {
     index: usize,
     workers: &'a Workers,
-    publisher: &'a Publisher,
-    mailboxes: &'a [Arc<Mailbox>],
+    shared: &'a Shared,
     scratch: Scratch,
     times: Vec<Duration>,
 }
@@ -62,11 +58,11 @@ impl Workers {
             steals: AtomicU64::new(0),
         };
         let seats = parkers.iter().map(seat).map(CachePadded::new).collect();
-        (Self { urgent: Injector::new(), seats, stop: AtomicBool::new(false) }, parkers)
+        (Self { seats, stop: AtomicBool::new(false) }, parkers)
     }
 
     pub(crate) fn submit(&self, shard: usize, task: Task) {
-        if task.is_urgent() { &self.urgent } else { &self.seats[shard].queue }.push((shard, task));
+        self.seats[shard].queue.push((shard, task));
         // Pairs with the fence before parking: either that worker sees the task, or we see that it is idle.
         fence(Ordering::SeqCst);
         let is_woken = |seat: &&Seat| seat.idle.load(Ordering::Relaxed) && seat.idle.swap(false, Ordering::Relaxed);
@@ -92,13 +88,17 @@ impl Workers {
         })
     }
 
+    fn is_busy(&self) -> bool {
+        self.seats.iter().any(|seat| !seat.idle.load(Ordering::Relaxed))
+    }
+
     /// All seats, starting with the one on this core.
     fn seats_from(&self, first: usize) -> impl Iterator<Item = &Seat> {
         self.seats[first..].iter().chain(&self.seats[..first]).map(|seat| &**seat)
     }
 
     fn next_job(&self, worker: usize) -> Option<Job> {
-        take(&self.urgent).or_else(|| self.seats_from(worker).find_map(|seat| take(&seat.queue)))
+        self.seats_from(worker).find_map(|seat| take(&seat.queue))
     }
 }
 
@@ -113,13 +113,8 @@ fn take(queue: &Injector<Job>) -> Option<Job> {
 }
 
 impl<'a> Worker<'a> {
-    pub(crate) fn new(
-        index: usize,
-        workers: &'a Workers,
-        publisher: &'a Publisher,
-        mailboxes: &'a [Arc<Mailbox>],
-    ) -> Self {
-        Self { index, workers, publisher, mailboxes, scratch: Scratch::default(), times: Vec::new() }
+    pub(crate) fn new(index: usize, workers: &'a Workers, shared: &'a Shared) -> Self {
+        Self { index, workers, shared, scratch: Scratch::default(), times: Vec::new() }
     }
 
     pub(crate) fn run(mut self, parker: &Parker) {
@@ -147,23 +142,20 @@ impl<'a> Worker<'a> {
         let seat = &self.workers.seats[self.index];
         seat.tasks.fetch_add(1, Ordering::Relaxed);
         seat.steals.fetch_add((shard != self.index).into(), Ordering::Relaxed);
-        while !task.is_done() && task.version() == self.publisher.version() {
+        self.scratch.hurried = task.is_urgent() && self.shared.workers.is_busy();
+        while !task.is_done() && task.version() == self.shared.publisher.version() {
             self.run_until_interrupted(&mut task);
-            while let Some(request) = (!task.is_urgent()).then(|| take(&self.workers.urgent)).flatten() {
-                self.work_on(request);
-            }
         }
-        self.mailboxes[shard].finished.push(task);
-        self.mailboxes[shard].waker.wake();
+        self.shared.mailboxes[shard].finished.push(task);
+        self.shared.mailboxes[shard].waker.wake();
     }
 
     fn run_until_interrupted(&mut self, task: &mut Task) {
-        let (version, yields, mut started) = (task.version(), !task.is_urgent(), Instant::now());
+        let (version, mut started) = (task.version(), Instant::now());
         let after_each = || {
             let now = Instant::now();
             self.times.push(now - std::mem::replace(&mut started, now));
-            let interrupted = yields && !self.workers.urgent.is_empty() || version != self.publisher.version();
-            if interrupted { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if version == self.shared.publisher.version() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
         let panicked = catch_unwind(AssertUnwindSafe(|| task.run(&mut self.scratch, after_each))).is_err();
 

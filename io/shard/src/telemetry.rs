@@ -97,10 +97,7 @@ impl Telemetry {
     }
 
     pub fn add_searches(&mut self, effort: Effort) {
-        self.searches.labels += effort.labels;
-        self.searches.dijkstra += effort.dijkstra;
-        self.searches.exact += effort.exact;
-        self.searches.gave_up += effort.gave_up;
+        self.searches = self.searches.plus(effort);
     }
 
     pub fn merge(&mut self, other: &Self) {
