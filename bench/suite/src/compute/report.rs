@@ -61,13 +61,8 @@ impl From<baseline::Run> for Baseline {
 
 impl Searches {
     pub(super) fn sum(efforts: &[Effort]) -> Self {
-        let sum = |count: fn(&Effort) -> u64| efforts.iter().map(count).sum();
-        Self {
-            labels: sum(|effort| effort.labels),
-            dijkstra: sum(|effort| effort.dijkstra),
-            exact: sum(|effort| effort.exact),
-            gave_up: sum(|effort| effort.gave_up),
-        }
+        let Effort { labels, dijkstra, exact, gave_up } = efforts.iter().copied().fold(Effort::default(), Effort::plus);
+        Self { labels, dijkstra, exact, gave_up }
     }
 }
 
