@@ -1,9 +1,9 @@
 //! The fields that native files and events may set, and the rule for each.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv6Addr};
 
 use crate::json::{Object, Value};
-use crate::{AdjacencySid, Domain, Error, Label, LabelRange, Link, MAX_IGP, Node};
+use crate::{AdjacencySid, Domain, Error, Label, LabelRange, Link, MAX_IGP, Node, Srv6AdjacencySid, can_be_srv6_sid};
 
 /// Makes, from one table, a type that holds a checked value for any one field of a record.
 macro_rules! fields {
@@ -41,6 +41,8 @@ fields!(NodeField of Node {
     SidIndex(sid_index: Option<u32>) = |value| value.optional(any_u32),
     Srgb(srgb: Vec<LabelRange>) = srgb,
     Msd(msd: Option<u8>) = |value| value.optional(msd),
+    Srv6Sid(srv6_sid: Option<Ipv6Addr>) = |value| value.optional(srv6_sid),
+    Srv6Msd(srv6_msd: Option<u8>) = |value| value.optional(msd),
     Lat(lat: Option<f64>) = |value| value.optional(|value| value.number(-90.0..=90.0)),
     Lon(lon: Option<f64>) = |value| value.optional(|value| value.number(-180.0..=180.0)),
 });
@@ -57,6 +59,8 @@ fields!(LinkField of Link {
     AdminGroups(admin_groups: u32) = any_u32,
     Srlgs(srlgs: Vec<u32>) = |value| list_or_null(value, any_u32),
     AdjSids(adj_sids: Vec<AdjacencySid>) = |value| list_or_null(value, adjacency_sid),
+    Srv6Sids(srv6_sids: Vec<Srv6AdjacencySid>) = |value| list_or_null(value, srv6_adjacency_sid),
+    Protected(protected: Option<bool>) = |value| value.optional(Value::boolean),
     Msd(msd: Option<u8>) = |value| value.optional(msd),
 });
 
@@ -94,6 +98,18 @@ fn adjacency_sid(value: Value<'_>) -> Result<AdjacencySid, Error> {
     sid.allow_only(["label", "protected"])?;
     let protected = sid.get("protected", Value::boolean)?.unwrap_or(false);
     Ok(AdjacencySid { label: sid.require("label", label)?, protected })
+}
+
+pub(crate) fn srv6_sid(value: Value<'_>) -> Result<Ipv6Addr, Error> {
+    let sid = value.string().ok().and_then(|text| text.parse().ok()).filter(|&sid| can_be_srv6_sid(sid));
+    sid.ok_or_else(|| value.expected("a routable unicast IPv6 address without a prefix length"))
+}
+
+fn srv6_adjacency_sid(value: Value<'_>) -> Result<Srv6AdjacencySid, Error> {
+    let sid = value.object()?;
+    sid.allow_only(["sid", "protected"])?;
+    let protected = sid.get("protected", Value::boolean)?.unwrap_or(false);
+    Ok(Srv6AdjacencySid { sid: sid.require("sid", srv6_sid)?, protected })
 }
 
 fn label_range(value: Value<'_>) -> Result<LabelRange, Error> {

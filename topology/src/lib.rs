@@ -28,7 +28,9 @@ pub use error::{Error, suggestion};
 pub use events::Events;
 pub use formats::{Loaded, load, load_with, parse, parse_native};
 pub use ids::{Label, LinkId, NodeId};
-pub use model::{AdjacencySid, LabelRange, Link, MAX_IGP, MAX_LINKS, MAX_NODES, Node, Topology};
+pub use model::{
+    AdjacencySid, LabelRange, Link, MAX_IGP, MAX_LINKS, MAX_NODES, Node, Srv6AdjacencySid, Topology, can_be_srv6_sid,
+};
 pub use options::{AdjacencySids, BandwidthUnit, DecimalMark, DelayUnit, Directions, ImportOptions, Weights};
 pub use snapshot::{Diff, Graph, Seats, Sid, Snapshot};
 pub use text::{MAX_INPUT_BYTES, decode_file};

@@ -37,24 +37,33 @@ impl Topology {
     /// For each link, the present link with its ends and addresses swapped. Parallel links that their addresses do
     /// not tell apart pair in order.
     pub fn reverse_links(&self) -> Vec<Option<LinkId>> {
-        let mut reverses = vec![None; self.links.len()];
-        let mut unpaired: FxHashMap<_, VecDeque<LinkId>> = FxHashMap::default();
-        for (id, link) in (0..).map(LinkId).zip(&self.links).filter(|(_, link)| link.present) {
-            match unpaired.entry((link.to, link.from, link.remote_addr, link.local_addr)) {
-                Entry::Occupied(mut waiting) => {
-                    if let Some(reverse) = waiting.get_mut().pop_front() {
-                        reverses[id.index()] = Some(reverse);
-                        reverses[reverse.index()] = Some(id);
-                    }
-                    if waiting.get().is_empty() {
-                        waiting.remove();
-                    }
+        let links = (0..).map(LinkId).zip(&self.links).filter(|(_, link)| link.present);
+        let with_ends = links.map(|(id, link)| (id, (link.from, link.local_addr), (link.to, link.remote_addr)));
+        pair_reverses(self.links.len(), with_ends)
+    }
+}
+
+type Interface = (NodeId, Option<IpAddr>);
+
+pub(crate) fn pair_reverses(
+    link_count: usize,
+    links: impl Iterator<Item = (LinkId, Interface, Interface)>,
+) -> Vec<Option<LinkId>> {
+    let mut reverses = vec![None; link_count];
+    let mut unpaired: FxHashMap<_, VecDeque<LinkId>> = FxHashMap::default();
+    for (id, near, far) in links {
+        match unpaired.entry((far, near)) {
+            Entry::Occupied(mut waiting) => {
+                if let Some(reverse) = waiting.get_mut().pop_front() {
+                    reverses[id.index()] = Some(reverse);
+                    reverses[reverse.index()] = Some(id);
                 }
-                Entry::Vacant(_) => {
-                    unpaired.entry((link.from, link.to, link.local_addr, link.remote_addr)).or_default().push_back(id);
+                if waiting.get().is_empty() {
+                    waiting.remove();
                 }
             }
+            Entry::Vacant(_) => unpaired.entry((near, far)).or_default().push_back(id),
         }
-        reverses
     }
+    reverses
 }

@@ -1,6 +1,6 @@
 //! The network as its one writer holds it: plain records that are easy to edit.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv6Addr};
 
 use crate::{Domain, Label, LinkId, NodeId};
 
@@ -39,6 +39,10 @@ pub struct Node {
     pub srgb: Vec<LabelRange>,
     /// At least 1.
     pub msd: Option<u8>,
+    /// The End SID for shortest paths.
+    pub srv6_sid: Option<Ipv6Addr>,
+    /// How many SRv6 SIDs it can put on a packet. At least 1.
+    pub srv6_msd: Option<u8>,
     pub lat: Option<f64>,
     pub lon: Option<f64>,
 }
@@ -65,6 +69,9 @@ pub struct Link {
     pub admin_groups: u32,
     pub srlgs: Vec<u32>,
     pub adj_sids: Vec<AdjacencySid>,
+    pub srv6_sids: Vec<Srv6AdjacencySid>,
+    /// Whether RSVP-TE can count on local protection. Where it is not given, the B flags of the SIDs tell.
+    pub protected: Option<bool>,
     /// The SID depth of paths that start on this link. At least 1.
     pub msd: Option<u8>,
 }
@@ -81,6 +88,20 @@ pub struct AdjacencySid {
     pub label: Label,
     /// The B flag: fast reroute protects traffic that carries this SID.
     pub protected: bool,
+}
+
+/// An End.X SID.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Srv6AdjacencySid {
+    pub sid: Ipv6Addr,
+    /// The B flag.
+    pub protected: bool,
+}
+
+/// Whether packets can be routed to this address, as they must be to any SRv6 SID of a topology.
+pub fn can_be_srv6_sid(address: Ipv6Addr) -> bool {
+    let is_local = address.is_unspecified() || address.is_loopback() || address.is_unicast_link_local();
+    !is_local && !address.is_multicast() && address.to_ipv4_mapped().is_none()
 }
 
 impl Topology {
@@ -110,6 +131,8 @@ impl Node {
             sid_domains: Vec::new(),
             srgb: Vec::new(),
             msd: None,
+            srv6_sid: None,
+            srv6_msd: None,
             lat: None,
             lon: None,
         }
@@ -135,7 +158,16 @@ impl Link {
             admin_groups: 0,
             srlgs: Vec::new(),
             adj_sids: Vec::new(),
+            srv6_sids: Vec::new(),
+            protected: None,
             msd: None,
         }
+    }
+
+    /// The protection state for RSVP-TE.
+    pub fn is_protected(&self) -> bool {
+        self.protected.unwrap_or_else(|| {
+            self.adj_sids.iter().any(|sid| sid.protected) || self.srv6_sids.iter().any(|sid| sid.protected)
+        })
     }
 }

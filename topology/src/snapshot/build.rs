@@ -11,6 +11,8 @@ use super::addresses::Addresses;
 use super::columns::{
     ArchivedStateColumns, LinkColumns, NONE, NameColumns, NodeColumns, RegionColumns, Rows, StateColumns,
 };
+use super::sparse::{AddressColumn, SparseRows};
+use super::srv6::Claims;
 use crate::{Label, Link, LinkId, Node, NodeId, Topology};
 
 /// Enough for most link ids. Measuring them would take another pass over the links.
@@ -76,47 +78,78 @@ impl LinkState {
 }
 
 pub(super) fn names(topology: &Topology, regions: Option<RegionColumns>) -> NameColumns {
-    let sid_owners = sid_owners(&topology.nodes);
-    let (links, adjacency_sids) = link_columns(topology);
+    let (sid_owners, mut srv6) = (sid_owners(&topology.nodes), Claims::default());
+    let (links, adjacency_sids) = link_columns(topology, &mut srv6);
     NameColumns {
-        nodes: node_columns(&topology.nodes, &sid_owners),
+        nodes: node_columns(&topology.nodes, &sid_owners, &mut srv6),
         links,
         adjacency_sids,
         sid_owners,
+        srv6: srv6.settle(),
         addresses: Addresses::of(topology),
         regions,
     }
 }
 
-fn node_columns(nodes: &[Node], sid_owners: &[u32]) -> NodeColumns {
+fn node_columns(nodes: &[Node], sid_owners: &[u32], srv6: &mut Claims) -> NodeColumns {
     let owned_index = |(node, id): (&Node, u32)| {
         node.sid_index.filter(|&index| sid_owners.get(index as usize) == Some(&id)).unwrap_or(NONE)
     };
+    let (mut router_id, mut addresses) = (AddressColumn::with_capacity(nodes.len()), SparseRows::default());
+    for (node, id) in nodes.iter().zip(0..) {
+        router_id.push(node.router_id);
+        let further = node.addresses.iter().filter(|&&address| Some(address) != node.router_id);
+        further.for_each(|&address| addresses.push(id as usize, address));
+        if node.present {
+            srv6.add_node(id, node);
+        }
+    }
+    let (present, msd, srv6_msd) =
+        nodes.iter().map(|node| (node.present, node.msd.unwrap_or(0), node.srv6_msd.unwrap_or(0))).collect();
     NodeColumns {
         name: Rows::from_rows(nodes.iter().map(|node| node.name.bytes())),
+        present,
+        router_id,
+        addresses,
         sid_index: nodes.iter().zip(0..).map(owned_index).collect(),
         srgb: Rows::from_rows(nodes.iter().map(|node| node.srgb.iter().map(|range| [range.first.0, range.last.0]))),
-        msd: nodes.iter().map(|node| node.msd.unwrap_or(0)).collect(),
+        msd,
+        srv6_msd,
     }
 }
 
 /// With the adjacency SIDs of each node.
-fn link_columns(Topology { nodes, links }: &Topology) -> (LinkColumns, Rows<[u32; 3]>) {
-    let mut ids = Rows::with_capacity(links.len(), ID_ROOM_BYTES * links.len());
-    let (mut msd, mut sids) = (Vec::with_capacity(links.len()), Vec::with_capacity(2 * links.len()));
+fn link_columns(Topology { nodes, links }: &Topology, srv6: &mut Claims) -> (LinkColumns, Rows<[u32; 3]>) {
+    let count = links.len();
+    let mut columns = LinkColumns {
+        id: Rows::with_capacity(count, ID_ROOM_BYTES * count),
+        present: Vec::with_capacity(count),
+        local_addr: AddressColumn::with_capacity(count),
+        remote_addr: AddressColumn::with_capacity(count),
+        srlgs: SparseRows::default(),
+        protected: Vec::with_capacity(count),
+        labels: vec![[NONE; 2]; count],
+        msd: Vec::with_capacity(count),
+    };
+    let mut sids = Vec::with_capacity(2 * count);
     for (link, id) in links.iter().zip(0..) {
-        ids.push(link.id.as_bytes());
-        msd.push(link.msd.unwrap_or(0));
+        columns.id.push(link.id.as_bytes());
+        columns.present.push(link.present);
+        columns.local_addr.push(link.local_addr);
+        columns.remote_addr.push(link.remote_addr);
+        link.srlgs.iter().for_each(|&srlg| columns.srlgs.push(id as usize, srlg));
+        columns.protected.push(link.is_protected());
+        columns.msd.push(link.msd.unwrap_or(0));
         if link.present {
             sids.extend(link.adj_sids.iter().map(|sid| (link.from.0, [sid.label.0, id, sid.protected.into()])));
+            srv6.add_link(id, link);
         }
     }
     let sids = adjacency_sids(nodes, &sids);
-    let mut labels = vec![[NONE; 2]; links.len()];
     for &[label, link, protected] in sids.items().iter().rev() {
-        labels[link as usize][protected as usize] = label;
+        columns.labels[link as usize][protected as usize] = label;
     }
-    (LinkColumns { id: ids, labels, msd }, sids)
+    (columns, sids)
 }
 
 fn sid_owners(nodes: &[Node]) -> Vec<u32> {

@@ -1,10 +1,13 @@
 //! The layout of a snapshot: flat columns, which serialise as fast as memory can be copied.
 
+use std::net::IpAddr;
 use std::ops::Range;
 
 use rkyv::{Archive, Archived, Serialize};
 
 use super::addresses::Addresses;
+use super::sparse::{AddressColumn, SparseRows};
+use super::srv6::Srv6Columns;
 
 /// Stands for an absent value in a column of `u32`.
 pub(super) const NONE: u32 = u32::MAX;
@@ -72,6 +75,7 @@ pub(super) struct NameColumns {
     pub adjacency_sids: Rows<[u32; 3]>,
     /// The node that owns each SID index.
     pub sid_owners: Vec<u32>,
+    pub srv6: Srv6Columns,
     pub addresses: Addresses,
     pub regions: Option<RegionColumns>,
 }
@@ -79,15 +83,25 @@ pub(super) struct NameColumns {
 #[derive(Archive, Serialize)]
 pub(super) struct NodeColumns {
     pub name: Rows<u8>,
+    pub present: Vec<bool>,
+    pub router_id: AddressColumn,
+    /// Without the router ID.
+    pub addresses: SparseRows<IpAddr>,
     pub sid_index: Vec<u32>,
     pub srgb: Rows<[u32; 2]>,
     /// Zero where there is none.
     pub msd: Vec<u8>,
+    pub srv6_msd: Vec<u8>,
 }
 
 #[derive(Archive, Serialize)]
 pub(super) struct LinkColumns {
     pub id: Rows<u8>,
+    pub present: Vec<bool>,
+    pub local_addr: AddressColumn,
+    pub remote_addr: AddressColumn,
+    pub srlgs: SparseRows<u32>,
+    pub protected: Vec<bool>,
     /// The first unprotected and the first protected adjacency label.
     pub labels: Vec<[u32; 2]>,
     /// Zero where there is none.

@@ -9,9 +9,9 @@ use crate::{LinkId, NodeId};
 /// The records that path computation would see differently, in ascending order.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Diff {
-    /// Links that are new, or whose state, metrics, groups, bandwidth, MSD, SIDs or region changed.
+    /// Links that are new, or of which anything that a snapshot tells changed, their reverse included.
     pub links: Vec<LinkId>,
-    /// Routers that are new, or whose transit flag, SID, SRGB, MSD or regions changed.
+    /// Routers that are new, or whose name, presence, addresses, transit flag, SIDs, SRGB, MSDs or regions changed.
     pub nodes: Vec<NodeId>,
     /// Whether any address names another router than before, or none.
     pub addresses: bool,
@@ -31,9 +31,24 @@ impl Snapshot {
         links.compare(&new.admin_groups, &old.admin_groups);
         let addresses = !Arc::ptr_eq(&self.names, &earlier.names) && {
             nodes.compare(&self.graph.columns().transit, &earlier.graph.columns().transit);
+            compare_interfaces(self, earlier, &mut links);
             compare_names(self.names(), earlier.names(), &mut nodes, &mut links)
         };
         Diff { links: links.ids().map(LinkId).collect(), nodes: nodes.ids().map(NodeId).collect(), addresses }
+    }
+}
+
+/// Compares what pairs links, and only if any of that changed the pairs, which take time to find.
+fn compare_interfaces(new: &Snapshot, old: &Snapshot, links: &mut Changed) {
+    let mut any_differs = new.link_count() > old.link_count();
+    for link in old.links() {
+        let [now, before] =
+            [new, old].map(|it| (it.names().links.present[link.index()], it.local_addr(link), it.remote_addr(link)));
+        links.0[link.index()] |= now != before;
+        any_differs |= now != before;
+    }
+    if any_differs {
+        links.compare(new.reverses(), old.reverses());
     }
 }
 
@@ -45,12 +60,25 @@ fn compare_names(
     links: &mut Changed,
 ) -> bool {
     links.compare(&new.links.msd, &old.links.msd);
+    links.compare(&new.links.protected, &old.links.protected);
+    for link in 0..old.links.msd.len() {
+        let [now, before] = [new, old].map(|ArchivedNameColumns { links, srv6, .. }| {
+            (links.id.row(link), links.srlgs.row(link), srv6.of_link(link, false), srv6.of_link(link, true))
+        });
+        links.0[link] |= now != before;
+    }
+    nodes.compare(&new.nodes.present, &old.nodes.present);
+    nodes.compare(&new.nodes.srv6_msd, &old.nodes.srv6_msd);
     nodes.compare(&new.nodes.sid_index, &old.nodes.sid_index);
     nodes.compare(&new.nodes.msd, &old.nodes.msd);
     if let Some((new, old)) = new.regions.as_ref().zip(old.regions.as_ref()) {
         links.compare(&new.of_link, &old.of_link);
     }
     for node in 0..old.nodes.msd.len() {
+        let [now, before] = [new, old].map(|ArchivedNameColumns { nodes, srv6, .. }| {
+            (nodes.name.row(node), nodes.router_id.get(node), nodes.addresses.row(node), srv6.of_node(node))
+        });
+        nodes.0[node] |= now != before;
         let [seats_now, seats_before] = [new, old].map(|names| {
             let seats = names.regions.as_ref().map_or(&[][..], |regions| regions.seats.row(node));
             seats.iter().map(|seat| (seat.region, seat.carries_sid, seat.outranked_by))

@@ -7,7 +7,10 @@ mod build;
 mod columns;
 mod diff;
 mod graph;
+mod lookups;
 mod regions;
+mod sparse;
+mod srv6;
 #[cfg(test)]
 mod tests;
 
@@ -20,6 +23,7 @@ use rkyv::rancor::{Panic, ResultExt};
 use self::columns::{ArchivedNameColumns, ArchivedStateColumns, NONE, NameColumns, StateColumns, buffer};
 pub use self::diff::Diff;
 pub use self::graph::Graph;
+use self::lookups::Lookups;
 pub use self::regions::Seats;
 use crate::{Edit, Freshness, Label, LinkId, NodeId, Topology};
 
@@ -32,11 +36,12 @@ pub struct Snapshot {
     graph: Arc<Graph>,
     igp_graph: Arc<Graph>,
     names: Arc<Names>,
+    lookups: Arc<Lookups>,
     state: State,
     patched: Option<Vec<LinkId>>,
 }
 
-/// What a label tells the router that finds it on top of the stack.
+/// What a label or an SRv6 SID tells the router that acts on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sid {
     Node(NodeId),
@@ -53,6 +58,7 @@ impl Snapshot {
             igp_graph: igp_graph.map_or_else(|| graph.clone(), Arc::new),
             graph,
             names: Arc::new(Names::of(&build::names(topology, regions), 128 * records)),
+            lookups: Arc::default(),
             state: State::of(&build::state(topology), 32 * records),
             patched: None,
         }
@@ -72,7 +78,8 @@ impl Snapshot {
         let mut bytes = self.state.borrow_owner().clone();
         build::patch_state(rkyv::access_mut::<_, Panic>(&mut bytes).always_ok(), topology, &links);
         let (graph, igp_graph, names) = (self.graph.clone(), self.igp_graph.clone(), self.names.clone());
-        Self { version, freshness, graph, igp_graph, names, state: State::checked(bytes), patched: Some(links) }
+        let (lookups, state) = (self.lookups.clone(), State::checked(bytes));
+        Self { version, freshness, graph, igp_graph, names, lookups, state, patched: Some(links) }
     }
 
     #[must_use]
@@ -134,6 +141,16 @@ impl Snapshot {
 impl Snapshot {
     pub fn node_name(&self, node: NodeId) -> &str {
         text(self.names().nodes.name.row(node.index()))
+    }
+
+    pub fn router_id(&self, node: NodeId) -> Option<IpAddr> {
+        self.names().nodes.router_id.get(node.index())
+    }
+
+    /// The router ID first.
+    pub fn host_addresses(&self, node: NodeId) -> impl Iterator<Item = IpAddr> + Clone {
+        let further = self.names().nodes.addresses.row(node.index());
+        self.router_id(node).into_iter().chain(further.iter().map(|address| address.as_ipaddr()))
     }
 
     /// The router with this router ID, host address or interface address.
@@ -207,6 +224,25 @@ impl Snapshot {
     #[inline]
     pub fn admin_groups(&self, link: LinkId) -> u32 {
         self.state().admin_groups[link.index()].to_native()
+    }
+
+    #[inline]
+    pub fn srlgs(&self, link: LinkId) -> impl Iterator<Item = u32> + Clone {
+        self.names().links.srlgs.row(link.index()).iter().map(|srlg| srlg.to_native())
+    }
+
+    pub fn local_addr(&self, link: LinkId) -> Option<IpAddr> {
+        self.names().links.local_addr.get(link.index())
+    }
+
+    pub fn remote_addr(&self, link: LinkId) -> Option<IpAddr> {
+        self.names().links.remote_addr.get(link.index())
+    }
+
+    /// See [`crate::Link::is_protected`].
+    #[inline]
+    pub fn is_protected(&self, link: LinkId) -> bool {
+        self.names().links.protected[link.index()]
     }
 
     #[inline]

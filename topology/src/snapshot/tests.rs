@@ -1,5 +1,5 @@
 use super::*;
-use crate::{AdjacencySid, Domain, LabelRange, Link, Node};
+use crate::{AdjacencySid, Domain, LabelRange, Link, Node, Srv6AdjacencySid};
 
 const A: NodeId = NodeId(0);
 const B: NodeId = NodeId(1);
@@ -126,4 +126,95 @@ fn a_node_sid_stays_in_the_region_that_the_igp_prefers() {
     topology.nodes[1].sid_domains = vec![Domain::new("ospf")];
     assert_eq!(region_of_sid(&topology, A, B).as_deref(), Some("ospf"));
     assert_eq!(region_of_sid(&topology, C, B), None);
+}
+
+fn ip<T: std::str::FromStr<Err: std::fmt::Debug>>(text: &str) -> T {
+    text.parse().unwrap()
+}
+
+fn end_x(sid: &str, protected: bool) -> Srv6AdjacencySid {
+    Srv6AdjacencySid { sid: ip(sid), protected }
+}
+
+#[test]
+fn an_srv6_sid_has_one_meaning_in_the_whole_network_or_none() {
+    let mut topology = triangle();
+    (topology.nodes[0].srv6_sid, topology.nodes[0].srv6_msd) = (Some(ip("fc00:a::")), Some(4));
+    topology.nodes[1].srv6_sid = Some(ip("fc00:b::"));
+    topology.links[0].srv6_sids = vec![end_x("fc00:a::2", true), end_x("fc00:a::1", false), end_x("fc00:a::1", false)];
+    topology.links[0].up = false;
+    topology.links[1].srv6_sids = vec![end_x("fc00:b::", false)];
+    (topology.links[2].srv6_sids, topology.links[2].present) = (vec![end_x("fc00:a::", false)], false);
+    let snapshot = Snapshot::new(&topology, 1);
+    assert_eq!([A, B, C].map(|node| snapshot.end_sid(node)), [Some(ip("fc00:a::")), None, None]);
+    assert_eq!([A, B].map(|node| snapshot.srv6_msd(node)), [Some(4), None]);
+    assert_eq!([0, 1, 2].map(|link| snapshot.end_x_sid(LinkId(link), false)), [Some(ip("fc00:a::1")), None, None]);
+    assert_eq!(snapshot.end_x_sid(LinkId(0), true), Some(ip("fc00:a::2")));
+    assert_eq!(
+        ["fc00:a::", "fc00:a::2", "fc00:b::"].map(|sid| snapshot.srv6_sid(ip(sid))),
+        [Some(Sid::Node(A)), Some(Sid::Adjacency { link: LinkId(0), protected: true }), None]
+    );
+}
+
+#[test]
+fn look_ups_find_only_what_is_present() {
+    let mut topology = triangle();
+    (topology.links[0].srlgs, topology.links[2].srlgs) = (vec![7, 8, 7], vec![7]);
+    topology.add_link(Link { present: false, srlgs: vec![7], ..Link::new("ba", B, A, 1) });
+    topology.add_link(Link::new("ba", B, A, 1));
+    topology.add_link(Link { local_addr: Some(ip("10.0.0.1")), ..Link::new("ca", C, A, 1) });
+    topology.add_node(Node { present: false, ..Node::new("D") });
+    let snapshot = Snapshot::new(&topology, 1);
+    assert_eq!(["B", "D", ""].map(|name| snapshot.node_named(name)), [Some(B), None, None]);
+    assert_eq!(["ba", "cb"].map(|id| snapshot.link_named(id)), [Some(LinkId(4)), None]);
+    assert_eq!([1, 2, 5].map(|link| Vec::from_iter(snapshot.srlgs(LinkId(link)))), [vec![], vec![7], vec![]]);
+    assert_eq!(Vec::from_iter(snapshot.links_in_srlg(7)), [LinkId(0), LinkId(2)]);
+    assert_eq!(snapshot.links_in_srlg(6).count(), 0);
+    let reverses = [0, 1, 3, 4].map(|link| snapshot.reverse(LinkId(link)));
+    assert_eq!(reverses, [Some(LinkId(4)), None, None, Some(LinkId(0))]);
+}
+
+#[test]
+fn addresses_and_protection_are_told_as_given() {
+    let mut topology = triangle();
+    topology.nodes[1].addresses = vec![ip("2001:db8::b"), ip("192.0.2.2")];
+    (topology.links[1].local_addr, topology.links[1].remote_addr) = (Some(ip("2001:db8::1")), Some(ip("0.0.0.0")));
+    topology.links[2].local_addr = Some(ip("10.0.0.1"));
+    topology.links[1].protected = Some(false);
+    let snapshot = Snapshot::new(&topology, 1);
+    assert_eq!(Vec::from_iter(snapshot.host_addresses(B)), ["192.0.2.2", "2001:db8::b"].map(ip::<IpAddr>));
+    for (id, link) in snapshot.links().zip(&topology.links) {
+        assert_eq!((snapshot.local_addr(id), snapshot.remote_addr(id)), (link.local_addr, link.remote_addr));
+    }
+    assert_eq!([0, 1, 2].map(|link| snapshot.is_protected(LinkId(link))), [true, false, false]);
+}
+
+#[test]
+fn risks_addresses_protection_and_srv6_show_in_a_diff() {
+    let mut original = triangle();
+    original.add_link(Link::new("cb", C, B, 1));
+    let before = Snapshot::new(&original, 1);
+    let diff_of_link = |change: fn(&mut Link)| {
+        let (mut topology, mut link, mut edit) = (original.clone(), original.links[2].clone(), Edit::default());
+        change(&mut link);
+        topology.put_link(LinkId(2), link, &mut edit);
+        before.next(&topology, &edit).diff(&before).links
+    };
+    assert_eq!(diff_of_link(|link| link.srlgs.push(1)), [LinkId(2)]);
+    assert_eq!(diff_of_link(|link| link.protected = Some(true)), [LinkId(2)]);
+    assert_eq!(diff_of_link(|link| link.srv6_sids.push(end_x("fc00::1", false))), [LinkId(2)]);
+    assert_eq!(diff_of_link(|link| link.remote_addr = Some(ip("::9"))), [LinkId(2), LinkId(3)], "no longer a pair");
+
+    let changes: [fn(&mut Node); 4] = [
+        |node| node.srv6_sid = Some(ip("fc00::")),
+        |node| node.srv6_msd = Some(3),
+        |node| node.router_id = None,
+        |node| node.addresses.push(ip("::9")),
+    ];
+    for change in changes {
+        let (mut topology, mut node, mut edit) = (original.clone(), original.nodes[1].clone(), Edit::default());
+        change(&mut node);
+        topology.put_node(B, node, &mut edit);
+        assert_eq!(before.next(&topology, &edit).diff(&before).nodes, [B]);
+    }
 }

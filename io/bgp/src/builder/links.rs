@@ -175,6 +175,8 @@ impl Half {
             admin_groups: attribute.admin_groups.unwrap_or(0),
             srlgs: attribute.srlgs.to_vec(),
             adj_sids,
+            srv6_sids: Vec::new(),
+            protected: None,
             msd: attribute.link_msd.filter(|&depth| depth > 0),
         }
     }

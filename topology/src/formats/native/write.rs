@@ -3,7 +3,7 @@
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::VERSION;
-use crate::{AdjacencySid, Link, Node, Topology};
+use crate::{AdjacencySid, Link, Node, Srv6AdjacencySid, Topology};
 
 impl Topology {
     /// The native document of the records that are present. Every field is written, as `null` or `[]` where there is
@@ -52,6 +52,8 @@ impl Serialize for NodeRecord<'_> {
             sid_domains,
             srgb,
             msd,
+            srv6_sid,
+            srv6_msd,
             lat,
             lon,
         } = self.0;
@@ -66,6 +68,8 @@ impl Serialize for NodeRecord<'_> {
         record.serialize_entry("sid_domains", sid_domains)?;
         record.serialize_entry("srgb", &List(srgb.iter().map(|range| [range.first, range.last])))?;
         record.serialize_entry("msd", msd)?;
+        record.serialize_entry("srv6_sid", srv6_sid)?;
+        record.serialize_entry("srv6_msd", srv6_msd)?;
         record.serialize_entry("lat", lat)?;
         record.serialize_entry("lon", lon)?;
         record.end()
@@ -95,6 +99,8 @@ impl Serialize for LinkRecord<'_> {
             admin_groups,
             srlgs,
             adj_sids,
+            srv6_sids,
+            protected,
             msd,
         } = self.link;
         let mut record = serializer.serialize_map(None)?;
@@ -112,6 +118,8 @@ impl Serialize for LinkRecord<'_> {
         record.serialize_entry("admin_groups", admin_groups)?;
         record.serialize_entry("srlgs", srlgs)?;
         record.serialize_entry("adj_sids", &List(adj_sids.iter().map(SidRecord)))?;
+        record.serialize_entry("srv6_sids", &List(srv6_sids.iter().map(Srv6SidRecord)))?;
+        record.serialize_entry("protected", protected)?;
         record.serialize_entry("msd", msd)?;
         record.end()
     }
@@ -124,6 +132,18 @@ impl Serialize for SidRecord<'_> {
         let AdjacencySid { label, protected } = self.0;
         let mut record = serializer.serialize_map(None)?;
         record.serialize_entry("label", label)?;
+        record.serialize_entry("protected", protected)?;
+        record.end()
+    }
+}
+
+struct Srv6SidRecord<'a>(&'a Srv6AdjacencySid);
+
+impl Serialize for Srv6SidRecord<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Srv6AdjacencySid { sid, protected } = self.0;
+        let mut record = serializer.serialize_map(None)?;
+        record.serialize_entry("sid", sid)?;
         record.serialize_entry("protected", protected)?;
         record.end()
     }
