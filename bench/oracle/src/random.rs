@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use fastrand::Rng;
-use signalbox_path::{Affinities, Bounds, Metric, Protection, Request, Steering};
+use signalbox_path::{Affinities, Bounds, Metric, Plane, Protection, Request, Steering};
 use signalbox_topology::{AdjacencySid, Domain, Label, LabelRange, Link, MAX_IGP, Node, NodeId, Topology};
 
 const CAPACITIES_BPS: [u64; 3] = [1_000_000_000, 10_000_000_000, 100_000_000_000];
@@ -99,6 +99,7 @@ pub fn request(rng: &mut Rng) -> Request {
         verify_node_protection: one_in(rng, 4),
         steering: pick(rng, &[Steering::Loose, Steering::Loose, Steering::OnePath, Steering::Strict]),
         msd: pick(rng, &[1, 2, 2, 3, 3, 4, 6, 16]),
+        plane: Plane::Mpls,
     }
 }
 

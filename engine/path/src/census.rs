@@ -3,8 +3,8 @@
 
 use signalbox_topology::{LinkId, Snapshot};
 
-use crate::Metric;
 use crate::class::SidKind;
+use crate::{Metric, Plane};
 
 /// It may still count links that have since failed or changed, which costs only some sharing.
 #[derive(Clone)]
@@ -13,6 +13,7 @@ pub(crate) struct Census {
     /// Distinct and ascending.
     capacities_bps: Vec<u64>,
     pub all_have_delay: bool,
+    /// In SR-MPLS.
     pub all_have_sid: [bool; 3],
     pub all_have_srgb: bool,
     pub has_link_msd: bool,
@@ -59,7 +60,7 @@ impl Census {
             self.all_have_delay &= snapshot.delay_us(link).is_some();
             self.has_link_msd |= snapshot.link_msd(link).is_some();
             for kind in [SidKind::Any, SidKind::Protected, SidKind::Unprotected] {
-                self.all_have_sid[kind as usize] &= kind.is_on(snapshot, link);
+                self.all_have_sid[kind as usize] &= kind.is_on(Plane::Mpls, snapshot, link);
             }
             if self.capacities_bps.last() != Some(&snapshot.bandwidth_bps(link)) {
                 self.capacities_bps.push(snapshot.bandwidth_bps(link));

@@ -3,7 +3,7 @@
 use signalbox_topology::{LinkId, Snapshot};
 
 use crate::census::Census;
-use crate::{Affinities, Metric, Protection, Request};
+use crate::{Affinities, Metric, Plane, Protection, Request};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Class {
@@ -12,6 +12,8 @@ pub(crate) struct Class {
     pub min_bandwidth_bps: u64,
     pub needs_delay: bool,
     pub needs_sid: Option<SidKind>,
+    /// SR-MPLS wherever the plane makes no difference to the links.
+    pub plane: Plane,
     /// Added to the weight of every link. Only the exact search sets it.
     pub toll: u32,
 }
@@ -31,6 +33,7 @@ impl Class {
         min_bandwidth_bps: 0,
         needs_delay: false,
         needs_sid: None,
+        plane: Plane::Mpls,
         toll: 0,
     };
 
@@ -43,6 +46,7 @@ impl Class {
             Protection::UnprotectedMandatory => SidKind::Unprotected,
             Protection::ProtectedPreferred | Protection::UnprotectedPreferred => SidKind::Any,
         });
+        let needs_sid = needs_sid.filter(|&kind| request.plane != Plane::Mpls || !census.all_have_sid[kind as usize]);
         let exclude_any = request.affinities.exclude_any & census.groups_in_use;
         Self {
             metric: request.metric,
@@ -50,7 +54,8 @@ impl Class {
             min_bandwidth_bps: census.bandwidth_bucket(request.bandwidth_bps),
             needs_delay: !census.all_have_delay
                 && (request.metric == Metric::Delay || request.bounds.get(Metric::Delay).is_some()),
-            needs_sid: needs_sid.filter(|&kind| !census.all_have_sid[kind as usize]),
+            needs_sid,
+            plane: if needs_sid.is_none() && census.all_have_srgb { Plane::Mpls } else { request.plane },
             toll: 0,
         }
     }
@@ -62,21 +67,22 @@ impl Class {
             && (self.affinities == Affinities::default() || self.affinities.admit(snapshot.admin_groups(link)))
             && (self.min_bandwidth_bps == 0 || snapshot.bandwidth_bps(link) >= self.min_bandwidth_bps)
             && (!self.needs_delay || snapshot.delay_us(link).is_some())
-            && self.needs_sid.is_none_or(|kind| kind.is_on(snapshot, link));
+            && self.needs_sid.is_none_or(|kind| kind.is_on(self.plane, snapshot, link));
         if admitted { self.metric.of(snapshot, link).map(|weight| weight + self.toll) } else { None }
     }
 
     /// The same for a link beneath a node SID, which the router at its start must be able to forward.
     #[inline]
     pub(crate) fn weight_beneath_node_sid(&self, snapshot: &Snapshot, link: LinkId) -> Option<u32> {
-        self.weight(snapshot, link).filter(|_| snapshot.srgb_size(snapshot.ends(link).0) > 0)
+        self.weight(snapshot, link)
+            .filter(|_| self.plane != Plane::Mpls || snapshot.srgb_size(snapshot.ends(link).0) > 0)
     }
 }
 
 impl SidKind {
     #[inline]
-    pub(crate) fn is_on(self, snapshot: &Snapshot, link: LinkId) -> bool {
-        let has = |protected| snapshot.adjacency_label(link, protected).is_some();
+    pub(crate) fn is_on(self, plane: Plane, snapshot: &Snapshot, link: LinkId) -> bool {
+        let has = |protected| plane.adjacency_label(snapshot, link, protected).is_some();
         match self {
             Self::Any => has(false) || has(true),
             Self::Protected => has(true),

@@ -54,7 +54,7 @@ impl Query<'_, '_> {
     /// path is one of them.
     #[inline]
     fn cheap_node_segment(&mut self, from: Stop, to: Stop, followed: bool) -> Option<Segment> {
-        let label = self.snapshot.node_label(from.node, to.node).filter(|_| from.node != to.node)?;
+        let label = self.node_label(from.node, to.node).filter(|_| from.node != to.node)?;
         let followed = followed && !self.snapshot.has_regions();
         let leg = match followed {
             true => Leg { from: from.node, to: to.node, igp: to.igp - from.igp },
@@ -65,9 +65,13 @@ impl Query<'_, '_> {
         is_cheap.then(|| Segment::node(label, leg.igp, to.node))
     }
 
-    /// A list that takes exactly this path: adjacency SIDs if they fit, and otherwise the fewest SIDs that can.
+    /// A list that takes exactly this path: the fewest SIDs that can, unless adjacency SIDs are wanted and fit.
     pub(crate) fn encode_exactly(&mut self, stops: &[Stop]) -> Result<Route, Fault> {
         let cost = stops[stops.len() - 1].cost;
+        if self.request.prefers_node_sids() {
+            let segments = self.fewest_segments(stops)?;
+            return self.within_limits(Route { cost, segments });
+        }
         match self.adjacency_segments(&stops[1..]).and_then(|segments| self.within_limits(Route { cost, segments })) {
             Err(Fault::NoSid(_) | Fault::TooDeep) if self.request.allows_node_sids() => {
                 let segments = self.fewest_segments(stops)?;
@@ -97,7 +101,7 @@ impl Query<'_, '_> {
             }
             let adjacency = self.adjacency_segment(stops[start + 1]).map(|segment| (start + 1, segment));
             let nodes = (start + 1..=reach).filter_map(|end| {
-                let label = self.snapshot.node_label(stops[start].node, stops[end].node)?;
+                let label = self.node_label(stops[start].node, stops[end].node)?;
                 let is_taken = self.igp.is_taken(stops[start].node, stops[end].node, leg(end));
                 is_taken.then(|| (end, Segment::node(label, leg(end).igp, stops[end].node)))
             });
@@ -133,7 +137,7 @@ impl Query<'_, '_> {
 
     #[inline]
     fn adjacency_segment(&self, to: Stop) -> Option<Segment> {
-        Some(Segment::adjacency(self.request.protection.pick(self.snapshot, to.link)?, to.link, to.node))
+        Some(Segment::adjacency(self.request.adjacency_label(self.snapshot, to.link)?, to.link, to.node))
     }
 
     #[inline]
@@ -161,7 +165,8 @@ impl Query<'_, '_> {
             if stops.len() > 1 && !self.snapshot.is_transit(from) {
                 return Err(Fault::NoTransit(from));
             }
-            let weight = self.class.weight(self.snapshot, link).ok_or(Fault::Link(link))?;
+            let weight =
+                self.class.weight(self.snapshot, link).filter(|_| self.is_open(link)).ok_or(Fault::Link(link))?;
             stop = stop.then(link, to, self.snapshot.igp(link), weight.into());
             stops.push(stop);
         }
@@ -175,8 +180,10 @@ impl Query<'_, '_> {
             Err(Fault::TooDeep)
         } else if self.has_side_limits {
             self.follow(route.labels())
-        } else {
+        } else if self.tour.is_empty() {
             Ok(route)
+        } else {
+            self.check_tour(&route).map(|()| route)
         }
     }
 }

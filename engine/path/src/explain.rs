@@ -2,7 +2,7 @@
 
 use signalbox_topology::NodeId;
 
-use crate::{Bounds, Metric, NoPath, Request, Solver};
+use crate::{Bounds, MAX_WAYPOINTS, Metric, NoPath, Plane, Request, Solver};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Reason {
@@ -20,6 +20,18 @@ pub enum Reason {
     Protection,
     #[error("every path has a link that no allowed SID crosses")]
     NoSid,
+    #[error("every path has a link that no address names")]
+    NoAddress,
+    #[error("waypoint {} is not in the topology", u16::from(*.0) + 1)]
+    UnknownWaypoint(u8),
+    #[error("there are more than {MAX_WAYPOINTS} waypoints")]
+    TooManyWaypoints,
+    #[error("no path that meets the other constraints passes the waypoints in order")]
+    Waypoints,
+    #[error("every path that meets the other constraints has a link or a router that is excluded")]
+    Exclusions,
+    #[error("every path that meets the other constraints has a link with too little unreserved bandwidth")]
+    Reserved,
     #[error("no path meets the bound on {}", .0.name())]
     Bound(Metric),
     #[error("every path needs more SIDs than the MSD allows")]
@@ -41,12 +53,14 @@ impl Solver<'_> {
         let sized = Request { bandwidth_bps: request.bandwidth_bps, ..plain };
         let coloured = Request { affinities: request.affinities, ..sized };
         let weighed = Request { metric: request.metric, bounds: request.bounds, ..coloured };
+        let addressed = if request.plane == Plane::Rsvp { Request { plane: Plane::Rsvp, ..weighed } } else { weighed };
         let missing_sids = if request.protection.enforced() { Reason::Protection } else { Reason::NoSid };
         let filters = [
             (plain, Reason::Unreachable),
             (sized, Reason::Bandwidth),
             (coloured, Reason::Affinities),
             (weighed, Reason::UnknownDelay),
+            (addressed, Reason::NoAddress),
             (*request, missing_sids),
         ];
         if let Some((_, reason)) = filters.into_iter().find(|(each, _)| self.floor(head, tail, each).is_none()) {

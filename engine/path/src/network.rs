@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use signalbox_topology::{Graph, Snapshot};
 
+use crate::Request;
 use crate::census::Census;
 use crate::class::Class;
 use crate::index::Index;
-use crate::{Request, Steering};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
@@ -77,7 +77,7 @@ impl Network {
     pub fn expect(&self, request: &Request, count: u64) {
         let class = Class::of(request, &self.census);
         self.indexes().for_each(|index| index.add_demand(index.entry(&class), count));
-        if request.allows_node_sids() && request.steering == Steering::Loose {
+        if request.prefers_node_sids() {
             let index = self.igp_index();
             index.add_demand(Some(index.igp()), count * index.searches_per_tree());
         }

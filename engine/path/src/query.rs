@@ -1,12 +1,13 @@
 //! One request on one network, and what a single SID does for it.
 
-use signalbox_topology::{LinkId, NodeId, Snapshot};
+use signalbox_topology::{Label, LinkId, NodeId, Snapshot};
 
 use crate::class::Class;
+use crate::fence::{Gate, Once, Progress, Tour};
 use crate::igp::{Igp, Leg};
 use crate::index::{Entry, WorstCosts};
 use crate::search::node_map::NodeMap;
-use crate::{Metric, Network, Request, Steering};
+use crate::{Metric, Network, Plane, Request, Steering};
 
 pub(crate) struct Query<'q, 'n> {
     pub network: &'n Network,
@@ -22,8 +23,17 @@ pub(crate) struct Query<'q, 'n> {
     pub has_side_limits: bool,
     link_lowers_msd: bool,
     pub igp: &'q mut Igp<'n>,
-    worst_so_far: &'q mut NodeMap<Costs>,
+    pub gate: Option<&'q Gate<'q>>,
+    pub tour: Tour<'q>,
+    walks: &'q mut Walks,
     worst_costs: Option<&'n dyn WorstCosts>,
+}
+
+/// What the branches beneath a node SID have come to at each router.
+#[derive(Default)]
+pub(crate) struct Walks {
+    worst: NodeMap<Costs>,
+    progress: NodeMap<Progress>,
 }
 
 /// A cost in each [`Metric`]. Only those that the request minimises or bounds are kept up.
@@ -65,14 +75,17 @@ impl<'q, 'n> Query<'q, 'n> {
     pub(crate) fn new(
         network: &'n Network,
         igp: &'q mut Igp<'n>,
-        worst_so_far: &'q mut NodeMap<Costs>,
+        walks: &'q mut Walks,
         (head, tail): (NodeId, NodeId),
         request: &'q Request,
+        gate: Option<&'q Gate<'q>>,
     ) -> Self {
         let snapshot: &Snapshot = network.snapshot();
         let class = Class::of(request, &network.census);
-        let msd = request.msd.min(snapshot.node_msd(head).unwrap_or(u8::MAX));
+        let asked_msd = if request.plane == Plane::Rsvp { u8::MAX } else { request.msd };
+        let msd = asked_msd.min(request.plane.node_msd(snapshot, head).unwrap_or(u8::MAX));
         let link_lowers_msd = network.census.has_link_msd
+            && request.plane == Plane::Mpls
             && snapshot.outgoing(head).any(|(link, _)| snapshot.link_msd(link).is_some_and(|own| own < msd));
         Self {
             network,
@@ -86,13 +99,25 @@ impl<'q, 'n> Query<'q, 'n> {
             has_side_limits: link_lowers_msd || !request.bounds.is_empty(),
             link_lowers_msd,
             igp,
-            worst_so_far,
+            gate,
+            tour: gate.map_or(Tour::default(), Gate::tour),
+            walks,
             worst_costs: None,
         }
     }
 
     pub(crate) fn lift_msd(&mut self) {
         (self.msd, self.link_lowers_msd) = (u8::MAX, false);
+    }
+
+    #[inline]
+    pub(crate) fn is_open(&self, link: LinkId) -> bool {
+        self.gate.is_none_or(|gate| gate.admits(link))
+    }
+
+    #[inline]
+    pub(crate) fn node_label(&self, reader: NodeId, target: NodeId) -> Option<Label> {
+        self.request.plane.node_label(self.snapshot, reader, target)
     }
 
     /// What crossing `link` adds, given that it costs `weight` in the objective.
@@ -111,24 +136,48 @@ impl<'q, 'n> Query<'q, 'n> {
         stretch
     }
 
-    /// What a node SID adds that takes `leg`. `None` if any branch breaks the request.
+    /// What a node SID adds that takes `leg`. `None` if any branch breaks the request or is closed.
     #[inline]
     pub(crate) fn node_stretch(&mut self, leg: Leg) -> Option<Stretch> {
         if self.request.steering == Steering::Loose && !self.has_side_limits {
             if self.class == Class::IGP && self.network.census.all_have_srgb {
-                return Some(self.plain_stretch(leg.igp));
+                return self.is_leg_open(leg).then(|| self.plain_stretch(leg.igp));
             }
             if self.worst_costs.is_none() {
                 self.worst_costs = self.find_worst_costs();
             }
             if let Some(labels) = self.worst_costs {
-                return labels.worst_cost(leg.from, leg.to, leg.igp).map(|cost| self.plain_stretch(cost));
+                let cost = labels.worst_cost(leg.from, leg.to, leg.igp)?;
+                return self.is_leg_open(leg).then(|| self.plain_stretch(cost));
             }
         }
         if self.request.steering != Steering::Loose && self.igp.has_one_path(leg) == Some(false) {
             return None;
         }
         self.walk_branches(leg)
+    }
+
+    #[inline]
+    fn is_leg_open(&mut self, leg: Leg) -> bool {
+        self.gate.is_none_or(|gate| gate.admits_all(self.igp.branches(leg)))
+    }
+
+    /// The progress after a node SID that takes `leg`. `None` if any branch goes astray.
+    #[inline]
+    pub(crate) fn progress_over(&mut self, leg: Leg, before: Progress, once: &Once) -> Option<Progress> {
+        if before.stage() == 0 && once.is_empty() { Some(before) } else { self.walk_progress(leg, before, once) }
+    }
+
+    fn walk_progress(&mut self, leg: Leg, before: Progress, once: &Once) -> Option<Progress> {
+        let (graph, reached) = (self.snapshot.igp_graph(), &mut self.walks.progress);
+        reached.reset(graph.node_count());
+        reached.set(leg.from, before);
+        for link in self.igp.branches(leg) {
+            let (near, far) = graph.ends(link);
+            let through = self.tour.advance(reached.get(near)?, once, link, self.snapshot.ends(link).1)?;
+            reached.set(far, through.join(reached.get(far).unwrap_or_default()));
+        }
+        reached.get(leg.to)
     }
 
     #[inline]
@@ -144,22 +193,23 @@ impl<'q, 'n> Query<'q, 'n> {
     fn walk_branches(&mut self, leg: Leg) -> Option<Stretch> {
         let branches: smallvec::SmallVec<[LinkId; 32]> = self.igp.branches(leg).collect();
         let graph = self.snapshot.igp_graph();
-        self.worst_so_far.reset(graph.node_count());
+        self.walks.worst.reset(graph.node_count());
         let mut msd = self.msd;
-        for link in branches {
+        for &link in &branches {
             let (near, far) = graph.ends(link);
             let stretch = self.link_stretch(link, self.class.weight_beneath_node_sid(self.snapshot, link)?);
-            let through = self.worst_so_far.get(near).unwrap_or_default().plus(stretch.costs);
-            let rival = self.worst_so_far.get(far);
+            let through = self.walks.worst.get(near).unwrap_or_default().plus(stretch.costs);
+            let rival = self.walks.worst.get(far);
             if rival.is_some() && self.request.steering != Steering::Loose {
                 return None;
             }
-            self.worst_so_far.set(far, through.max(rival.unwrap_or_default()));
+            self.walks.worst.set(far, through.max(rival.unwrap_or_default()));
             if near == leg.from {
                 msd = msd.min(stretch.msd);
             }
         }
-        self.worst_so_far.get(leg.to).map(|costs| Stretch { costs, msd })
+        let is_open = self.gate.is_none_or(|gate| gate.admits_all(branches.iter().copied()));
+        self.walks.worst.get(leg.to).filter(|_| is_open).map(|costs| Stretch { costs, msd })
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use signalbox_topology::{Label, LinkId, Snapshot};
 
-use crate::Route;
+use crate::{Plane, Route};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Request {
@@ -19,8 +19,9 @@ pub struct Request {
     /// A node SID counts as protected only where every link beneath it has a protected adjacency SID.
     pub verify_node_protection: bool,
     pub steering: Steering,
-    /// The most SIDs that the list may have. The topology may lower it.
+    /// The most SIDs that the list may have. The topology may lower it. RSVP-TE ignores it.
     pub msd: u8,
+    pub plane: Plane,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -61,6 +62,8 @@ pub enum Steering {
     /// Node SIDs may spread traffic over equal-cost paths.
     #[default]
     Loose,
+    /// One physical path in the fewest SIDs: node SIDs over stretches with one IGP path.
+    Narrow,
     /// One physical path: adjacency SIDs throughout if they fit, else node SIDs over stretches with one IGP path.
     OnePath,
     /// Adjacency SIDs only.
@@ -79,6 +82,7 @@ impl Default for Request {
             verify_node_protection: false,
             steering: Steering::default(),
             msd: u8::MAX,
+            plane: Plane::default(),
         }
     }
 }
@@ -87,12 +91,38 @@ impl Request {
     /// Of two valid routes, the one with the lesser rank is the better answer.
     #[inline]
     pub fn rank(&self, route: &Route) -> (usize, u64) {
-        (if self.fewest_sids { route.segments.len() } else { 1 }, route.cost)
+        (if self.counts_sids() { route.segments.len() } else { 1 }, route.cost)
     }
 
     #[inline]
     pub fn allows_node_sids(&self) -> bool {
-        self.steering != Steering::Strict && self.protection != Protection::UnprotectedMandatory
+        self.steering != Steering::Strict
+            && self.protection != Protection::UnprotectedMandatory
+            && self.plane != Plane::Rsvp
+    }
+
+    #[inline]
+    pub(crate) fn counts_sids(&self) -> bool {
+        self.fewest_sids && self.plane != Plane::Rsvp
+    }
+
+    #[inline]
+    pub(crate) fn takes_one_path(&self) -> bool {
+        self.steering != Steering::Loose || self.plane == Plane::Rsvp
+    }
+
+    /// Whether node SIDs are used wherever they shorten the list.
+    #[inline]
+    pub(crate) fn prefers_node_sids(&self) -> bool {
+        self.allows_node_sids() && self.steering != Steering::OnePath
+    }
+
+    /// The adjacency SID of `link` that the protection mode picks, if it allows any.
+    #[inline]
+    pub(crate) fn adjacency_label(&self, snapshot: &Snapshot, link: LinkId) -> Option<Label> {
+        let (mode, label) = (self.protection, |protected| self.plane.adjacency_label(snapshot, link, protected));
+        let matching = label(mode.desired());
+        if mode.enforced() { matching } else { matching.or_else(|| label(!mode.desired())) }
     }
 }
 
@@ -188,12 +218,5 @@ impl Protection {
             Self::UnprotectedPreferred => "unprotected-preferred",
             Self::UnprotectedMandatory => "unprotected-mandatory",
         }
-    }
-
-    /// The adjacency SID of `link` that this mode picks, if it allows any.
-    #[inline]
-    pub(crate) fn pick(self, snapshot: &Snapshot, link: LinkId) -> Option<Label> {
-        let matching = snapshot.adjacency_label(link, self.desired());
-        if self.enforced() { matching } else { matching.or_else(|| snapshot.adjacency_label(link, !self.desired())) }
     }
 }

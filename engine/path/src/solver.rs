@@ -5,35 +5,27 @@
 //! 3. Write the cheapest path as a SID list. If that fits the MSD and the bounds, it is the answer.
 //! 4. Otherwise run the exact search.
 
+use std::rc::Rc;
+
 use signalbox_topology::{Label, LinkId, NodeId};
 
-use crate::class::Class;
+use crate::fence::{Gate, Plan, Verdicts};
 use crate::follow::{self, Branches};
 use crate::igp::{Igp, IgpScratch};
-use crate::query::{Costs, Query};
-use crate::search::bidirectional::Bidirectional;
-use crate::search::exact::{self, ExactScratch};
-use crate::search::node_map::NodeMap;
-use crate::stop::Stop;
-use crate::{Fault, Metric, Network, Request, Route, Segment, Steering};
+use crate::query::{Query, Walks};
+use crate::search::exact;
+use crate::searches::Searches;
+use crate::{Fault, Fence, Metric, Network, Request, Route, Segment, Steering};
 
 /// One thread's working memory. It suits any network, and saves allocating for each request.
 #[derive(Default)]
 pub struct Scratch {
     igp: IgpScratch,
-    worst_so_far: NodeMap<Costs>,
+    walks: Walks,
+    verdicts: Verdicts,
     searches: Searches,
     /// Leaves the building of a class's labels to other threads, so that no answer waits for it.
     pub hurried: bool,
-}
-
-#[derive(Default)]
-struct Searches {
-    links: Vec<LinkId>,
-    stops: Vec<Stop>,
-    bidirectional: Bidirectional,
-    exact: ExactScratch,
-    effort: Effort,
 }
 
 /// How many requests took each method.
@@ -49,7 +41,9 @@ pub struct Effort {
 pub struct Solver<'n> {
     network: &'n Network,
     igp: Igp<'n>,
-    worst_so_far: &'n mut NodeMap<Costs>,
+    walks: &'n mut Walks,
+    pub(crate) verdicts: &'n Verdicts,
+    pub(crate) last_plan: Option<Rc<Plan>>,
     searches: &'n mut Searches,
     hurried: bool,
 }
@@ -93,8 +87,8 @@ impl Scratch {
 
 impl<'n> Solver<'n> {
     pub fn new(network: &'n Network, scratch: &'n mut Scratch) -> Self {
-        let Scratch { igp, worst_so_far, searches, hurried } = scratch;
-        Self { network, igp: Igp::new(network, igp), worst_so_far, searches, hurried: *hurried }
+        let Scratch { igp, walks, verdicts, searches, hurried } = scratch;
+        Self { network, igp: Igp::new(network, igp), walks, verdicts, last_plan: None, searches, hurried: *hurried }
     }
 
     pub fn network(&self) -> &'n Network {
@@ -103,23 +97,40 @@ impl<'n> Solver<'n> {
 
     /// A cheapest SID list that meets the request.
     pub fn solve(&mut self, head: NodeId, tail: NodeId, request: &Request) -> Result<Answer, NoPath> {
-        let mut answer = self.cheapest_list(head, tail, request)?;
-        while request.fewest_sids && answer.route.segments.len() > 1 {
+        self.best_list(head, tail, request, None)
+    }
+
+    #[inline]
+    pub(crate) fn best_list(
+        &mut self,
+        head: NodeId,
+        tail: NodeId,
+        request: &Request,
+        gate: Option<&Gate<'_>>,
+    ) -> Result<Answer, NoPath> {
+        let mut answer = self.cheapest_list(head, tail, request, gate)?;
+        while request.counts_sids() && answer.route.segments.len() > 1 {
             let shallower = Request { msd: answer.route.segments.len() as u8 - 1, ..*request };
-            let Ok(shorter) = self.cheapest_list(head, tail, &shallower) else { break };
+            let Ok(shorter) = self.cheapest_list(head, tail, &shallower, gate) else { break };
             answer = shorter;
         }
         Ok(answer)
     }
 
-    fn cheapest_list(&mut self, head: NodeId, tail: NodeId, request: &Request) -> Result<Answer, NoPath> {
-        let (mut query, searches) = self.query(head, tail, request);
+    fn cheapest_list(
+        &mut self,
+        head: NodeId,
+        tail: NodeId,
+        request: &Request,
+        gate: Option<&Gate<'_>>,
+    ) -> Result<Answer, NoPath> {
+        let (mut query, searches) = self.query(head, tail, request, gate);
         if head == tail {
             return Err(NoPath::Disconnected);
         }
         let loose = request.allows_node_sids() && request.steering == Steering::Loose;
         query.network.index.add_demand(query.entry, 1);
-        let direct = if loose { tail_sid_alone(&mut query) } else { None };
+        let direct = if request.prefers_node_sids() { tail_sid_alone(&mut query) } else { None };
         // Within one region no path beats the IGP's own in the IGP metric, so the class needs no search.
         if let Some(route) = direct.as_ref().filter(|_| request.metric == Metric::Igp && !query.snapshot.has_regions())
         {
@@ -133,17 +144,31 @@ impl<'n> Solver<'n> {
             Some(route) if route.cost == floor => return Ok(Answer { route, floor }),
             dearer => dearer,
         };
-        let encoded =
-            if loose { query.encode_loosely(&searches.stops) } else { query.encode_exactly(&searches.stops).ok() };
+        let encoded = match loose {
+            true => query.encode_loosely(&searches.stops),
+            false => query.encode_exactly(&searches.stops).ok(),
+        };
         let route = encoded.map_or_else(|| searches.exact(&mut query), Ok)?;
         Ok(Answer { route: direct.filter(|direct| direct.cost == route.cost).unwrap_or(route), floor })
     }
 
     /// The cost of the cheapest path over the links that the request admits. No SID list costs less.
     pub fn floor(&mut self, head: NodeId, tail: NodeId, request: &Request) -> Option<u64> {
-        let (query, searches) = self.query(head, tail, request);
+        self.floor_behind(head, tail, request, None)
+    }
+
+    pub(crate) fn floor_behind(
+        &mut self,
+        head: NodeId,
+        tail: NodeId,
+        request: &Request,
+        gate: Option<&Gate<'_>>,
+    ) -> Option<u64> {
+        let (query, searches) = self.query(head, tail, request, gate);
+        // Only the path itself can tell whether it passes filters that the labels do not know.
+        let wants_path = gate.is_some() || query.entry.is_none_or(|entry| !entry.has_distances());
         query.network.index.add_demand(query.entry, 1);
-        (head != tail).then(|| searches.cheapest(&query, |_| false))?
+        (head != tail).then(|| searches.cheapest(&query, |_| wants_path))?
     }
 
     /// What `labels` do on this network, if that meets the request.
@@ -154,13 +179,12 @@ impl<'n> Solver<'n> {
         request: &Request,
         labels: impl Iterator<Item = Label>,
     ) -> Result<Route, Fault> {
-        self.query(head, tail, request).0.follow(labels)
+        self.query(head, tail, request, None).0.follow(labels)
     }
 
     /// A SID list that takes exactly `hops` and meets the request, which must not be loose.
     pub fn encode(&mut self, head: NodeId, tail: NodeId, request: &Request, hops: &[LinkId]) -> Result<Route, Fault> {
-        let (mut query, searches) = self.query(head, tail, request);
-        searches.encode_hops(&mut query, hops)
+        self.encode_within(head, tail, request, hops, Fence::default())
     }
 
     /// One physical path that `labels` lead over. Adjacencies count even while their links are down.
@@ -175,14 +199,20 @@ impl<'n> Solver<'n> {
 
     /// Whether a list would exist if neither the request nor the topology limited its length.
     pub(crate) fn fits_without_msd(&mut self, head: NodeId, tail: NodeId, request: &Request) -> bool {
-        let (mut query, searches) = self.query(head, tail, request);
+        let (mut query, searches) = self.query(head, tail, request, None);
         query.lift_msd();
         exact::search(&mut query, &[], &mut searches.exact).route.is_some()
     }
 
     #[inline]
-    fn query<'q>(&'q mut self, head: NodeId, tail: NodeId, request: &'q Request) -> (Query<'q, 'n>, &'q mut Searches) {
-        let mut query = Query::new(self.network, &mut self.igp, self.worst_so_far, (head, tail), request);
+    pub(crate) fn query<'q>(
+        &'q mut self,
+        head: NodeId,
+        tail: NodeId,
+        request: &'q Request,
+        gate: Option<&'q Gate<'q>>,
+    ) -> (Query<'q, 'n>, &'q mut Searches) {
+        let mut query = Query::new(self.network, &mut self.igp, self.walks, (head, tail), request, gate);
         query.entry.take_if(|entry| self.hurried && !entry.is_claimed());
         (query, self.searches)
     }
@@ -191,7 +221,7 @@ impl<'n> Solver<'n> {
 #[inline]
 fn tail_sid_alone(query: &mut Query<'_, '_>) -> Option<Route> {
     let (head, tail) = (query.head, query.tail);
-    let label = query.snapshot.node_label(head, tail)?;
+    let label = query.node_label(head, tail)?;
     let leg = query.igp.leg(head, tail)?;
     let stretch = query.node_stretch(leg)?;
     if stretch.msd == 0 || query.has_side_limits && query.broken_bound(&stretch.costs).is_some() {
@@ -199,59 +229,5 @@ fn tail_sid_alone(query: &mut Query<'_, '_>) -> Option<Route> {
     }
     let mut route = Route { cost: stretch.costs.get(query.request.metric), ..Route::default() };
     route.segments.push(Segment::node(label, leg.igp, tail));
-    Some(route)
-}
-
-impl Searches {
-    /// The cost of the cheapest path. If `wants_path` says so for that cost, the path is left in `self.stops`.
-    #[inline]
-    fn cheapest(&mut self, query: &Query<'_, '_>, wants_path: impl FnOnce(u64) -> bool) -> Option<u64> {
-        let Query { head, tail, snapshot, .. } = *query;
-        let Some(labels) = query.entry.and_then(|entry| query.network.index.distances(snapshot, entry)) else {
-            if let Some(cost) = self.unfiltered_path(query) {
-                self.effort.labels += 1;
-                return cost;
-            }
-            self.effort.dijkstra += 1;
-            self.links.clear();
-            let cost = self.bidirectional.search(snapshot, &query.class, (head, tail), &mut self.links)?;
-            return query.stops_along(&self.links, &mut self.stops).ok().map(|()| cost);
-        };
-        self.effort.labels += 1;
-        let cost = labels.distance(head, tail)?;
-        if wants_path(cost) {
-            labels.path(head, tail, cost, &mut self.stops);
-        }
-        Some(cost)
-    }
-
-    /// Classes that are too small for labels of their own share those of their bare objective. If the cheapest path of
-    /// all passes the filters, it is the cheapest that does, and if there is none, none does.
-    fn unfiltered_path(&mut self, query: &Query<'_, '_>) -> Option<Option<u64>> {
-        let (index, bare) = (&query.network.index, Class { metric: query.class.metric, ..Class::IGP });
-        let entry = index.entry(&bare).filter(|_| bare != query.class)?;
-        index.add_demand(Some(entry), 1);
-        let labels = index.distances(query.snapshot, entry)?;
-        let Some(cost) = labels.distance(query.head, query.tail) else { return Some(None) };
-        labels.path(query.head, query.tail, cost, &mut self.stops);
-        self.stops[1..].iter().all(|stop| query.class.weight(query.snapshot, stop.link).is_some()).then_some(Some(cost))
-    }
-
-    fn encode_hops(&mut self, query: &mut Query<'_, '_>, hops: &[LinkId]) -> Result<Route, Fault> {
-        query.stops_along(hops, &mut self.stops)?;
-        query.encode_exactly(&self.stops)
-    }
-
-    fn exact(&mut self, query: &mut Query<'_, '_>) -> Result<Route, NoPath> {
-        let outcome = exact::search(query, &self.stops, &mut self.exact);
-        self.effort.exact += 1;
-        self.effort.gave_up += u64::from(outcome.gave_up);
-        let route = outcome.route.ok_or(if outcome.gave_up { NoPath::GaveUp } else { NoPath::NoFit })?;
-        if query.request.steering != Steering::OnePath {
-            return Ok(route);
-        }
-        // The path that was found may be short enough for adjacency SIDs throughout.
-        let hops = follow::trace(query.snapshot, query.igp, query.head, route.labels(), Branches::One);
-        Ok(hops.and_then(|hops| self.encode_hops(query, &hops).ok()).unwrap_or(route))
-    }
+    (query.tour.is_empty() || query.check_tour(&route).is_ok()).then_some(route)
 }

@@ -46,7 +46,9 @@ impl Case {
             let alone = Vec::from_iter(network.snapshot().node_label(head, tail));
             let alone_is_best = oracle.forward(head, tail, &request, &alone).is_ok_and(|it| it.cost == forwarded.cost);
             match request.steering {
-                Steering::Loose => assert!(!alone_is_best || labels == alone, "{what}: one node SID would do"),
+                Steering::Loose | Steering::Narrow => {
+                    assert!(!alone_is_best || labels == alone, "{what}: one node SID would do")
+                }
                 Steering::OnePath | Steering::Strict => {
                     let strictly =
                         oracle.can_hold(&forwarded.links, &Request { steering: Steering::Strict, ..request });

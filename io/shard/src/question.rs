@@ -79,14 +79,15 @@ impl Question {
             |wanted| asked.metrics.iter().copied().filter(move |it| mapping::metric(it.kind) == Some(wanted));
         match reason {
             Reason::Affinities | Reason::Protection => blamed.lspa = asked.lspa,
-            Reason::Bandwidth => blamed.bandwidth = asked.bandwidth,
+            Reason::Bandwidth | Reason::Reserved => blamed.bandwidth = asked.bandwidth,
             Reason::Bound(metric) => blamed.metrics.extend(metrics_of(metric).filter(|object| object.bound)),
             Reason::UnknownDelay => blamed.metrics.extend(metrics_of(signalbox_path::Metric::Delay)),
             Reason::Msd if !self.terms.quirks().adopts_metrics => {
                 blamed.metrics.push(pcep::Metric::bound(MetricType::SID_DEPTH, self.request.msd.into()));
             }
             Reason::GaveUp => return self.unavailable(),
-            Reason::Msd | Reason::SameRouter | Reason::Unreachable | Reason::NoSid => {}
+            Reason::Msd | Reason::SameRouter | Reason::Unreachable | Reason::NoSid | Reason::NoAddress => {}
+            Reason::UnknownWaypoint(_) | Reason::TooManyWaypoints | Reason::Waypoints | Reason::Exclusions => {}
         }
         let mut reply = self.no_path(|why| why.unsatisfied_constraints = blamed != Attributes::default());
         reply.attributes = blamed;

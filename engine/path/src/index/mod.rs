@@ -199,6 +199,11 @@ impl Entry {
         self.distances.claimed.load(Relaxed) && self.worst_costs.claimed.load(Relaxed)
     }
 
+    #[inline]
+    pub(crate) fn has_distances(&self) -> bool {
+        self.distances.value.get().is_some()
+    }
+
     fn new(class: Class) -> Self {
         Self { class, demand: AtomicU64::new(0), distances: Claimed::new(), worst_costs: Claimed::new() }
     }

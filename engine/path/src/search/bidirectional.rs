@@ -6,7 +6,6 @@ use std::collections::BinaryHeap;
 use signalbox_topology::{LinkId, NodeId, Snapshot};
 
 use super::node_map::NodeMap;
-use crate::class::Class;
 
 #[derive(Default)]
 pub(crate) struct Bidirectional {
@@ -29,14 +28,14 @@ impl Bidirectional {
     pub(crate) fn search(
         &mut self,
         snapshot: &Snapshot,
-        class: &Class,
+        weight: impl Fn(LinkId) -> Option<u32>,
         (head, tail): (NodeId, NodeId),
         links: &mut Vec<LinkId>,
     ) -> Option<u64> {
         let Self { forward, backward } = self;
         forward.start(snapshot, head);
         backward.start(snapshot, tail);
-        let weight = |link, far, goal| class.weight(snapshot, link).filter(|_| far == goal || snapshot.is_transit(far));
+        let weight = |link, far, goal| if far == goal || snapshot.is_transit(far) { weight(link) } else { None };
         let mut best: Meeting = None;
         while let (Some(ahead), Some(behind)) = (forward.radius(), backward.radius()) {
             if best.is_some_and(|(cost, _)| ahead + behind >= cost) {

@@ -2,5 +2,7 @@
 
 pub(crate) mod bidirectional;
 pub(crate) mod exact;
+pub(crate) mod guided;
+pub(crate) mod lower_bounds;
 pub(crate) mod node_map;
 pub(crate) mod tree;

@@ -1,5 +1,6 @@
 //! A map from nodes that is emptied in constant time, so that a small search does not pay for a large network.
 
+use rustc_hash::FxHashMap;
 use signalbox_topology::NodeId;
 
 pub(crate) struct NodeMap<T> {
@@ -35,5 +36,32 @@ impl<T: Copy + Default> NodeMap<T> {
     #[inline]
     pub(crate) fn set(&mut self, node: NodeId, value: T) {
         self.slots[node.index()] = (self.stamp, value);
+    }
+}
+
+/// The same for each stage of a tour. Most searches have only the last.
+#[derive(Default)]
+pub(crate) struct StageMap<T> {
+    last: NodeMap<T>,
+    earlier: FxHashMap<(NodeId, u8), T>,
+}
+
+impl<T: Copy + Default> StageMap<T> {
+    #[inline]
+    pub(crate) fn reset(&mut self, node_count: usize) {
+        self.last.reset(node_count);
+        if !self.earlier.is_empty() {
+            self.earlier = FxHashMap::default();
+        }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, node: NodeId, stage: u8) -> Option<T> {
+        if stage == 0 { self.last.get(node) } else { self.earlier.get(&(node, stage)).copied() }
+    }
+
+    #[inline]
+    pub(crate) fn set(&mut self, node: NodeId, stage: u8, value: T) {
+        if stage == 0 { self.last.set(node, value) } else { _ = self.earlier.insert((node, stage), value) }
     }
 }

@@ -7,21 +7,22 @@ use rustc_hash::FxHashSet;
 use signalbox_topology::{LinkId, NodeId};
 
 use crate::Segment;
+use crate::fence::Progress;
 use crate::igp::Leg;
 use crate::query::Costs;
-use crate::search::node_map::NodeMap;
+use crate::search::node_map::StageMap;
 
 #[derive(Default)]
 pub(super) struct Frontier {
     pub lists: Vec<List>,
     /// The newest list that ends at each node. Older ones are chained behind it.
-    newest_at: NodeMap<u32>,
+    newest_at: StageMap<u32>,
     steps: Vec<Step>,
     queue: BinaryHeap<Turn>,
     /// Node segments that were weighed already, as `(list, end)`.
     pub weighed: FxHashSet<(u32, NodeId)>,
     /// The exits of each router that was reached, most promising first, as a range of `exits`.
-    pub exits_of: NodeMap<(u32, u32)>,
+    pub exits_of: StageMap<(u32, u32)>,
     pub exits: Vec<Exit>,
 }
 
@@ -30,6 +31,7 @@ pub(super) struct Frontier {
 pub(super) struct List {
     pub end: NodeId,
     pub costs: Costs,
+    pub progress: Progress,
     pub sids_left: u8,
     /// The last segment and the list before it.
     pub last: Option<(u32, Segment)>,
@@ -95,12 +97,15 @@ impl Frontier {
         self.exits.clear();
     }
 
-    /// Whether some list reaches `end` at no more cost and with at least so many SIDs left.
+    /// Whether some list reaches the end of `list` at no more cost, as far on its tour, and with at least so many SIDs left.
     #[inline]
-    pub(super) fn beats(&self, end: NodeId, costs: &Costs, sids_left: u8, work: &mut u64) -> bool {
-        let mut next = self.newest_at.get(end);
+    pub(super) fn beats(&self, list: &List, sids_left: u8, work: &mut u64) -> bool {
+        let mut next = self.newest_at.get(list.end, list.progress.stage());
         while let Some(rival) = next.map(|index| &self.lists[index as usize]) {
-            if rival.sids_left >= sids_left && rival.costs.all_at_most(costs) {
+            if rival.sids_left >= sids_left
+                && rival.costs.all_at_most(&list.costs)
+                && rival.progress.is_as_free_as(list.progress)
+            {
                 return true;
             }
             *work += 1;
@@ -113,8 +118,8 @@ impl Frontier {
     #[inline]
     pub(super) fn keep(&mut self, list: List) -> u32 {
         let index = self.lists.len() as u32;
-        self.lists.push(List { older_at_end: self.newest_at.get(list.end), ..list });
-        self.newest_at.set(list.end, index);
+        self.lists.push(List { older_at_end: self.newest_at.get(list.end, list.progress.stage()), ..list });
+        self.newest_at.set(list.end, list.progress.stage(), index);
         index
     }
 

@@ -5,10 +5,10 @@
 
 use signalbox_topology::NodeId;
 
-use super::lower_bounds::{Known, LowerBounds};
 use crate::Metric;
 use crate::class::Class;
 use crate::query::Query;
+use crate::search::lower_bounds::{Known, LowerBounds};
 use crate::stop::Stop;
 
 pub(super) struct HopLimit<'a> {
@@ -22,7 +22,7 @@ impl<'a> HopLimit<'a> {
         cheapest: &[Stop],
         [hops, tolled]: &'a mut [Known; 2],
     ) -> Option<Self> {
-        let (network, class, tail) = (query.network, query.class, query.tail);
+        let (network, class) = (query.network, query.class);
         if query.request.allows_node_sids() {
             return None;
         }
@@ -31,16 +31,16 @@ impl<'a> HopLimit<'a> {
         let toll = per_hop.checked_ilog(4).and_then(|power| 4_u32.checked_pow(power));
         let toll = toll.filter(|&toll| cheapest.len() > query.msd.into() && network.index.can_add(toll));
         Some(Self {
-            hops: LowerBounds::new(network, &Class { metric: Metric::Hops, ..class }, tail, hops),
-            tolled: toll.map(|toll| (toll, LowerBounds::new(network, &Class { toll, ..class }, tail, tolled))),
+            hops: LowerBounds::new(query, &Class { metric: Metric::Hops, ..class }, hops),
+            tolled: toll.map(|toll| (toll, LowerBounds::new(query, &Class { toll, ..class }, tolled))),
         })
     }
 
     /// The least that the rest of the way can cost, or `None` if the tail is more hops away than that.
     #[inline]
-    pub(super) fn least_cost(&mut self, node: NodeId, hops_left: u8) -> Option<u64> {
-        self.hops.at(node).filter(|&hops| hops <= hops_left.into())?;
+    pub(super) fn least_cost(&mut self, node: NodeId, stage: u8, hops_left: u8) -> Option<u64> {
+        self.hops.at(node, stage).filter(|&hops| hops <= hops_left.into())?;
         let Some((toll, tolled)) = &mut self.tolled else { return Some(0) };
-        Some(tolled.at(node)?.saturating_sub(u64::from(*toll) * u64::from(hops_left)))
+        Some(tolled.at(node, stage)?.saturating_sub(u64::from(*toll) * u64::from(hops_left)))
     }
 }

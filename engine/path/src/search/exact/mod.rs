@@ -5,7 +5,6 @@
 
 mod frontier;
 mod hop_limit;
-mod lower_bounds;
 
 use std::cmp::Reverse;
 
@@ -14,12 +13,13 @@ use smallvec::SmallVec;
 
 use self::frontier::{Exit, Frontier, List, Step, Turn};
 use self::hop_limit::HopLimit;
-use self::lower_bounds::{Known, LowerBounds};
+use super::lower_bounds::{Known, LowerBounds};
 use crate::class::Class;
+use crate::fence::{Once, Progress};
 use crate::igp::Leg;
 use crate::query::{Costs, Query, Stretch};
 use crate::stop::Stop;
-use crate::{Metric, Route, Segment};
+use crate::{Metric, Plane, Route, Segment};
 
 #[derive(Default)]
 pub(crate) struct ExactScratch {
@@ -41,36 +41,56 @@ struct Search<'s, 'q, 'n> {
     to_tail: LowerBounds<'s>,
     bounded: SmallVec<[(Metric, u64, LowerBounds<'s>); 1]>,
     hop_limit: Option<HopLimit<'s>>,
+    once: Once,
     /// The cheapest whole list so far.
     best: Option<List>,
     work: u64,
+    trees_before: u64,
 }
 
 /// `cheapest` is the path that did not fit, if it is known.
 pub(crate) fn search(query: &mut Query<'_, '_>, cheapest: &[Stop], scratch: &mut ExactScratch) -> Outcome {
     let ExactScratch { objective, bounded, hop_limit, frontier } = scratch;
-    let (network, class, tail) = (query.network, query.class, query.tail);
-    let bounded = query.request.bounds.iter().zip(bounded).map(|((metric, most), known)| {
-        (metric, most, LowerBounds::new(network, &Class { metric, ..class }, tail, known))
-    });
-    let (bounded, to_tail) = (bounded.collect(), LowerBounds::new(network, &class, tail, objective));
-    let hop_limit = HopLimit::new(query, cheapest, hop_limit);
-    frontier.reset(query.snapshot.node_count());
-    Search { query, frontier, to_tail, bounded, hop_limit, best: None, work: 0 }.run()
+    let class = query.class;
+    let bounded = query
+        .request
+        .bounds
+        .iter()
+        .zip(bounded)
+        .map(|((metric, most), known)| (metric, most, LowerBounds::new(query, &Class { metric, ..class }, known)));
+    let (bounded, to_tail) = (bounded.collect(), LowerBounds::new(query, &class, objective));
+    let (hop_limit, once) = (HopLimit::new(query, cheapest, hop_limit), Once::new(query.request.plane));
+    let trees_before = query.igp.trees_grown;
+    let mut search = Search { query, frontier, to_tail, bounded, hop_limit, once, best: None, work: 0, trees_before };
+    // Noting all that each list has crossed would leave none to beat another, so only what proves tempting is noted.
+    loop {
+        let outcome = search.run();
+        let Some(link) = outcome.route.as_ref().and_then(|route| search.query.first_return(route)) else {
+            return outcome;
+        };
+        if outcome.gave_up || !search.once.learn(search.query.snapshot, link) {
+            return Outcome { route: None, gave_up: true };
+        }
+    }
 }
 
 impl Search<'_, '_, '_> {
-    fn run(mut self) -> Outcome {
+    fn run(&mut self) -> Outcome {
         let (head, sids_left) = (self.query.head, self.query.msd);
-        self.settle(List { end: head, costs: Costs::default(), sids_left, last: None, older_at_end: None }, 0);
-        let trees_before = self.query.igp.trees_grown;
+        let progress = self.once.leaving(head, self.query.tour.start(head));
+        self.frontier.reset(self.query.snapshot.node_count());
+        self.best = None;
+        self.settle(
+            List { end: head, costs: Costs::default(), progress, sids_left, last: None, older_at_end: None },
+            0,
+        );
         let mut gave_up = false;
         while let Some((Turn { least_cost: Reverse(least_cost), sids_left, .. }, step)) = self.frontier.pop() {
             if !self.could_win(least_cost, sids_left) {
                 break;
             }
             self.work += 1;
-            let tree_work = (self.query.igp.trees_grown - trees_before) * self.query.snapshot.node_count() as u64;
+            let tree_work = (self.query.igp.trees_grown - self.trees_before) * self.query.snapshot.node_count() as u64;
             if self.work + tree_work > self.query.network.limits.search_budget {
                 gave_up = true;
                 break;
@@ -97,8 +117,12 @@ impl Search<'_, '_, '_> {
     #[inline]
     fn take_exit(&mut self, list: u32, exit: u32, so_far: Option<Leg>, least_cost: u64, sids_left: u8) {
         let (snapshot, Exit { link, end, .. }) = (self.query.snapshot, self.frontier.exits[exit as usize]);
-        // The tail's node SID was tried when the list was kept.
-        if end != self.query.tail && sids_left > 0 && self.query.request.allows_node_sids() {
+        if !self.query.is_open(link) {
+            return;
+        }
+        // The tail's node SID was tried when the list was kept, unless it leaves waypoints to be passed.
+        let is_on_the_way = end != self.query.tail || self.frontier.lists[list as usize].progress.stage() > 0;
+        if is_on_the_way && sids_left > 0 && self.query.request.allows_node_sids() {
             let (near, to) = snapshot.igp_graph().ends(link);
             let before = so_far.unwrap_or(Leg { from: near, to: near, igp: 0 });
             let leg = Leg { to, igp: before.igp + u64::from(snapshot.igp(link)), ..before };
@@ -117,62 +141,73 @@ impl Search<'_, '_, '_> {
     #[inline]
     fn take_adjacency(&mut self, index: u32, exit: u32, least_cost: u64) -> Option<()> {
         let Exit { link, end, weight, .. } = self.frontier.exits[exit as usize];
-        let list = self.continued(index, end, self.query.link_stretch(link, weight))?;
+        let progress = self.query.tour.advance(self.frontier.lists[index as usize].progress, &self.once, link, end)?;
+        let list = self.continued(index, end, self.query.link_stretch(link, weight), progress)?;
         if let Some(limit) = &mut self.hop_limit {
-            if self.frontier.beats(end, &list.costs, list.sids_left, &mut self.work) {
+            if self.frontier.beats(&list, list.sids_left, &mut self.work) {
                 return None;
             }
-            let cost = list.costs.get(self.query.request.metric) + limit.least_cost(end, list.sids_left)?;
+            let cost =
+                list.costs.get(self.query.request.metric) + limit.least_cost(end, progress.stage(), list.sids_left)?;
             if cost > least_cost {
                 self.frontier.enqueue(Step::Adjacency { list: index, exit }, cost, list.sids_left);
                 return None;
             }
         }
-        let label = self.query.request.protection.pick(self.query.snapshot, link)?;
+        let label = self.query.request.adjacency_label(self.query.snapshot, link)?;
         self.settle(List { last: Some((index, Segment::adjacency(label, link, end))), ..list }, least_cost)
     }
 
     fn take_leg(&mut self, index: u32, end: NodeId, leg: Leg, least_cost: u64) -> Option<()> {
         let (snapshot, start) = (self.query.snapshot, self.frontier.lists[index as usize].end);
-        let stretch = self.query.node_stretch(leg)?;
-        let list = self.continued(index, end, stretch)?;
-        let cost = list.costs.get(self.query.request.metric) + self.to_tail.at(end)?;
+        let list = self.continued_by_leg(index, end, leg)?;
+        let cost = list.costs.get(self.query.request.metric) + self.to_tail.at(end, list.progress.stage())?;
         if cost > least_cost {
             self.frontier.enqueue(Step::Node { list: index, end, leg }, cost, list.sids_left);
             return None;
         }
         // A list that got here with a SID to spare can start afresh, and reach all that this segment could.
-        let knows_every_sid = snapshot.srgb_size(end) >= snapshot.sid_index_count();
-        if knows_every_sid && self.frontier.beats(end, &list.costs, list.sids_left + 1, &mut self.work) {
+        let knows_every_sid =
+            self.query.request.plane != Plane::Mpls || snapshot.srgb_size(end) >= snapshot.sid_index_count();
+        if knows_every_sid && self.frontier.beats(&list, list.sids_left + 1, &mut self.work) {
             return None;
         }
         self.branch_out(index, &list, list.sids_left, Some(leg), least_cost);
-        let label = snapshot.node_label(start, end).filter(|_| self.query.igp.is_taken(start, end, leg))?;
+        let label = self.query.node_label(start, end).filter(|_| self.query.igp.is_taken(start, end, leg))?;
         self.settle(List { last: Some((index, Segment::node(label, leg.igp, end))), ..list }, least_cost)
+    }
+
+    #[inline]
+    fn continued_by_leg(&mut self, index: u32, end: NodeId, leg: Leg) -> Option<List> {
+        let progress = self.query.progress_over(leg, self.frontier.lists[index as usize].progress, &self.once)?;
+        let stretch = self.query.node_stretch(leg)?;
+        self.continued(index, end, stretch, progress)
     }
 
     /// The list at `index` with one more SID, unless that breaks the MSD or leaves no hope of meeting a bound.
     #[inline]
-    fn continued(&mut self, index: u32, end: NodeId, stretch: Stretch) -> Option<List> {
+    fn continued(&mut self, index: u32, end: NodeId, stretch: Stretch, progress: Progress) -> Option<List> {
         let before = &self.frontier.lists[index as usize];
         let sids_left = if before.last.is_none() { stretch.msd } else { before.sids_left }.checked_sub(1)?;
         let costs = before.costs.plus(stretch.costs);
         for (metric, most, to_tail) in &mut self.bounded {
-            to_tail.at(end).filter(|rest| costs.get(*metric) + rest <= *most)?;
+            to_tail.at(end, progress.stage()).filter(|rest| costs.get(*metric) + rest <= *most)?;
         }
-        Some(List { end, costs, sids_left, last: None, older_at_end: None })
+        Some(List { end, costs, progress, sids_left, last: None, older_at_end: None })
     }
 
     /// Keeps a list, unless another beats it, and offers each way to continue it.
     fn settle(&mut self, list: List, least_cost: u64) -> Option<()> {
-        if list.end == self.query.tail {
+        if list.end == self.query.tail && list.progress.stage() == 0 {
             if self.could_win(list.costs.get(self.query.request.metric), list.sids_left) {
                 self.best = Some(list);
             }
             return None;
         }
         let sids_left = list.sids_left.checked_sub(1)?;
-        if self.frontier.beats(list.end, &list.costs, list.sids_left, &mut self.work) {
+        if list.last.is_some() && !self.query.snapshot.is_transit(list.end)
+            || self.frontier.beats(&list, list.sids_left, &mut self.work)
+        {
             return None;
         }
         let index = self.frontier.keep(list);
@@ -185,10 +220,9 @@ impl Search<'_, '_, '_> {
 
     fn finish_by_node_sid(&mut self, index: u32, start: NodeId) -> Option<()> {
         let tail = self.query.tail;
-        let label = self.query.snapshot.node_label(start, tail)?;
+        let label = self.query.node_label(start, tail).filter(|_| start != tail)?;
         let leg = self.query.igp.leg(start, tail)?;
-        let stretch = self.query.node_stretch(leg)?;
-        let list = self.continued(index, tail, stretch)?;
+        let list = self.continued_by_leg(index, tail, leg).filter(|list| list.progress.stage() == 0)?;
         self.settle(List { last: Some((index, Segment::node(label, leg.igp, tail))), ..list }, 0)
     }
 
@@ -199,7 +233,8 @@ impl Search<'_, '_, '_> {
         if sids_left == 0 && !snapshot.incoming(tail).any(|(_, near)| near == at.end) {
             return;
         }
-        let (next, end) = self.frontier.exits_of.get(at.end).unwrap_or_else(|| self.list_exits(at.end));
+        let stage = at.progress.stage();
+        let (next, end) = self.frontier.exits_of.get(at.end, stage).unwrap_or_else(|| self.list_exits(at.end, stage));
         let cost = at.costs.get(self.query.request.metric);
         self.enqueue_fan(Step::Fan { list, cost, next, end, so_far }, least_cost, sids_left);
     }
@@ -217,20 +252,21 @@ impl Search<'_, '_, '_> {
         }
     }
 
-    fn list_exits(&mut self, node: NodeId) -> (u32, u32) {
+    fn list_exits(&mut self, node: NodeId, stage: u8) -> (u32, u32) {
         let (snapshot, first) = (self.query.snapshot, self.frontier.exits.len());
         for (link, end) in snapshot.outgoing(node) {
             self.work += 1;
             if (end == self.query.tail || snapshot.is_transit(end))
                 && let Some(weight) = self.query.class.weight(snapshot, link)
-                && let Some(rest) = self.to_tail.at(end)
+                && let Some(next) = self.query.tour.cross(stage, link, end)
+                && let Some(rest) = self.to_tail.at(end, next)
             {
                 self.frontier.exits.push(Exit { link, end, weight, to_tail: u64::from(weight) + rest });
             }
         }
         self.frontier.exits[first..].sort_unstable_by_key(|exit| (exit.to_tail, exit.link));
         let range = (first as u32, self.frontier.exits.len() as u32);
-        self.frontier.exits_of.set(node, range);
+        self.frontier.exits_of.set(node, stage, range);
         range
     }
 
