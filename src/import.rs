@@ -47,6 +47,9 @@ pub(crate) struct Flags {
     /// The adjacency SIDs to make up: both, unprotected or protected [default: both]
     #[arg(long, value_name = "KIND", value_parser = word::<AdjacencySids>)]
     adjacency_sids: Option<AdjacencySids>,
+    /// Make up SRv6 SIDs if the topology has none
+    #[arg(long)]
+    srv6: bool,
 }
 
 impl Flags {
@@ -66,6 +69,7 @@ impl Flags {
             srgb_base: self.srgb_base.unwrap_or(options.srgb_base),
             sid_index_base: self.sid_index_base.unwrap_or(options.sid_index_base),
             adjacency_sids: self.adjacency_sids.unwrap_or(options.adjacency_sids),
+            srv6: self.srv6 || options.srv6,
         }
     }
 

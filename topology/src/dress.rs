@@ -14,7 +14,7 @@ impl Topology {
     ///
     /// - a TE metric of 2 to 4 times the IGP metric, on 30 % of links;
     /// - affinity bits 0, 1 and 2, each on 5 %;
-    /// - only an unprotected adjacency SID on 10 % and only a protected one on 10 %, if every link has both kinds.
+    /// - only unprotected SIDs on 10 % and only protected ones on 10 %, if every link has both kinds of label.
     pub fn dress(&mut self, seed: u64) {
         let links = || self.links.iter().filter(|link| link.present);
         let has_sid = |link: &Link, protected| link.adj_sids.iter().any(|sid| sid.protected == protected);
@@ -39,6 +39,7 @@ impl Topology {
                 }
                 if has_both_sids && let Some(protected) = attributes.only_protection {
                     link.adj_sids.retain(|sid| sid.protected == protected);
+                    link.srv6_sids.retain(|sid| sid.protected == protected);
                 }
             }
         }

@@ -98,6 +98,15 @@ pub struct Srv6AdjacencySid {
     pub protected: bool,
 }
 
+impl Srv6AdjacencySid {
+    /// From what IS-IS or OSPFv3 says of it. `None` unless it is End.X, with or without PSP, USP and USD (RFC 8986).
+    pub fn advertised(sid: Ipv6Addr, behavior: u16, flags: u8) -> Option<Self> {
+        const BACKUP: u8 = 0x80;
+        (matches!(behavior, 5..=8 | 32..=35) && can_be_srv6_sid(sid))
+            .then_some(Self { sid, protected: flags & BACKUP != 0 })
+    }
+}
+
 /// Whether packets can be routed to this address, as they must be to any SRv6 SID of a topology.
 pub fn can_be_srv6_sid(address: Ipv6Addr) -> bool {
     let is_local = address.is_unspecified() || address.is_loopback() || address.is_unicast_link_local();
@@ -166,8 +175,10 @@ impl Link {
 
     /// The protection state for RSVP-TE.
     pub fn is_protected(&self) -> bool {
-        self.protected.unwrap_or_else(|| {
-            self.adj_sids.iter().any(|sid| sid.protected) || self.srv6_sids.iter().any(|sid| sid.protected)
-        })
+        self.protected.unwrap_or_else(|| self.has_protected_sid())
+    }
+
+    pub(crate) fn has_protected_sid(&self) -> bool {
+        self.adj_sids.iter().any(|sid| sid.protected) || self.srv6_sids.iter().any(|sid| sid.protected)
     }
 }

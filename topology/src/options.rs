@@ -26,6 +26,8 @@ pub struct ImportOptions {
     pub srgb_base: u32,
     pub sid_index_base: u32,
     pub adjacency_sids: AdjacencySids,
+    /// Makes up End and End.X SIDs for a source that has none.
+    pub srv6: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -96,6 +98,7 @@ impl Default for ImportOptions {
             srgb_base: 16_000,
             sid_index_base: 0,
             adjacency_sids: AdjacencySids::Both,
+            srv6: false,
         }
     }
 }

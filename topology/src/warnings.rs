@@ -12,18 +12,19 @@ impl Topology {
     /// One line for each kind of trouble, with a count and a few examples.
     pub fn warnings(&self) -> Vec<String> {
         let ids = |test: fn(&Link) -> bool| self.present_links().filter(|link| test(link)).map(id).collect();
-        let lacks_sid = self.present_nodes().filter(|(_, node)| node.sid_index.is_none());
-        let found: [(&str, Vec<String>); 10] = [
+        let lacks_sid = self.present_nodes().filter(|(_, node)| node.sid_index.is_none() && node.srv6_sid.is_none());
+        let found: [(&str, Vec<String>); 11] = [
             ("SID indexes that several routers share", self.shared_indexes()),
             ("SID indexes beyond an SRGB", self.indexes_beyond_an_srgb()),
             ("adjacency labels that a router uses twice", self.shared_labels()),
             ("adjacency labels inside their router's SRGB", self.labels_inside_the_srgb()),
+            ("SRv6 SIDs with two meanings", self.shared_srv6_sids()),
             ("duplicate addresses", self.shared_addresses()),
             ("one-way links", self.one_way_links()),
             ("islands apart from the largest", self.islands()),
             ("routers with no node SID", lacks_sid.map(|(_, node)| quoted(&node.name)).collect()),
-            ("links with no adjacency SID", ids(|link| link.adj_sids.is_empty())),
-            ("links with no protected SID", ids(|link| !link.adj_sids.iter().any(|sid| sid.protected))),
+            ("links with no adjacency SID", ids(|link| link.adj_sids.is_empty() && link.srv6_sids.is_empty())),
+            ("links with no protected SID", ids(|link| !link.has_protected_sid())),
         ];
         let found = found.into_iter().filter(|(_, cases)| !cases.is_empty());
         found.map(|(kind, cases)| format!("{kind}: {} ({})", cases.len(), examples(cases, EXAMPLES))).collect()
@@ -69,6 +70,14 @@ impl Topology {
         let inside =
             labels.filter(|&(link, label)| self.nodes[link.from.index()].srgb.iter().any(|it| holds(it, label)));
         inside.map(|(link, label)| format!("{label} on {}", id(link))).collect()
+    }
+
+    fn shared_srv6_sids(&self) -> Vec<String> {
+        let of_nodes = self.present_nodes().filter_map(|(_, node)| Some((node.srv6_sid?, (&node.name, None))));
+        let of_links = (self.present_links())
+            .flat_map(|link| link.srv6_sids.iter().map(move |it| (it.sid, (&link.id, Some(it.protected)))));
+        let shared = clashes(of_nodes.chain(of_links));
+        shared.map(|(sid, [a, b])| format!("{sid} at {} and {}", quoted(a.0), quoted(b.0))).collect()
     }
 
     /// A router may use one address on several interfaces, as on a LAN or on unnumbered links.

@@ -42,12 +42,16 @@ impl<'a> LinkState<'a> {
         about.push(tlv(1088, &[&link.admin_groups.to_be_bytes()]));
         about.extend(link.bandwidth_bps.map(|bits| tlv(1089, &[&(bits as f32 / 8.0).to_be_bytes()])));
         about.extend(link.te.map(|metric| tlv(1092, &[&metric.to_be_bytes()])));
+        about.extend(link.protected.map(|protected| tlv(1093, &[&[if protected { 0x04 } else { 0x02 }, 0]])));
         about.push(tlv(1095, &[&three_bytes(link.igp)]));
         if !link.srlgs.is_empty() {
             about.push(tlv(1096, &[&link.srlgs.iter().flat_map(|group| group.to_be_bytes()).collect::<Vec<_>>()]));
         }
         for sid in &link.adj_sids {
             about.push(tlv(1099, &[&[if sid.protected { 0x70 } else { 0x30 }, 0, 0, 0], &three_bytes(sid.label.0)]));
+        }
+        for it in &link.srv6_sids {
+            about.push(tlv(1106, &[&[0, 5, if it.protected { 0x80 } else { 0 }, 0, 0, 0], &it.sid.octets()]));
         }
         about.extend(link.delay_us.map(|delay| tlv(1114, &[&delay.to_be_bytes()])));
         announcement(&self.link_nlri(id), &about.concat())
@@ -57,11 +61,13 @@ impl<'a> LinkState<'a> {
         withdrawal(&self.link_nlri(id))
     }
 
-    /// The router, and its loopback with the node SID.
+    /// The router, its loopback with the node SID, and its End SID.
     fn node(&self, id: NodeId) -> Vec<Vec<u8>> {
         let node = &self.topology.nodes[id.index()];
         let mut about = Vec::new();
-        about.extend(node.msd.map(|depth| tlv(266, &[&[1, depth]])));
+        let depths = [node.msd.map(|depth| [1, depth]), node.srv6_msd.map(|depth| [44, depth])];
+        let depths: Vec<_> = depths.into_iter().flatten().flatten().collect();
+        about.extend((!depths.is_empty()).then(|| tlv(266, &[&depths])));
         about.extend([tlv(1024, &[&[if node.transit { 0 } else { 0x80 }]]), tlv(1026, &[node.name.as_bytes()])]);
         about.extend(node.router_id.map(|address| address_tlv(1028, 1029, address)));
         if !node.srgb.is_empty() {
@@ -71,6 +77,9 @@ impl<'a> LinkState<'a> {
             });
             about.push(tlv(1034, &[&[0x80, 0], &ranges.collect::<Vec<_>>()]));
         }
+        about.extend(node.srv6_sid.map(|_| tlv(1038, &[&[0; 4]])));
+        let end = (node.srv6_sid)
+            .map(|sid| announcement(&nlri(6, id, &tlv(518, &[&sid.octets()])), &tlv(1250, &[&[0, 1, 0, 0]])));
         let loopback = node.router_id.zip(node.sid_index).map(|(address, index)| {
             let prefix = match address {
                 IpAddr::V4(address) => nlri(3, id, &tlv(265, &[&[32], &address.octets()])),
@@ -78,7 +87,7 @@ impl<'a> LinkState<'a> {
             };
             announcement(&prefix, &tlv(1158, &[&[0x40, 0, 0, 0], &index.to_be_bytes()]))
         });
-        [announcement(&nlri(1, id, &[]), &about.concat())].into_iter().chain(loopback).collect()
+        [announcement(&nlri(1, id, &[]), &about.concat())].into_iter().chain(loopback).chain(end).collect()
     }
 
     fn link_nlri(&self, id: LinkId) -> Vec<u8> {
@@ -182,4 +191,27 @@ fn tlv(kind: u16, parts: &[&[u8]]) -> Vec<u8> {
 fn three_bytes(number: u32) -> [u8; 3] {
     let [_, low @ ..] = number.min(0xff_ffff).to_be_bytes();
     low
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn srv6_is_laid_out_as_in_the_figures_of_rfc_9514() {
+        let document = br#"{"nodes": [{"name": "A", "srv6_sid": "fc00::1", "srv6_msd": 3}, {"name": "B"}], "links": [
+            {"from": "A", "to": "B", "igp": 1, "protected": false, "srv6_sids": [{"sid": "fc00::2", "protected": true}]}]}"#;
+        let topology = signalbox_topology::parse(document).unwrap().topology;
+        let feed: String = LinkState::new(&topology).feed(None).iter().map(|byte| format!("{byte:02x}")).collect();
+        for expected in [
+            "040e 0004 0000 0000",
+            "010a 0002 2c03",
+            "0452 0016 0005 80 00 00 00 fc000000000000000000000000000002",
+            "0006 0033 02 0000000000000000 0100 0012 0200 0004 0000fde8 0203 0006 000000000001 \
+             0206 0010 fc000000000000000000000000000001 901d 0008 04e2 0004 0001 00 00",
+            "0445 0002 0200",
+        ] {
+            assert!(feed.contains(&expected.replace(' ', "")), "{expected}");
+        }
+    }
 }

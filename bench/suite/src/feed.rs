@@ -148,6 +148,7 @@ fn compare(source: &Topology, learned: &Topology) -> (Vec<(LinkId, LinkId)>, usi
     let same_node = |one: &Node, other: &Node| {
         (one.router_id, one.sid_index, &one.srgb, one.msd, one.transit, true)
             == (other.router_id, other.sid_index, &other.srgb, other.msd, other.transit, other.up)
+            && (one.srv6_sid, one.srv6_msd) == (other.srv6_sid, other.srv6_msd)
     };
     let mut wrong =
         source.nodes.iter().filter(|it| !nodes.get(&it.name).is_some_and(|ours| same_node(it, ours))).count();
@@ -198,5 +199,28 @@ impl fmt::Display for Report {
         writeln!(f, "rebuild     {:10.3} ms", self.rebuild_ms)?;
         writeln!(f, "withdrawal  {:10.3} ms, {:.4} of a rebuild", self.withdrawal_ms, self.withdrawal_vs_rebuild)?;
         write!(f, "wrong       {:10}", self.wrong)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use signalbox_topology::{ImportOptions, load_with};
+
+    use super::*;
+
+    #[test]
+    fn srv6_and_protection_reach_the_snapshot() {
+        let mut source = load_with("isp:60", &ImportOptions { srv6: true, ..Default::default() }).unwrap().topology;
+        source.dress(1);
+        source.nodes[0].srv6_msd = Some(4);
+        (source.links[0].protected, source.links[1].protected) = (Some(true), Some(false));
+        let (receiver, snapshot) = take_in(&LinkState::new(&source).feed(Some(1))).unwrap();
+        let (pairs, wrong) = compare(&source, &receiver.topology);
+        assert_eq!((pairs.len(), wrong), (source.links.len(), 0));
+        for (theirs, ours) in pairs {
+            let link = &source.links[theirs.index()];
+            assert_eq!(snapshot.end_sid(snapshot.ends(ours).0), source.nodes[link.from.index()].srv6_sid);
+            assert!(link.srv6_sids.iter().all(|it| snapshot.end_x_sid(ours, it.protected) == Some(it.sid)));
+        }
     }
 }

@@ -2,7 +2,7 @@ use std::fs;
 use std::time::{Duration, UNIX_EPOCH};
 
 use signalbox_store::{Error, Found, Store, StoredTopology};
-use signalbox_topology::{AdjacencySid, Label};
+use signalbox_topology::{AdjacencySid, ImportOptions, Label, load_with};
 use tempfile::{TempDir, tempdir};
 
 const VERSION_1: &[u8] = include_bytes!("fixtures/topology-v1");
@@ -25,6 +25,7 @@ fn version_1_opens_whole() {
     let link = &topology.links[0];
     assert_eq!((link.up, link.domain.name(), link.delay_us, &link.srlgs[..]), (false, "isis-0/2", Some(250), &[7][..]));
     assert_eq!(link.adj_sids, [AdjacencySid { label: Label(24_000), protected: true }]);
+    assert_eq!((topology.nodes[1].srv6_sid, link.srv6_sids.len(), link.protected), (None, 0, None));
 }
 
 #[test]
@@ -32,7 +33,8 @@ fn what_is_saved_comes_back_and_a_failed_save_loses_nothing() {
     let folder = tempdir().unwrap();
     let store = Store::open(&folder.path().join("new/state")).unwrap();
     assert_eq!(store.load_topology().unwrap(), Found::Nothing);
-    let (topology, as_of) = (signalbox_topology::load("isp:60").unwrap().topology, UNIX_EPOCH + Duration::from_secs(5));
+    let options = ImportOptions { srv6: true, ..Default::default() };
+    let (topology, as_of) = (load_with("isp:60", &options).unwrap().topology, UNIX_EPOCH + Duration::from_secs(5));
     store.save_topology(&topology, as_of).unwrap();
 
     std::os::unix::fs::symlink("/dev/full", folder.path().join("new/state/topology.new")).unwrap();

@@ -7,9 +7,11 @@ use std::net::IpAddr;
 use rustc_hash::FxHashMap;
 
 use super::{counted, tidy};
-use crate::fields::{address, any_u32, label};
+use crate::fields::{address, any_u32, label, srv6_sid};
 use crate::json::{Object, Value};
-use crate::{AdjacencySid, Domain, Error, Label, LabelRange, Link, Loaded, MAX_IGP, Node, NodeId, Topology};
+use crate::{
+    AdjacencySid, Domain, Error, Label, LabelRange, Link, Loaded, MAX_IGP, Node, NodeId, Srv6AdjacencySid, Topology,
+};
 
 /// The bit above these marks a measurement as anomalous.
 const DELAY_BITS: u32 = 0xFF_FFFF;
@@ -118,7 +120,7 @@ impl Reader {
         let is_ipv4 = link.local_addr.is_none_or(|address| address.is_ipv4());
         let mut add_sid = |sid: Value<'_>| {
             let sid = object(sid)?;
-            let set = sid.require("flags", hexadecimal)?;
+            let set = sid.require("flags", hexadecimal::<u8>)?;
             if set & flags.adjacency_is_label == 0 || (set & flags.adjacency_ipv6 != 0 && is_ipv4) {
                 self.other_sids += 1;
             } else {
@@ -128,14 +130,33 @@ impl Reader {
             Ok(())
         };
         edge.get("segment-routing", |sids| sids.list(&mut add_sid))?;
+        let end_x_sids = edge.get("segment-routing-ipv6", |sids| sids.list(end_x_sid))?.unwrap_or_default();
+        link.srv6_sids.extend(end_x_sids.iter().flatten());
+        self.other_sids += end_x_sids.len() - link.srv6_sids.len();
         self.topology.add_link(link);
         Ok(())
     }
 
+    /// A router with several End SIDs keeps its first.
+    fn locator(&mut self, subnet: &Object<'_>) -> Result<(), Error> {
+        let Some(sid) = subnet.get("segment-routing-ipv6", object)? else { return Ok(()) };
+        let is_end = sid.require("behavior", Value::string)?.trim().eq_ignore_ascii_case("End");
+        match self.node(subnet, "vertex-id")?.map(|node| &mut self.topology.nodes[node.index()].srv6_sid) {
+            Some(own @ None) if is_end => *own = Some(sid.require("sid", srv6_sid)?),
+            _ => self.other_sids += 1,
+        }
+        Ok(())
+    }
+
     fn subnet(&mut self, subnet: &Object<'_>) -> Result<(), Error> {
+        self.locator(subnet)?;
         let sid = subnet.get("segment-routing", |sid| {
             let sid = object(sid)?;
-            Ok((sid.require("pref-sid", any_u32)?, sid.require("algo", any_u32)?, sid.require("flags", hexadecimal)?))
+            Ok((
+                sid.require("pref-sid", any_u32)?,
+                sid.require("algo", any_u32)?,
+                sid.require("flags", hexadecimal::<u8>)?,
+            ))
         })?;
         let Some((index, algorithm, set)) = sid else { return Ok(()) };
         let (_, flags) = subnet.require("origin", origin)?;
@@ -185,7 +206,7 @@ impl Reader {
             tidy::drop_self_loops(&mut topology.links),
             notice(loose_edges, "dropped", "edge", "with an end that is not in the database"),
             notice(edges_without_metric, "took the TE metric, or else 1, for", "link", "with an IGP metric of 0"),
-            notice(other_sids, "left out", "SID", "of another kind than a node's own index or an adjacency's label"),
+            notice(other_sids, "left out", "SID", "of another kind than a node's own or an adjacency's"),
         ];
         Loaded { topology, format: "FRR TED JSON", notices: notices.into_iter().flatten().collect() }
     }
@@ -205,6 +226,12 @@ fn read_attributes(attributes: &Object<'_>, link: &mut Link) -> Result<(), Error
     Ok(())
 }
 
+fn end_x_sid(value: Value<'_>) -> Result<Option<Srv6AdjacencySid>, Error> {
+    let sid = object(value)?;
+    let (behavior, flags) = (sid.require("endpoint-behavior", hexadecimal)?, sid.require("flags", hexadecimal)?);
+    Ok(Srv6AdjacencySid::advertised(sid.require("adj-sid", srv6_sid)?, behavior, flags))
+}
+
 fn object(value: Value<'_>) -> Result<Object<'_>, Error> {
     value.object()?.caseless()
 }
@@ -222,10 +249,10 @@ fn origin(value: Value<'_>) -> Result<(&'static str, &'static Flags), Error> {
     }
 }
 
-fn hexadecimal(value: Value<'_>) -> Result<u8, Error> {
+fn hexadecimal<T: TryFrom<u16>>(value: Value<'_>) -> Result<T, Error> {
     let flags =
-        value.string()?.trim().to_lowercase().strip_prefix("0x").and_then(|hex| u8::from_str_radix(hex, 16).ok());
-    flags.ok_or_else(|| value.expected(r#"flags such as "0x30""#))
+        value.string()?.trim().to_lowercase().strip_prefix("0x").and_then(|hex| u16::from_str_radix(hex, 16).ok());
+    flags.and_then(|flags| flags.try_into().ok()).ok_or_else(|| value.expected(r#"flags such as "0x30""#))
 }
 
 /// The address of a prefix that holds only one.

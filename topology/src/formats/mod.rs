@@ -18,7 +18,7 @@ use std::io::{self, Read};
 
 use crate::error::quoted;
 use crate::json::Value;
-use crate::{Error, ImportOptions, MAX_INPUT_BYTES, Topology, generator, text};
+use crate::{Error, ImportOptions, MAX_INPUT_BYTES, Topology, generator, made_up, text};
 
 /// A topology that was read or generated.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,7 +42,11 @@ pub fn load_with(source: &str, options: &ImportOptions) -> Result<Loaded, Error>
         Some(routers) => generator::isp(routers, options),
         None => read_file(source).and_then(|bytes| read_any(&bytes, options)),
     };
-    loaded.map_err(|error| error.in_source(source))
+    let mut loaded = loaded.map_err(|error| error.in_source(source))?;
+    if options.srv6 {
+        loaded.notices.push(made_up::srv6::fill(&mut loaded.topology, options));
+    }
+    Ok(loaded)
 }
 
 /// Reads a topology in whichever format its content shows, with the default options.

@@ -9,6 +9,7 @@ mod link_list;
 mod native;
 mod options;
 mod repetita;
+mod srv6;
 mod text;
 mod warnings;
 

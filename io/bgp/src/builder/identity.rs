@@ -80,10 +80,13 @@ impl Domains {
     /// `None` stands for the links that no IGP routes over.
     pub(super) fn get(&mut self, scope: Option<Scope>) -> &Domain {
         self.0.entry(scope).or_insert_with(|| {
-            let Some(Scope { protocol, instance, area }) = scope else { return Domain::new("unrouted") };
+            let Some(Scope { protocol, instance, area, is_ipv6_topology }) = scope else {
+                return Domain::new("unrouted");
+            };
+            let topology = if is_ipv6_topology { "-mt2" } else { "" };
             Domain::new(&match protocol {
-                Protocol::ISIS_LEVEL_1 => format!("isis-{instance}/1"),
-                Protocol::ISIS_LEVEL_2 => format!("isis-{instance}/2"),
+                Protocol::ISIS_LEVEL_1 => format!("isis-{instance}{topology}/1"),
+                Protocol::ISIS_LEVEL_2 => format!("isis-{instance}{topology}/2"),
                 Protocol::OSPF_V2 => format!("ospf-{instance}-area-{}", Ipv4Addr::from_bits(area)),
                 Protocol::OSPF_V3 => format!("ospfv3-{instance}-area-{}", Ipv4Addr::from_bits(area)),
                 Protocol(number) => format!("protocol{number}-{instance}"),

@@ -21,7 +21,7 @@ pub(super) type BundleId = u32;
 pub(super) struct Index {
     pub vertices: Vec<Vertex>,
     pub bundles: Vec<Bundle>,
-    /// Who advertises each host prefix.
+    /// Who advertises each host prefix and SRv6 SID.
     pub hosts: FxHashMap<IpAddr, SmallVec<[(VertexId, RouteId); 2]>>,
     pub stale_vertices: Queue,
     pub stale_bundles: Queue,

@@ -6,12 +6,14 @@
 
 mod addresses;
 mod damping;
+mod description;
 mod identity;
 mod index;
 mod links;
 mod records;
 mod routers;
 mod sids;
+mod topologies;
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};

@@ -1,4 +1,4 @@
-//! Writes link records, so that each keeps its place, and no label or address has two meanings.
+//! Writes link records, so that each keeps its place, and no SID or address has two meanings.
 //!
 //! A link that goes down changes in nothing else, which lets the next snapshot reuse the last.
 
@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use std::time::Instant;
 
 use rustc_hash::FxHashMap;
-use signalbox_topology::{AdjacencySid, Domain, Link, LinkId, MAX_LINKS, NodeId, Topology};
+use signalbox_topology::{AdjacencySid, Domain, Link, LinkId, MAX_LINKS, NodeId, Srv6AdjacencySid, Topology};
 use smallvec::SmallVec;
 
 use super::addresses::Addresses;
@@ -135,6 +135,7 @@ impl Records {
             let twin = pass.link(twin);
             if twin.domain > link.domain && (twin.up || !link.up) {
                 link.adj_sids.retain(|sid| twin.adj_sids.iter().all(|theirs| theirs.label != sid.label));
+                link.srv6_sids.retain(|ours| twin.srv6_sids.iter().all(|theirs| theirs.sid != ours.sid));
             }
         }
         self.withdrawn_at.remove(&id);
@@ -202,7 +203,7 @@ impl Records {
         self.addresses.note(id, link.local_addr);
     }
 
-    /// The links to the same neighbour. Of two with one label, the one whose domain sorts last keeps it.
+    /// The links to the same neighbour. Of two with one SID, the one whose domain sorts last keeps it.
     fn twin_ids(&self, link: &Link, topology: &Topology) -> SmallVec<[LinkId; 4]> {
         let router = &self.outgoing[link.from.index()];
         if !router.has_several_domains {
@@ -225,24 +226,33 @@ impl Records {
         }
     }
 
-    /// Links that are down give up the labels and addresses that live ones now have.
+    /// Links that are down give up the SIDs and addresses that live ones now have.
     pub(super) fn surrender_reused(&mut self, pass: &mut Pass<'_>) {
         while let Some(router) = self.routers_to_check.pop() {
-            self.surrender_labels(NodeId(router), pass);
+            self.surrender_sids(NodeId(router), pass);
         }
         self.addresses.take_shared().into_iter().for_each(|address| self.surrender_address(address, pass));
     }
 
-    fn surrender_labels(&self, router: NodeId, pass: &mut Pass<'_>) {
+    fn surrender_sids(&self, router: NodeId, pass: &mut Pass<'_>) {
         let links = &self.outgoing[router.index()].links;
         let live = links.iter().map(|&id| pass.link(id)).filter(|link| link.present && link.up);
-        let mut labels: Vec<_> = live.flat_map(|link| &link.adj_sids).map(|sid| sid.label).collect();
+        let mut labels: Vec<_> = live.clone().flat_map(|link| &link.adj_sids).map(|sid| sid.label).collect();
+        let mut end_x_sids: Vec<_> = live.flat_map(|link| &link.srv6_sids).map(|it| it.sid).collect();
         labels.sort_unstable();
+        end_x_sids.sort_unstable();
+        let is_end_x_reused = |it: &Srv6AdjacencySid| end_x_sids.binary_search(&it.sid).is_ok();
         let is_reused = |sid: &AdjacencySid| labels.binary_search(&sid.label).is_ok();
         for &id in links {
             let link = pass.link(id);
-            if link.present && !link.up && link.adj_sids.iter().any(is_reused) {
-                pass.change_link(id, |link| link.adj_sids.retain(|sid| !is_reused(sid)));
+            if link.present
+                && !link.up
+                && (link.adj_sids.iter().any(is_reused) || link.srv6_sids.iter().any(is_end_x_reused))
+            {
+                pass.change_link(id, |link| {
+                    link.adj_sids.retain(|sid| !is_reused(sid));
+                    link.srv6_sids.retain(|sid| !is_end_x_reused(sid));
+                });
             }
         }
     }

@@ -1,20 +1,18 @@
-//! Makes one node of all that the IGPs say about a router.
+//! Writes router records, so that each keeps its place and its name is unique.
 
 use std::net::IpAddr;
 use std::time::Instant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use signalbox_topology::{MAX_NODES, Node, NodeId, Topology};
+use signalbox_topology::{LinkId, MAX_NODES, Node, NodeId, Topology};
 use smallvec::SmallVec;
 
-use super::identity::{self, Family, Identity};
+use super::description::{describe, router_id};
+use super::identity::{Family, Identity};
 use super::index::{Index, Vertex, VertexId};
-use super::sids::{self, Claim};
 use super::{BATCH, LINGER, Pass, Queue};
 use crate::rib::Rib;
-use crate::wire::{Attribute, Nlri};
-
-const MAX_NAME_CHARS: usize = 255;
+use crate::wire::Nlri;
 
 #[derive(Default)]
 pub(super) struct Routers {
@@ -89,8 +87,10 @@ impl Routers {
     /// A vertex has a claim to its host prefixes only while it is announced.
     fn queue_rivals(&mut self, vertex: &Vertex, index: &Index, rib: &Rib) {
         if vertex.shares_hosts {
-            let origins =
-                vertex.host_routes.iter().filter_map(|&route| index.hosts.get(&rib.with_nlri(route, Nlri::host)?));
+            let origins = vertex
+                .host_routes
+                .iter()
+                .filter_map(|&route| index.hosts.get(&rib.with_nlri(route, Nlri::own_address)?));
             let rivals = origins.flatten().filter_map(|&(rival, _)| index.vertices[rival as usize].node);
             rivals.for_each(|node| self.stale.push(node.0));
         }
@@ -203,10 +203,10 @@ impl Routers {
         }
     }
 
-    /// A withdrawn router gives up the addresses and the SID that a live one now has.
+    /// A withdrawn router gives up the addresses and the SIDs that a live one now has.
     fn surrender_reused(&self, pass: &mut Pass<'_>) {
         fn addresses(node: &Node) -> impl Iterator<Item = IpAddr> {
-            node.router_id.into_iter().chain(node.addresses.iter().copied())
+            node.router_id.into_iter().chain(node.addresses.iter().copied()).chain(node.srv6_sid.map(IpAddr::V6))
         }
         let withdrawn = || self.withdrawn_at.keys().map(|&id| pass.node(id));
         let mut unused_addresses: FxHashSet<_> = withdrawn().flat_map(addresses).collect();
@@ -222,6 +222,9 @@ impl Routers {
                     node.addresses.retain(|address| unused_addresses.contains(address));
                     node.sid_index.take_if(|index| !unused_indexes.contains(index));
                 });
+                if pass.node(id).srv6_sid.is_some_and(|sid| !unused_addresses.contains(&sid.into())) {
+                    surrender_locator(id, pass);
+                }
             }
         }
     }
@@ -237,95 +240,12 @@ impl Routers {
     }
 }
 
-fn router_id(identity: Identity, attribute: &Attribute<'_>) -> Option<IpAddr> {
-    attribute.ipv4_router_id.map(IpAddr::V4).or(identity.address()).or(attribute.ipv6_router_id.map(IpAddr::V6))
-}
-
-/// `None` if no node NLRI is left.
-fn describe(id: NodeId, vertices: &[VertexId], index: &Index, pass: &mut Pass<'_>) -> Option<Node> {
-    let rib = pass.rib;
-    let vertices = || vertices.iter().map(|&vertex| &index.vertices[vertex as usize]).filter(|it| it.is_announced);
-    let shares_hosts = vertices().any(|vertex| vertex.shares_hosts);
-    let mut routes: SmallVec<[_; 2]> = SmallVec::new();
-    for vertex in vertices() {
-        vertex.node_routes.iter().for_each(|&route| routes.push((&vertex.identity, route)));
-    }
-    routes.sort_by_cached_key(|&(_, route)| {
-        rib.with_nlri(route, |nlri| Some((nlri.scope(), nlri.local.id, nlri.local.asn)))
-    });
-    let first_id = routes.first()?.0.id;
-
-    let mut node = Node::new("");
-    for &(identity, route) in &routes {
-        let attribute = &rib.attribute(route);
-        if node.name.is_empty() {
-            node.name = printable(attribute.name.unwrap_or_default());
-        }
-        if node.srgb.is_empty() {
-            node.srgb = sids::srgb(&attribute.srgb);
-        }
-        node.transit &= !attribute.overload;
-        node.msd = node.msd.into_iter().chain(attribute.node_msd.filter(|&depth| depth > 0)).min();
-        node.igp_ids.push(identity.text());
-        let router_ids = router_id(*identity, attribute).into_iter().chain(attribute.ipv6_router_id.map(IpAddr::V6));
-        for address in router_ids.filter(|address| !address.is_unspecified()) {
-            if *node.router_id.get_or_insert(address) != address {
-                node.addresses.push(address);
-            }
+/// Whoever has taken the End SID of a router has its locator, and so its End.X SIDs too.
+fn surrender_locator(id: NodeId, pass: &mut Pass<'_>) {
+    pass.change_node(id, |node| node.srv6_sid = None);
+    for link in (0..pass.topology.links.len() as u32).map(LinkId) {
+        if pass.link(link).from == id {
+            pass.change_link(link, |link| link.srv6_sids.clear());
         }
     }
-
-    let mut node_sids: SmallVec<[_; 2]> = SmallVec::new();
-    for &route in vertices().flat_map(|vertex| &vertex.host_routes) {
-        let read = |nlri: &Nlri| Some((nlri.host()?, nlri.scope(), Claim::new(nlri, &rib.attribute(route))?));
-        let Some((host, scope, claim)) = rib.with_nlri(route, read) else { continue };
-        if claim.is_anycast || (shares_hosts && has_rival(id, host, &claim, index, rib)) {
-            continue;
-        }
-        if node.router_id != Some(host) {
-            node.addresses.push(host);
-        }
-        let sid_index = claim.sid.filter(|_| claim.is_node_sid).and_then(|sid| sids::index_of(sid, &node.srgb));
-        node_sids.extend(sid_index.map(|sid_index| (node.router_id != Some(host), host, sid_index, scope)));
-    }
-    if let Some(&(_, host, sid_index, _)) = node_sids.iter().min() {
-        node.sid_index = Some(sid_index);
-        node.router_id.get_or_insert(host);
-        let scopes = node_sids.iter().filter(|sid| sid.2 == sid_index).map(|sid| sid.3);
-        node.sid_domains = scopes.map(|scope| pass.domains.get(Some(scope)).clone()).collect();
-    }
-
-    node.addresses.retain(|&address| Some(address) != node.router_id);
-    sort_and_dedup(&mut node.addresses);
-    sort_and_dedup(&mut node.sid_domains);
-    sort_and_dedup(&mut node.igp_ids);
-    match node.router_id {
-        _ if !node.name.is_empty() => {}
-        Some(address) => node.name = address.to_string(),
-        None => node.name = identity::id_text(first_id),
-    }
-    Some(node)
-}
-
-/// Whether another router calls `host` its own too. One without a SID is no rival to one with a SID: it is most likely a
-/// border router that passes the prefix on and has no flag to say so.
-fn has_rival(id: NodeId, host: IpAddr, claim: &Claim, index: &Index, rib: &Rib) -> bool {
-    let origins = index.hosts.get(&host).into_iter().flatten();
-    origins
-        .map(|&(vertex, route)| (&index.vertices[vertex as usize], route))
-        .filter(|(vertex, _)| vertex.is_announced && vertex.node != Some(id))
-        .filter_map(|(_, route)| rib.with_nlri(route, |nlri| Claim::new(nlri, &rib.attribute(route))))
-        .any(|rival| rival.sid.is_some() || claim.sid.is_none())
-}
-
-fn printable(name: &[u8]) -> String {
-    let name = String::from_utf8_lossy(name);
-    let mut text = String::with_capacity(name.len());
-    text.extend(name.trim().chars().filter(|letter| !letter.is_control()).take(MAX_NAME_CHARS));
-    text
-}
-
-fn sort_and_dedup<T: Ord>(list: &mut Vec<T>) {
-    list.sort_unstable();
-    list.dedup();
 }

@@ -1,8 +1,10 @@
 //! What the flags and values of segment routing mean in each IGP (RFC 8665 and RFC 8667).
 
-use signalbox_topology::{AdjacencySid, Label, LabelRange, Node};
+use std::net::Ipv6Addr;
 
-use crate::wire::{self, Attribute, Nlri, Object, Protocol, Sid};
+use signalbox_topology::{AdjacencySid, Label, LabelRange, Node, Srv6AdjacencySid, can_be_srv6_sid};
+
+use crate::wire::{self, Attribute, Behavior, EndXSid, Nlri, Object, Protocol, Sid};
 
 const ISIS_ADJACENCY_BACKUP: u8 = 0x40;
 const OSPF_ADJACENCY_BACKUP: u8 = 0x80;
@@ -87,6 +89,20 @@ pub(super) fn adjacency(sid: &wire::AdjacencySid, protocol: Protocol, router: &N
         Sid::Index(index) => label_at(index, &router.srgb)?,
     };
     (label >= Label::MIN).then_some(AdjacencySid { label, protected: sid.flags & backup != 0 })
+}
+
+/// An End SID for shortest paths, with or without PSP, USP and USD (RFC 8986).
+pub(super) fn end(nlri: &Nlri, attribute: &Attribute<'_>) -> Option<Ipv6Addr> {
+    let (Object::Srv6Sid(sid), Behavior { code, algorithm, .. }) = (nlri.object, attribute.behavior?) else {
+        return None;
+    };
+    let is_end = matches!(code, 1..=4 | 28..=31) && algorithm == SHORTEST_PATH_FIRST;
+    sid.filter(|&sid| is_end && nlri.is_in_known_topology() && can_be_srv6_sid(sid))
+}
+
+pub(super) fn end_x(&EndXSid { behavior, sid, .. }: &EndXSid) -> Option<Srv6AdjacencySid> {
+    Srv6AdjacencySid::advertised(sid, behavior.code, behavior.flags)
+        .filter(|_| behavior.algorithm == SHORTEST_PATH_FIRST)
 }
 
 fn label_at(mut index: u32, srgb: &[LabelRange]) -> Option<Label> {

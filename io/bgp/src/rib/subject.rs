@@ -16,8 +16,9 @@ pub(crate) struct Subject {
 #[derive(Clone, Copy)]
 pub(crate) enum Topic {
     Node,
+    /// A host prefix or an SRv6 SID.
     Host(IpAddr),
-    /// A link in the default topology, to this router or pseudonode.
+    /// A link in a topology that we know, to this router or pseudonode.
     Link(IgpId),
     Other,
 }
@@ -26,8 +27,8 @@ impl Subject {
     pub(super) fn of(nlri: &Nlri) -> Self {
         let topic = match &nlri.object {
             Object::Node => Topic::Node,
-            Object::Link { remote, .. } if nlri.multi_topology == 0 => Topic::Link(remote.id),
-            _ => nlri.host().map_or(Topic::Other, Topic::Host),
+            Object::Link { remote, .. } if nlri.is_in_known_topology() => Topic::Link(remote.id),
+            _ => nlri.own_address().map_or(Topic::Other, Topic::Host),
         };
         Self { protocol: nlri.protocol, instance: nlri.instance, local: nlri.local.id, topic }
     }

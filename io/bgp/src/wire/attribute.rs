@@ -1,4 +1,5 @@
-//! The BGP-LS attribute (RFC 9552, section 5.3), with segment routing (RFC 9085), delay (RFC 8571) and MSD (RFC 8814).
+//! The BGP-LS attribute (RFC 9552, section 5.3), with segment routing (RFC 9085 and RFC 9514), delay (RFC 8571)
+//! and MSD (RFC 8814).
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
@@ -17,19 +18,25 @@ const SR_CAPABILITIES: u16 = 1034;
 const ADMIN_GROUPS: u16 = 1088;
 const MAX_BANDWIDTH: u16 = 1089;
 const TE_METRIC: u16 = 1092;
+const PROTECTION_TYPE: u16 = 1093;
 const IGP_METRIC: u16 = 1095;
 const SRLGS: u16 = 1096;
 const ADJACENCY_SID: u16 = 1099;
 const LAN_ADJACENCY_SID: u16 = 1100;
+const END_X_SID: u16 = 1106;
+const ISIS_LAN_END_X_SID: u16 = 1107;
+const OSPF_LAN_END_X_SID: u16 = 1108;
 const DELAY: u16 = 1114;
 const IGP_FLAGS: u16 = 1152;
 const PREFIX_SID: u16 = 1158;
 const SID_LABEL: u16 = 1161;
 const PREFIX_FLAGS: u16 = 1170;
+const ENDPOINT_BEHAVIOR: u16 = 1250;
 
 const OVERLOAD: u8 = 0x80;
 const UP_DOWN: u8 = 0x80;
 const BASE_MPLS_IMPOSITION: u8 = 1;
+const MAX_H_ENCAPS: u8 = 44;
 const LABEL_BITS: u32 = 0xf_ffff;
 
 /// The TLVs that we use. Flags whose meaning depends on the IGP are left as they came.
@@ -42,6 +49,7 @@ pub struct Attribute<'a> {
     /// The first label and the size of each range.
     pub srgb: SmallVec<[(u32, u32); 2]>,
     pub node_msd: Option<u8>,
+    pub srv6_msd: Option<u8>,
 
     pub igp_metric: Option<u32>,
     pub te_metric: Option<u32>,
@@ -50,13 +58,19 @@ pub struct Attribute<'a> {
     pub admin_groups: Option<u32>,
     pub srlgs: SmallVec<[u32; 4]>,
     pub adjacency_sids: SmallVec<[AdjacencySid; 2]>,
+    pub end_x_sids: Vec<EndXSid>,
     pub link_msd: Option<u8>,
+    /// The bits of the link protection type.
+    pub protection: Option<u8>,
 
     /// IS-IS leaked the prefix from level 2 into level 1.
     pub leaked_down: bool,
     /// The first byte of the prefix attribute flags.
     pub prefix_flags: Option<u8>,
     pub prefix_sids: SmallVec<[PrefixSid; 1]>,
+
+    /// Of an SRv6 SID NLRI.
+    pub behavior: Option<Behavior>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,6 +92,22 @@ pub struct PrefixSid {
     pub flags: u8,
     pub algorithm: u8,
     pub sid: Sid,
+}
+
+/// What an SRv6 SID does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Behavior {
+    pub code: u16,
+    pub flags: u8,
+    pub algorithm: u8,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct EndXSid {
+    pub behavior: Behavior,
+    /// Set on a LAN.
+    pub neighbor: Option<IgpId>,
+    pub sid: Ipv6Addr,
 }
 
 impl<'a> Attribute<'a> {
@@ -106,7 +136,10 @@ impl<'a> Attribute<'a> {
             (IPV6_ROUTER_ID, _) => _ = self.ipv6_router_id.get_or_insert(exactly::<16>(value)?.into()),
             (NODE_FLAGS, [flags, ..]) => self.overload = flags & OVERLOAD != 0,
             (SR_CAPABILITIES, [_flags, _reserved, ranges @ ..]) => self.read_srgb(Reader(ranges))?,
-            (NODE_MSD, _) => self.node_msd = base_msd(value)?.or(self.node_msd),
+            (NODE_MSD, _) => {
+                self.node_msd = msd(BASE_MPLS_IMPOSITION, value)?.or(self.node_msd);
+                self.srv6_msd = msd(MAX_H_ENCAPS, value)?.or(self.srv6_msd);
+            }
 
             (IGP_METRIC, [narrow]) => self.igp_metric = Some(u32::from(narrow & 0x3f)),
             (IGP_METRIC, _) if (2..=4).contains(&value.len()) => self.igp_metric = Some(number(value) as u32),
@@ -124,7 +157,11 @@ impl<'a> Attribute<'a> {
                 let neighbor = Some(IgpId::new(neighbor));
                 self.adjacency_sids.push(AdjacencySid { flags, neighbor, sid: Sid::decode(sid)? });
             }
-            (LINK_MSD, _) => self.link_msd = base_msd(value)?.or(self.link_msd),
+            (END_X_SID, _) => self.end_x_sids.push(EndXSid::decode(value, 0)?),
+            (ISIS_LAN_END_X_SID, _) => self.end_x_sids.push(EndXSid::decode(value, 6)?),
+            (OSPF_LAN_END_X_SID, _) => self.end_x_sids.push(EndXSid::decode(value, 4)?),
+            (LINK_MSD, _) => self.link_msd = msd(BASE_MPLS_IMPOSITION, value)?.or(self.link_msd),
+            (PROTECTION_TYPE, &[bits, ..]) => self.protection = Some(bits),
 
             (IGP_FLAGS, [flags, ..]) => self.leaked_down = flags & UP_DOWN != 0,
             (PREFIX_FLAGS, _) => self.prefix_flags = value.first().copied(),
@@ -132,7 +169,9 @@ impl<'a> Attribute<'a> {
                 self.prefix_sids.push(PrefixSid { flags, algorithm, sid: Sid::decode(sid)? });
             }
 
-            (NODE_FLAGS | SR_CAPABILITIES | IGP_METRIC | TE_METRIC, _)
+            (ENDPOINT_BEHAVIOR, _) => self.behavior = Some(Behavior::new(exactly(value)?)),
+
+            (NODE_FLAGS | SR_CAPABILITIES | IGP_METRIC | TE_METRIC | PROTECTION_TYPE, _)
             | (ADJACENCY_SID | LAN_ADJACENCY_SID | IGP_FLAGS | PREFIX_SID, _) => return Err(Malformed),
             _ => {}
         }
@@ -159,8 +198,24 @@ impl Sid {
     }
 }
 
-fn base_msd(value: &[u8]) -> Result<Option<u8>, Malformed> {
-    Ok(chunks(value)?.iter().find_map(|&[kind, depth]| (kind == BASE_MPLS_IMPOSITION).then_some(depth)))
+impl Behavior {
+    fn new([high, low, flags, algorithm]: [u8; 4]) -> Self {
+        Self { code: u16::from_be_bytes([high, low]), flags, algorithm }
+    }
+}
+
+impl EndXSid {
+    /// Sub-TLVs may follow, which we do not need.
+    fn decode(value: &[u8], neighbor_bytes: usize) -> Result<Self, Malformed> {
+        let mut rest = Reader(value);
+        let (behavior, [_weight, _reserved]) = (Behavior::new(rest.array()?), rest.array()?);
+        let neighbor = Some(IgpId::new(rest.take(neighbor_bytes)?)).filter(|_| neighbor_bytes > 0);
+        Ok(Self { behavior, neighbor, sid: rest.array::<16>()?.into() })
+    }
+}
+
+fn msd(wanted: u8, value: &[u8]) -> Result<Option<u8>, Malformed> {
+    Ok(chunks(value)?.iter().find_map(|&[kind, depth]| (kind == wanted).then_some(depth)))
 }
 
 fn chunks<const N: usize>(value: &[u8]) -> Result<&[[u8; N]], Malformed> {

@@ -7,7 +7,7 @@ mod notification;
 mod read;
 mod update;
 
-pub use attribute::{AdjacencySid, Attribute, PrefixSid, Sid};
+pub use attribute::{AdjacencySid, Attribute, Behavior, EndXSid, PrefixSid, Sid};
 pub use message::{Message, Open};
 pub(crate) use message::{write_end_of_rib, write_keepalive};
 pub use nlri::{Ends, IgpId, LinkDescriptor, Nlri, NodeDescriptor, Object, Protocol, Scope};

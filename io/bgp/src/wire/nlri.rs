@@ -1,4 +1,4 @@
-//! What a link-state route is about: a node, a link or a prefix (RFC 9552, section 5.2).
+//! What a link-state route is about: a node, a link, a prefix (RFC 9552, section 5.2) or an SRv6 SID (RFC 9514).
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
@@ -8,6 +8,7 @@ const NODE: u16 = 1;
 const LINK: u16 = 2;
 const IPV4_PREFIX: u16 = 3;
 const IPV6_PREFIX: u16 = 4;
+const SRV6_SID: u16 = 6;
 
 const LOCAL_NODE: u16 = 256;
 const REMOTE_NODE: u16 = 257;
@@ -23,6 +24,9 @@ const AUTONOMOUS_SYSTEM: u16 = 512;
 const OSPF_AREA: u16 = 514;
 const IGP_ROUTER_ID: u16 = 515;
 const BGP_ROUTER_ID: u16 = 516;
+const SRV6_SID_INFORMATION: u16 = 518;
+
+const ISIS_IPV6_TOPOLOGY: u16 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Nlri {
@@ -37,8 +41,16 @@ pub struct Nlri {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Object {
     Node,
-    Link { remote: NodeDescriptor, link: LinkDescriptor },
-    Prefix { prefix: Option<(IpAddr, u8)>, ospf_route_type: Option<u8> },
+    Link {
+        remote: NodeDescriptor,
+        link: LinkDescriptor,
+    },
+    Prefix {
+        prefix: Option<(IpAddr, u8)>,
+        ospf_route_type: Option<u8>,
+    },
+    /// A decoded one always has its SID.
+    Srv6Sid(Option<Ipv6Addr>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -50,6 +62,8 @@ pub struct Scope {
     pub protocol: Protocol,
     pub instance: u64,
     pub area: u32,
+    /// Tells the links that IS-IS has for IPv6 from those of its default topology.
+    pub is_ipv6_topology: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -101,7 +115,7 @@ impl Nlri {
     /// `None` for a type of NLRI that we do not know.
     pub fn decode(bytes: &[u8]) -> Result<Option<Self>, Malformed> {
         let (kind, value) = Reader(bytes).tlv()?;
-        if !(NODE..=IPV6_PREFIX).contains(&kind) {
+        if !matches!(kind, NODE..=IPV6_PREFIX | SRV6_SID) {
             return Ok(None);
         }
         let mut rest = Reader(value);
@@ -112,6 +126,7 @@ impl Nlri {
             LINK => {
                 Object::Link { remote: NodeDescriptor::take(&mut rest, REMOTE_NODE)?, link: LinkDescriptor::default() }
             }
+            SRV6_SID => Object::Srv6Sid(None),
             _ => Object::Prefix { prefix: None, ospf_route_type: None },
         };
         let (mut multi_topology, mut previous) = (0, 0);
@@ -130,15 +145,32 @@ impl Nlri {
                     *prefix = Some(read_prefix::<4>(value)?);
                 }
                 (REACHABILITY, Object::Prefix { prefix, .. }) => *prefix = Some(read_prefix::<16>(value)?),
+                (SRV6_SID_INFORMATION, Object::Srv6Sid(sid)) => *sid = Some(exactly::<16>(value)?.into()),
                 _ => {}
             }
+        }
+        if matches!(object, Object::Srv6Sid(None)) {
+            return Err(Malformed);
         }
         Ok(Some(Self { protocol, instance, local, multi_topology, object }))
     }
 
     pub(crate) fn scope(&self) -> Scope {
         let area = self.local.area.filter(|_| self.protocol.is_ospf()).unwrap_or(0);
-        Scope { protocol: self.protocol, instance: self.instance, area }
+        Scope { protocol: self.protocol, instance: self.instance, area, is_ipv6_topology: false }
+    }
+
+    pub(crate) fn is_in_ipv6_topology(&self) -> bool {
+        self.protocol.is_isis() && self.multi_topology == ISIS_IPV6_TOPOLOGY
+    }
+
+    pub(crate) fn is_in_known_topology(&self) -> bool {
+        self.multi_topology == 0 || self.is_in_ipv6_topology()
+    }
+
+    /// The host address or the SRv6 SID that the router calls its own.
+    pub(crate) fn own_address(&self) -> Option<IpAddr> {
+        if let Object::Srv6Sid(sid) = self.object { sid.map(IpAddr::V6) } else { self.host() }
     }
 
     /// The address, if this is a prefix of one address.

@@ -6,4 +6,5 @@ mod peers;
 mod random;
 mod recordings;
 mod routers;
+mod srv6;
 mod support;

@@ -12,14 +12,17 @@ type ByName<'a, T> = BTreeMap<&'a str, T>;
 /// Few enough routers, labels and prefixes that they often clash.
 fn any_route(rng: &mut Rng) -> Route {
     let (igp, from, to) = ([L1, L2, L2, AREA_0][rng.usize(..4)], rng.u8(1..=3), rng.u8(1..=3));
-    let label = rng.u32(100..104);
-    match rng.u8(..10) {
+    let (label, end_x) = (rng.u32(100..104), u16::from(from) * 100 + rng.u16(..4));
+    match rng.u8(..13) {
         0 | 1 => igp.node(from).with(1024, &[rng.u8(..)]),
         2 => igp.host(from, rng.u8(10..14)).sid(rng.u8(..), 0, from),
         3 => (igp.half(from, LAN, &tlv(259, &[10, 9, 9, from])).with(1095, &[0, 5]))
             .with(1100, &[vec![0x30, 0, 0, 0], igp.id(to), three(label)].concat()),
         4 => igp.half(LAN, from, &[]),
-        _ => igp.link(from, to, rng.u8(..2)).with(1095, &[0, rng.u8(1..4)]).adjacency(0x30, label),
+        5 => igp.end(from, &tlv(263, &[0, rng.u8(..3)]), rng.u16(1..5), 1, 0),
+        6 => igp.half(from, to, &tlv(263, &[0, 2])).with(1095, &[0, 5]).end_x(5, 0, 0, end_x),
+        _ => (igp.link(from, to, rng.u8(..2)).with(1095, &[0, rng.u8(1..4)]).adjacency(0x30, label))
+            .end_x(5, 0, 0, end_x),
     }
 }
 

@@ -116,7 +116,7 @@ fn our_fields(update: &Update<'_>) -> Fields {
         add!("nlri_node.identifier", [nlri.instance]);
         let mut nodes = vec![nlri.local];
         match nlri.object {
-            Object::Node => {}
+            Object::Node | Object::Srv6Sid(_) => {}
             Object::Link { remote, link } => {
                 nodes.push(remote);
                 add!("nlri_ipv4_interface_address", link.ipv4.local);

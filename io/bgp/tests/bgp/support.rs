@@ -1,5 +1,6 @@
 //! Builds UPDATE messages, and runs a feed into a topology.
 
+use std::net::Ipv6Addr;
 use std::time::{Duration, Instant, SystemTime};
 
 use signalbox_bgp::wire::{Message, Notification};
@@ -32,6 +33,10 @@ pub(crate) fn tlv(kind: u16, value: &[u8]) -> Vec<u8> {
 
 pub(crate) fn three(number: u32) -> Vec<u8> {
     number.to_be_bytes()[1..].into()
+}
+
+pub(crate) fn srv6(last: u16) -> Ipv6Addr {
+    Ipv6Addr::new(0xfc00, 0, 0, 0, 0, 0, 0, last)
 }
 
 pub(crate) fn message(kind: u8, body: &[u8]) -> Vec<u8> {
@@ -79,6 +84,11 @@ impl Igp {
         self.bare(3, router, &tlv(265, &[32, 192, 0, 2, host]))
     }
 
+    pub(crate) fn end(self, router: u8, topology: &[u8], sid: u16, behavior: u8, algorithm: u8) -> Route {
+        let nlri = self.bare(6, router, &[topology, &tlv(518, &srv6(sid).octets())].concat());
+        nlri.with(1250, &[0, behavior, 0, algorithm])
+    }
+
     pub(crate) fn half(self, from: u8, to: u8, descriptors: &[u8]) -> Route {
         self.bare(2, from, &[&self.descriptor(257, to), descriptors].concat())
     }
@@ -104,6 +114,10 @@ impl Route {
 
     pub(crate) fn adjacency(self, flags: u8, label: u32) -> Self {
         self.with(1099, &[vec![flags, 0, 0, 0], three(label)].concat())
+    }
+
+    pub(crate) fn end_x(self, behavior: u8, flags: u8, algorithm: u8, sid: u16) -> Self {
+        self.with(1106, &[&[0, behavior, flags, algorithm, 0, 0][..], &srv6(sid).octets()].concat())
     }
 
     pub(crate) fn sid(self, flags: u8, algorithm: u8, index: u8) -> Self {

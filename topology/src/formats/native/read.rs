@@ -98,6 +98,10 @@ impl<'a> Reader<'a> {
         fields.into_iter().for_each(|field| field.set(&mut link));
 
         let reverse = (record.get("both_ways", Value::boolean)? == Some(true)).then(|| tidy::reversed(link.clone()));
+        if reverse.is_some() && !link.srv6_sids.is_empty() {
+            let cause = r#"an End.X SID belongs to one direction; write two links in place of "both_ways""#;
+            return Err(Error::new(cause).in_field("srv6_sids"));
+        }
         let has_sids = record.has("adj_sids");
         self.push_link(link, id, has_sids)?;
         reverse.map_or(Ok(()), |reverse| self.push_link(reverse, None, has_sids))
