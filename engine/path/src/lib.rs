@@ -20,6 +20,7 @@ mod search;
 mod searches;
 mod solver;
 mod stop;
+mod together;
 
 pub use explain::Reason;
 pub use fence::{Confines, Excluded, Exclusion, Fence, MAX_WAYPOINTS, Place, Waypoint};
@@ -30,3 +31,4 @@ pub use request::{Affinities, Bounds, Metric, Protection, Request, Steering};
 pub use route::{Route, Segment, Via};
 pub use search::tree::{Direction, Tree, UNREACHED};
 pub use solver::{Answer, Effort, NoPath, Scratch, Solver};
+pub use together::{Apart, Demand, Diversity, Together};
