@@ -2,9 +2,11 @@
 
 use std::fmt;
 
-use crate::ObjectClass;
 use crate::error::Fault;
 use crate::wire::{Object, Writer};
+use crate::{ObjectClass, RequestId};
+
+const REQ_MISSING: u16 = 3;
 
 /// The Error-Type and Error-value of a PCEP-ERROR object. It displays as words, followed by both numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -51,6 +53,8 @@ error_codes! {
     4/5 UNSUPPORTED_PERFORMANCE_CONSTRAINT "unsupported performance constraint",
     5/1 COMPUTED_METRIC_FORBIDDEN "policy forbids reporting the computed metric",
     5/2 EXPLICIT_PATH_FORBIDDEN "policy forbids explicit paths",
+    5/3 OBJECTIVE_FORBIDDEN "policy forbids the objective function",
+    5/4 SUPPLY_OBJECTIVE_FORBIDDEN "policy forbids naming the objective function",
     5/8 PERFORMANCE_CONSTRAINT_FORBIDDEN "policy forbids the performance constraint",
     6/1 RP_MISSING "the RP object is missing",
     6/2 RRO_MISSING "a reoptimization request has no RRO",
@@ -59,6 +63,9 @@ error_codes! {
     6/9 ERO_MISSING "the ERO is missing",
     6/10 SRP_MISSING "the SRP object is missing",
     6/11 LSP_IDENTIFIERS_MISSING "the LSP-IDENTIFIERS TLV is missing",
+    6/15 DISJOINTNESS_MISSING "the DISJOINTNESS-CONFIGURATION TLV is missing",
+    6/21 SR_POLICY_TLV_MISSING "a mandatory TLV of the SR policy is missing",
+    6/22 SR_POLICY_ASSOCIATION_MISSING "the SR policy association is missing",
     7/0 SYNCHRONIZED_REQUEST_MISSING "a request of a synchronized set is missing",
     8/0 UNKNOWN_REQUEST "unknown request ID",
     9/1 SECOND_SESSION "a session with this peer already exists",
@@ -83,6 +90,17 @@ error_codes! {
     10/19 INDEX_EXCEEDS_SRLB "the SID index lies outside the SRLB",
     10/20 INCONSISTENT_SIDS "the route mixes labels, indices and absent SIDs",
     10/21 MSD_ZERO "the maximum SID depth must not be zero",
+    10/32 INCOMPATIBLE_OBJECTIVE "the objective function does not suit a disjoint group",
+    10/34 SRV6_CAPABILITY_MISSING "the SRv6 capability sub-TLV is missing",
+    10/35 RRO_SRV6_SID_AND_NAI_ABSENT "an SRv6-RRO subobject has neither SID nor NAI",
+    10/36 RRO_MIXES_SRV6_SUBOBJECTS "the RRO mixes SRv6 and other subobjects",
+    10/37 INVALID_SID_STRUCTURE "invalid SRv6 SID structure",
+    10/40 TOO_MANY_SRV6_SIDS "the path has more SRv6 SIDs than the router supports",
+    10/41 UNSUPPORTED_SRV6_NAI_TYPE "unsupported NAI type in an SRv6 subobject",
+    10/42 ERO_SRV6_SID_AND_NAI_ABSENT "an SRv6-ERO subobject has neither SID nor NAI",
+    10/43 ERO_MIXES_SRV6_SUBOBJECTS "the ERO mixes SRv6 and other subobjects",
+    10/44 SR_POLICY_CAPABILITY_MISSING "the SR policy capability TLV is missing",
+    11/0 UNRECOGNIZED_EXRS "unrecognized EXRS subobject",
     19/1 LSP_NOT_DELEGATED "the LSP is not delegated",
     19/2 UPDATE_WITHOUT_CAPABILITY "an update without the stateful capability",
     19/3 UNKNOWN_PLSP_ID "unknown PLSP-ID",
@@ -92,6 +110,10 @@ error_codes! {
     19/8 NONZERO_PLSP_ID "an instantiation has a PLSP-ID other than 0",
     19/9 LSP_NOT_PCE_INITIATED "the LSP was not initiated by a PCE",
     19/10 INITIATION_RATE_LIMIT "PCE-initiated operations come too fast",
+    19/19 SRV6_WITHOUT_CAPABILITY "an SRv6 path without the capability or the setup type",
+    19/31 INVALID_COLOR "invalid colour",
+    19/32 INCONSISTENT_COLOR "the paths of a protection group differ in colour",
+    19/34 UNSUPPORTED_CONSTRAINT_COMBINATION "unsupported combination of constraints",
     19/35 PATH_MODIFICATION_BLOCKED "the LSP's constraints forbid modifying its path",
     20/1 REPORT_NOT_PROCESSED "the PCE cannot process the report",
     20/5 SYNCHRONIZATION_FAILED "the PCC cannot finish state synchronization",
@@ -102,6 +124,32 @@ error_codes! {
     24/1 INSTANTIATION_UNACCEPTABLE "the instantiation parameters are unacceptable",
     24/2 INSTANTIATION_INTERNAL_ERROR "instantiation failed with an internal error",
     24/3 INSTANTIATION_SIGNALING_ERROR "instantiation failed in signaling",
+    26/1 UNSUPPORTED_ASSOCIATION_TYPE "the association type is not supported",
+    26/2 TOO_MANY_LSPS_IN_ASSOCIATION "too many LSPs in the association group",
+    26/3 TOO_MANY_ASSOCIATIONS "too many association groups",
+    26/4 UNKNOWN_ASSOCIATION "unknown association",
+    26/5 CONFIGURED_ASSOCIATION_MISMATCH "the association differs from the one that the operator configured",
+    26/6 ASSOCIATION_MISMATCH "the association's information differs from what was said before",
+    26/7 CANNOT_JOIN_ASSOCIATION "the LSP cannot join the association group",
+    26/8 ASSOCIATION_ID_OUT_OF_RANGE "the association ID is not in range",
+    26/9 PROTECTION_TUNNEL_MISMATCH "the paths of a protection group differ in tunnel ID or end points",
+    26/10 TOO_MANY_PROTECTION_LSPS "the protection group already has its working or protecting LSP",
+    26/11 UNSUPPORTED_PROTECTION_TYPE "the protection type is not supported",
+    26/12 UNEXPECTED_POLICY_PARAMETERS "policy parameters were not expected",
+    26/13 UNACCEPTABLE_POLICY_PARAMETERS "the policy parameters are unacceptable",
+    26/14 BIDIRECTIONAL_GROUP_MISMATCH "the LSP is in more than one bidirectional group",
+    26/15 BIDIRECTIONAL_TUNNEL_MISMATCH "the LSPs of a bidirectional group are of different tunnels",
+    26/16 BIDIRECTIONAL_SETUP_TYPE_UNSUPPORTED "the path setup type is not supported in this association",
+    26/17 BIDIRECTIONAL_DIRECTION_MISMATCH "the LSPs of a bidirectional group claim the same direction",
+    26/18 BIDIRECTIONAL_CO_ROUTED_MISMATCH "only one LSP of a bidirectional group is co-routed",
+    26/19 BIDIRECTIONAL_ENDPOINT_MISMATCH "the end points in a bidirectional group do not match",
+    26/20 SR_POLICY_ID_MISMATCH "the SR policy's identifier is invalid or has changed",
+    26/21 CANDIDATE_PATH_ID_MISMATCH "the candidate path's identifier is in use or has changed",
+    32/1 INVALID_BINDING "invalid binding SID",
+    32/2 BINDING_UNAVAILABLE "the specified binding SID cannot be allocated",
+    32/3 NO_BINDING_LEFT "no new binding SID can be allocated",
+    32/4 BINDING_NOT_REMOVED "the binding SID cannot be removed",
+    32/5 INCONSISTENT_BINDING_TYPES "inconsistent binding types",
 }
 
 impl ErrorCode {
@@ -118,24 +166,35 @@ impl ErrorCode {
             8 => "unknown request ID",
             9 => "a session with this peer already exists",
             10 => "invalid object",
+            11 => "unrecognized EXRS subobject",
             19 => "invalid operation",
             20 => "state synchronization failed",
             21 => "invalid path setup type",
             23 => "bad parameter",
             24 => "instantiation failed",
+            26 => "association error",
+            32 => "binding SID failure",
             _ => "unrecognized error",
         }
     }
 
-    pub(crate) fn decode(object: Object<'_>) -> Result<Self, Fault> {
+    /// Appends the requests that the object names as missing to `missing`.
+    pub(crate) fn decode(object: Object<'_>, missing: &mut Vec<RequestId>) -> Result<Self, Fault> {
         let mut body = object.body;
         let [_, _, kind, value] = body.array()?;
-        body.skip_tlvs()?;
+        while let Some((tlv, mut id)) = body.tlv()? {
+            if tlv == REQ_MISSING {
+                missing.extend(id.u32().map(RequestId));
+            }
+        }
         Ok(Self { kind, value })
     }
 
-    pub(crate) fn encode(self, out: &mut Writer<'_>) {
-        out.object(ObjectClass::PCEP_ERROR, 1, false, |out| out.bytes(&[0, 0, self.kind, self.value]));
+    pub(crate) fn encode(self, missing: &[RequestId], out: &mut Writer<'_>) {
+        out.object(ObjectClass::PCEP_ERROR, 1, false, |out| {
+            out.bytes(&[0, 0, self.kind, self.value]);
+            missing.iter().for_each(|id| out.u32_tlv(REQ_MISSING, id.0));
+        });
     }
 }
 

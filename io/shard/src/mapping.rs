@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use signalbox_control::{Intent, Pin, SidList};
 use signalbox_path::{Affinities, Metric, Protection, Request, Steering};
-use signalbox_pcep::{self as pcep, Attributes, ErrorCode, MetricType, ObjectClass, SetupType};
+use signalbox_pcep::{self as pcep, Attributes, ErrorCode, MetricType, ObjectClass, ObjectiveCode, SetupType};
 use signalbox_topology::Label;
 
 use crate::connection::Terms;
@@ -27,7 +27,14 @@ pub(crate) fn request(message: &pcep::Request, terms: &Terms, settings: &Setting
     let strict_by_rp = message.rp.o_flag == (terms.peer.rp_o_flag == RpOFlag::Strict);
     let strict = strict_by_rp || message.lsp.as_ref().is_some_and(|lsp| lsp.strict_path);
     let asked = asked(&message.attributes, strict, terms, settings);
+    let Attributes { iro, xro, .. } = &message.attributes;
+    let needs_more = iro.as_ref().is_some_and(|iro| iro.mandatory)
+        || xro.as_ref().is_some_and(|xro| xro.mandatory)
+        || message.associations.iter().any(|association| association.mandatory)
+        || message.svecs.iter().any(|svec| svec.mandatory || is_unsupported(svec.objective_function))
+        || is_unsupported(message.attributes.objective_function);
     match asked.unsupported {
+        _ if needs_more => Err(ErrorCode::UNSUPPORTED_OBJECT_CLASS),
         Some((code, _)) => Err(code),
         None if message.rp.bidirectional => Err(ErrorCode::UNSUPPORTED_PARAMETER),
         None => Ok(*Intent::new(asked.request, asked.pin, 0).request()),
@@ -40,7 +47,7 @@ pub(crate) fn intent(report: &pcep::Report, destination: IpAddr, terms: &Terms, 
     let intent = Intent::new(asked.request, asked.pin, attributes.lspa.map_or(u8::MAX, |lspa| lspa.setup_priority));
     let unsupported = (report.setup_type() != SetupType::SR_MPLS)
         .then_some("a path setup type other than SR-MPLS")
-        .or_else(|| report.unsupported.iter().find_map(|object| unsupported_constraint(object, terms)))
+        .or_else(|| unsupported_constraint(report, terms))
         .or(asked.unsupported.map(|(_, what)| what))
         .or((!terms.can_reach(destination)).then_some(IPV6_ENDPOINT));
     match unsupported {
@@ -50,16 +57,23 @@ pub(crate) fn intent(report: &pcep::Report, destination: IpAddr, terms: &Terms, 
 }
 
 /// Routers rarely set the P flag in reports, so an object that plainly constrains the path counts without it.
-fn unsupported_constraint(object: &pcep::UnsupportedObject, terms: &Terms) -> Option<&'static str> {
-    let names_policy =
-        object.association_type.is_some() && object.association_type == terms.quirks().policy_association;
-    match object.class {
-        ObjectClass::IRO => Some("hops to include (IRO)"),
-        ObjectClass::XRO => Some("hops to exclude (XRO)"),
-        ObjectClass::VENDOR_INFORMATION => None,
-        ObjectClass::ASSOCIATION => (object.mandatory && !names_policy).then_some("an association"),
-        _ => object.mandatory.then_some("a mandatory object"),
+fn unsupported_constraint(report: &pcep::Report, terms: &Terms) -> Option<&'static str> {
+    let skipped = |class| report.unsupported.iter().any(|object| object.class == class);
+    let constrains = |it: &pcep::Association| it.mandatory && Some(it.kind) != terms.quirks().policy_association;
+    if report.attributes.iro.is_some() || skipped(ObjectClass::IRO) {
+        Some("hops to include (IRO)")
+    } else if report.attributes.xro.is_some() || skipped(ObjectClass::XRO) {
+        Some("hops to exclude (XRO)")
+    } else if report.associations.iter().any(constrains) {
+        Some("an association")
+    } else {
+        let other = report.unsupported.iter().any(|it| it.mandatory && it.class != ObjectClass::VENDOR_INFORMATION);
+        (other || is_unsupported(report.attributes.objective_function)).then_some("a mandatory object")
     }
+}
+
+fn is_unsupported(objective: Option<pcep::ObjectiveFunction>) -> bool {
+    objective.is_some_and(|it| it.mandatory && it.code != ObjectiveCode::MINIMUM_COST_PATH)
 }
 
 fn asked(attributes: &Attributes, strict: bool, terms: &Terms, settings: &Settings) -> Asked {
@@ -129,6 +143,7 @@ pub(crate) fn gather_constraints(report: &mut pcep::Report) {
 
 /// Leaves what an update echoes. Costs differ from LSP to LSP and would keep attributes from being shared.
 pub(crate) fn keep_for_echo(attributes: &mut Attributes) {
+    (attributes.iro, attributes.xro, attributes.objective_function) = (None, None, None);
     let mut unknown = 0;
     attributes.metrics.retain(|object| {
         let known = metric(object.kind).is_some() || object.kind == MetricType::SID_DEPTH;

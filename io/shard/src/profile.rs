@@ -3,10 +3,9 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use signalbox_pcep::{MetricType, ObjectOrder, Open, Rp, SetupType};
+use signalbox_pcep::{AssociationType, MetricType, ObjectOrder, Open, Rp, SetupType};
 
 const CISCO_SID_DEPTH: MetricType = MetricType(4);
-const JUNIPER_POLICY_ASSOCIATION: u16 = 65505;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -42,17 +41,19 @@ pub(crate) struct Quirks {
     /// A type of METRIC that, as a bound, is its MSD.
     pub msd_metric: Option<MetricType>,
     /// A type of association that only says which policy an LSP belongs to, and so constrains no path.
-    pub policy_association: Option<u16>,
+    pub policy_association: Option<AssociationType>,
     /// How long teardowns and pinned hops outlast the end of sync, for LSPs that it reports only afterwards.
     pub late_report_wait: Duration,
 }
 
 impl Profile {
     pub(crate) fn guess(open: &Open) -> Self {
-        let plain = open.stateful.is_none_or(|it| !(it.has_other_flags || it.strict_path || it.path_recomputation))
-            && open.association_types.is_empty()
-            && !open.has_other_tlvs;
-        if open.association_types.contains(&JUNIPER_POLICY_ASSOCIATION) {
+        let plain =
+            open.stateful.is_none_or(|it| !(it.has_other_flags || it.strict_path || it.path_recomputation || it.color))
+                && open.sr_policy.is_none()
+                && open.association_types.is_empty()
+                && !open.has_other_tlvs;
+        if open.association_types.contains(&AssociationType::JUNIPER_SR_POLICY) {
             Self::Juniper
         } else if plain && open.setup_types[..] == [SetupType::SR_MPLS] {
             Self::Frr
@@ -102,7 +103,7 @@ impl Profile {
                 late_report_wait: Duration::from_secs(10),
                 ..generic
             },
-            Self::Juniper => Quirks { policy_association: Some(JUNIPER_POLICY_ASSOCIATION), ..generic },
+            Self::Juniper => Quirks { policy_association: Some(AssociationType::JUNIPER_SR_POLICY), ..generic },
         }
     }
 }

@@ -5,18 +5,16 @@ use std::mem;
 use smallvec::SmallVec;
 
 use crate::error::Fault;
+use crate::object::vendor_color;
 use crate::wire::{Object, Objects};
 use crate::{
-    ActualAttributes, Attributes, Bandwidth, DecodeError, EndPoints, ErrorCode, Lsp, Lspa, MessageType, Metric, NoPath,
-    ObjectClass as Class, PcErr, PlspId, Route, Rp, Srp, UnsupportedObject,
+    ActualAttributes, Association, AssociationType, Attributes, Bandwidth, DecodeError, EndPoints, ErrorCode, Iro, Lsp,
+    Lspa, MessageType, Metric, NoPath, ObjectClass as Class, ObjectiveFunction, PcErr, PlspId, Route, Rp, Srp,
+    UnsupportedObject, Xro,
 };
 
-/// The objective function that asks for the cheapest path (RFC 5541).
-const MINIMUM_COST_PATH: [u8; 2] = 1_u16.to_be_bytes();
 /// Unassigned, but Cisco routers put it in their reports with the P flag set.
 const CISCO_BANDWIDTH: u8 = 5;
-/// From this many unsupported objects on, associations share one entry, so that the list stays short.
-const MAX_DISTINCT_ASSOCIATIONS: usize = 8;
 
 /// Of two objects of one class, the first counts.
 #[derive(Default)]
@@ -30,6 +28,8 @@ pub(super) struct Contents {
     pub(super) rro: Option<Route>,
     pub(super) attributes: Attributes,
     pub(super) actual: ActualAttributes,
+    pub(super) associations: Vec<Association>,
+    pub(super) vendor_color: Option<u32>,
     pub(super) unsupported: SmallVec<[UnsupportedObject; 4]>,
 }
 
@@ -96,8 +96,21 @@ impl Contents {
             }
             (Class::BANDWIDTH, CISCO_BANDWIDTH) if kind == MessageType::Report => {}
             (Class::METRIC, 1) => self.add_metric(Metric::decode(object)?),
-            // This asks for nothing that a request without it does not.
-            (Class::OF, 1) if object.body.0.starts_with(&MINIMUM_COST_PATH) => {}
+            (Class::OF, 1) => keep_first(&mut self.attributes.objective_function, ObjectiveFunction::decode(object)?),
+            (Class::IRO | Class::XRO, 1) => match self.add_route_constraint(object) {
+                Err(ErrorCode::UNSUPPORTED_PARAMETER) if kind == MessageType::Report => self.list_unsupported(object),
+                added => added?,
+            },
+            (Class::ASSOCIATION, Association::IPV4 | Association::IPV6) => {
+                let may_remove = matches!(kind, MessageType::Report | MessageType::Update);
+                self.add_association(Association::decode(object, may_remove)?)?;
+            }
+            (Class::VENDOR_INFORMATION, 1) if !matches!(kind, MessageType::Request | MessageType::Reply) => {
+                match vendor_color::decode(object) {
+                    Some(color) => keep_first(&mut self.vendor_color, color),
+                    None => self.pass_over(kind, object)?,
+                }
+            }
             _ => self.pass_over(kind, object)?,
         }
         Ok(())
@@ -122,30 +135,48 @@ impl Contents {
         }
     }
 
+    fn add_route_constraint(&mut self, object: Object<'_>) -> Result<(), ErrorCode> {
+        match (object.class, &mut self.attributes) {
+            (Class::IRO, Attributes { iro: iro @ None, .. }) => *iro = Iro::decode(object)?,
+            (Class::XRO, Attributes { xro: xro @ None, .. }) => *xro = Xro::decode(object)?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn add_association(&mut self, association: Association) -> Result<(), ErrorCode> {
+        let joins_policy = |it: &Association| it.kind == AssociationType::SR_POLICY && !it.remove;
+        if self.associations.len() == Association::MAX_PER_LSP {
+            return Err(ErrorCode::TOO_MANY_ASSOCIATIONS);
+        }
+        // RFC 9862, section 4: a path belongs to one policy.
+        if joins_policy(&association) && self.associations.iter().any(joins_policy) {
+            return Err(ErrorCode::CANNOT_JOIN_ASSOCIATION);
+        }
+        self.associations.push(association);
+        Ok(())
+    }
+
+    /// The LSP exists whether or not its constraints are understood, so its report must get through.
+    fn list_unsupported(&mut self, Object { class, mandatory, .. }: Object<'_>) {
+        match self.unsupported.iter_mut().find(|it| it.class == class) {
+            Some(known) => known.mandatory |= mandatory,
+            None => self.unsupported.push(UnsupportedObject { class, mandatory }),
+        }
+    }
+
     fn pass_over(&mut self, kind: MessageType, object: Object<'_>) -> Result<(), ErrorCode> {
         let Object { class, mandatory, .. } = object;
         let code = refusal(object);
         let assigned = matches!(code, ErrorCode::UNSUPPORTED_OBJECT_CLASS | ErrorCode::UNSUPPORTED_OBJECT_TYPE);
         if kind == MessageType::Report && assigned {
-            // The LSP exists whether or not its constraints are understood, so its report must get through.
-            let association_type =
-                association_type(object).filter(|_| self.unsupported.len() < MAX_DISTINCT_ASSOCIATIONS);
-            match self.unsupported.iter_mut().find(|it| (it.class, it.association_type) == (class, association_type)) {
-                Some(known) => known.mandatory |= mandatory,
-                None => self.unsupported.push(UnsupportedObject { class, association_type, mandatory }),
-            }
+            self.list_unsupported(object);
         } else if mandatory && !matches!(class, Class::LSP | Class::SRP) {
             // RFC 8231, section 7, has the P flag of those two ignored.
             return Err(code);
         }
         Ok(())
     }
-}
-
-/// RFC 8697, section 6.1.
-fn association_type(mut object: Object<'_>) -> Option<u16> {
-    let [_, _, _, _, high, low] = object.body.array().ok()?;
-    (object.class == Class::ASSOCIATION).then_some(u16::from_be_bytes([high, low]))
 }
 
 fn keep_first<T>(slot: &mut Option<T>, value: T) {
@@ -169,9 +200,8 @@ fn refusal(object: Object<'_>) -> ErrorCode {
         // The point-to-multipoint and GMPLS forms.
         (Class::END_POINTS, 3..=5) | (Class::BANDWIDTH, 3..=4) => ErrorCode::UNSUPPORTED_OBJECT_TYPE,
         (Class::RP | Class::SRP | Class::LSP | Class::END_POINTS | Class::NO_PATH, _)
-        | (Class::ERO | Class::RRO | Class::LSPA | Class::BANDWIDTH | Class::METRIC, _) => {
-            ErrorCode::UNKNOWN_OBJECT_TYPE
-        }
+        | (Class::ERO | Class::RRO | Class::LSPA | Class::BANDWIDTH | Class::METRIC, _)
+        | (Class::IRO | Class::XRO | Class::OF | Class::ASSOCIATION, _) => ErrorCode::UNKNOWN_OBJECT_TYPE,
         (class, _) => class.refusal(),
     }
 }

@@ -2,7 +2,7 @@
 
 use bytes::{Buf, BytesMut};
 
-use super::request::Preamble;
+use super::preamble::Preamble;
 use super::{close, grouping, open};
 use crate::wire::{HEADER_LEN, Objects, VERSION, VERSION_SHIFT};
 use crate::{
@@ -36,6 +36,9 @@ impl Decoder {
             return Some(Err(malformed.into()));
         }
         let frame = self.frame.as_mut()?;
+        if let Some(error) = frame.preamble.stray_sets.take() {
+            return Some(Err(DecodeError::Refused(error)));
+        }
         let unread = input.get(..frame.unread)?;
         let length = grouping::first_group_len(frame.kind, frame.order, Objects(unread));
         let decoded = frame.decode(Objects(&unread[..length]));
@@ -67,7 +70,7 @@ impl Decoder {
             objects.check()?;
             let kind = MessageType::from_number(number);
             let mut requests = objects;
-            let preamble = Preamble::take(kind, &mut requests);
+            let preamble = Preamble::take(kind, &mut requests)?;
             let order = grouping::order_of(kind, objects);
             self.frame = Some(Frame { kind, number, unread: requests.0.len(), order, preamble });
             Ok((kind, HEADER_LEN + objects.0.len() - requests.0.len()))

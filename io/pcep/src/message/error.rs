@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use crate::error::Fault;
 use crate::wire::{Objects, Writer};
-use crate::{ErrorCode, Lsp, ObjectClass, ObjectOrder, Open, PlspId, Rp, Srp};
+use crate::{ErrorCode, Lsp, ObjectClass, ObjectOrder, Open, PlspId, RequestId, Rp, Srp};
 
 /// Errors, and the requests or operations that they are about. It displays as its codes in words.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,6 +22,8 @@ pub struct PcErr {
     pub srps: SmallVec<[Srp; 1]>,
     /// The LSP concerned. It is sent only with 19/1 and 20/1, the errors that are defined to have an LSP object.
     pub plsp_id: Option<PlspId>,
+    /// With type 7, the requests of an SVEC that did not come. They are sent in the first PCEP-ERROR object.
+    pub missing_requests: Vec<RequestId>,
     /// With 1/4, an Open that would be accepted.
     pub proposal: Option<Box<Open>>,
 }
@@ -29,8 +31,8 @@ pub struct PcErr {
 impl PcErr {
     /// An error about no request in particular.
     pub fn new(code: ErrorCode) -> Self {
-        let (further_codes, rps, srps) = Default::default();
-        Self { code, further_codes, rps, srps, plsp_id: None, proposal: None }
+        let (further_codes, rps, srps, missing_requests) = Default::default();
+        Self { code, further_codes, rps, srps, plsp_id: None, missing_requests, proposal: None }
     }
 
     /// An error that answers a request or reply.
@@ -43,6 +45,11 @@ impl PcErr {
         Self { srps: [srp].into(), ..Self::new(code) }
     }
 
+    /// The error that cancels the requests of an SVEC because these are missing.
+    pub fn for_missing_requests(missing: impl IntoIterator<Item = RequestId>) -> Self {
+        Self { missing_requests: missing.into_iter().collect(), ..Self::new(ErrorCode::SYNCHRONIZED_REQUEST_MISSING) }
+    }
+
     /// Every code, in order.
     pub fn codes(&self) -> impl Iterator<Item = ErrorCode> {
         std::iter::once(self.code).chain(self.further_codes.iter().copied())
@@ -51,8 +58,10 @@ impl PcErr {
     /// Other objects are skipped whatever their P flag, because a PCErr may quote the object that it refuses.
     pub(super) fn decode(objects: Objects<'_>) -> Result<Self, Fault> {
         let mut codes = objects.filter(|object| (object.class, object.kind) == (ObjectClass::PCEP_ERROR, 1));
-        let mut error = Self::new(ErrorCode::decode(codes.next().ok_or(ErrorCode::MALFORMED_OBJECT)?)?);
-        error.further_codes = codes.map(ErrorCode::decode).collect::<Result<_, _>>()?;
+        let mut missing = Vec::new();
+        let mut error = Self::new(ErrorCode::decode(codes.next().ok_or(ErrorCode::MALFORMED_OBJECT)?, &mut missing)?);
+        error.further_codes = codes.map(|object| ErrorCode::decode(object, &mut missing)).collect::<Result<_, _>>()?;
+        error.missing_requests = missing;
         for object in objects.filter(|object| object.kind == 1) {
             match object.class {
                 ObjectClass::RP => error.rps.push(Rp::decode(object)?),
@@ -69,8 +78,9 @@ impl PcErr {
         if order == ObjectOrder::RequestsFirst {
             self.encode_requests(out);
         }
+        let mut missing = &self.missing_requests[..];
         for code in self.codes() {
-            code.encode(out);
+            code.encode(std::mem::take(&mut missing), out);
             if let (ErrorCode::LSP_NOT_DELEGATED | ErrorCode::REPORT_NOT_PROCESSED, Some(id)) = (code, self.plsp_id) {
                 Lsp::new(id).encode(out);
             }

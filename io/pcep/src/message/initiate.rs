@@ -1,9 +1,11 @@
 //! The PCInitiate message (RFC 8281, sections 5 and 6).
 
 use super::contents::Contents;
+use crate::object::vendor_color;
 use crate::wire::{Objects, Writer};
 use crate::{
-    Attributes, DecodeError, EndPoints, ErrorCode, Lsp, MessageType, ObjectClass, PathName, PlspId, Route, Srp,
+    Association, Attributes, DecodeError, EndPoints, ErrorCode, Lsp, MessageType, ObjectClass, PathName, PlspId, Route,
+    Srp,
 };
 
 /// One request of a PCInitiate.
@@ -43,13 +45,18 @@ pub struct Instantiate {
     pub ero: Route,
     /// The constraints and objective.
     pub attributes: Attributes,
+    /// Every group that the LSP is in.
+    pub associations: Vec<Association>,
+    /// The colour in a VENDOR-INFORMATION object, where Cisco routers and FRR have it.
+    pub vendor_color: Option<u32>,
 }
 
 impl Instantiate {
     /// A request for a delegated, administratively up LSP without attributes.
     pub fn new(srp: Srp, name: PathName, end_points: EndPoints, ero: Route) -> Self {
         let lsp = Lsp { name: Some(name), ..Lsp::delegated(PlspId::NONE) };
-        Self { srp, lsp, end_points: Some(end_points), ero, attributes: Attributes::default() }
+        let (attributes, associations) = Default::default();
+        Self { srp, lsp, end_points: Some(end_points), ero, attributes, associations, vendor_color: None }
     }
 }
 
@@ -66,12 +73,14 @@ impl Initiate {
         let subject = contents.gather(MessageType::Initiate, objects)?;
         let srp = subject.require(contents.srp, ErrorCode::SRP_MISSING)?;
         let lsp = subject.require(contents.lsp, ErrorCode::LSP_MISSING)?;
-        let Contents { end_points, attributes, .. } = contents;
+        let Contents { end_points, attributes, associations, vendor_color, .. } = contents;
         match (lsp.plsp_id, contents.ero) {
             (plsp_id, _) if srp.remove => Ok(Self::Remove { srp, plsp_id }),
             (PlspId::NONE, None) => Err(subject.refuse(ErrorCode::ERO_MISSING)),
             (PlspId::NONE, Some(_)) if lsp.name.is_none() => Err(subject.refuse(ErrorCode::PATH_NAME_MISSING)),
-            (PlspId::NONE, Some(ero)) => Ok(Self::Instantiate(Instantiate { srp, lsp, end_points, ero, attributes })),
+            (PlspId::NONE, Some(ero)) => {
+                Ok(Self::Instantiate(Instantiate { srp, lsp, end_points, ero, attributes, associations, vendor_color }))
+            }
             (plsp_id, None) => Ok(Self::Adopt { srp, plsp_id }),
             (_, Some(_)) => Err(subject.refuse(ErrorCode::NONZERO_PLSP_ID)),
         }
@@ -86,7 +95,9 @@ impl Initiate {
                     end_points.encode(out);
                 }
                 request.ero.encode(ObjectClass::ERO, out);
+                Association::encode_all(&request.associations, out);
                 request.attributes.encode(out);
+                vendor_color::encode(request.vendor_color, out);
             }
             Self::Remove { plsp_id, .. } => Lsp { delegate: true, ..Lsp::new(*plsp_id) }.encode(out),
             Self::Adopt { plsp_id, .. } => Lsp::delegated(*plsp_id).encode(out),

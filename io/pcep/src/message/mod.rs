@@ -8,6 +8,7 @@ mod grouping;
 mod initiate;
 mod notification;
 mod open;
+mod preamble;
 mod reply;
 mod report;
 mod request;

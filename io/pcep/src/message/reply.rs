@@ -2,7 +2,7 @@
 
 use super::contents::Contents;
 use crate::wire::{Objects, Writer};
-use crate::{Attributes, DecodeError, ErrorCode, Lsp, MessageType, NoPath, ObjectClass, Route, Rp};
+use crate::{Association, Attributes, DecodeError, ErrorCode, Lsp, MessageType, NoPath, ObjectClass, Route, Rp};
 
 /// One response of a PCRep.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,12 +16,14 @@ pub struct Reply {
     pub path: Result<Route, NoPath>,
     /// The path's attributes, or the constraints that could not be met.
     pub attributes: Attributes,
+    /// The groups that left no path, or the disjointness that was achieved.
+    pub associations: Vec<Association>,
 }
 
 impl Reply {
     /// A reply without attributes.
     pub fn new(rp: Rp, path: Result<Route, NoPath>) -> Self {
-        Self { rp, lsp: None, path, attributes: Attributes::default() }
+        Self { rp, lsp: None, path, attributes: Attributes::default(), associations: Vec::new() }
     }
 
     pub(super) fn decode(objects: Objects<'_>) -> Result<Self, DecodeError> {
@@ -32,6 +34,7 @@ impl Reply {
             lsp: contents.lsp,
             path: subject.require(contents.no_path.map(Err).or(contents.ero.map(Ok)), ErrorCode::ERO_MISSING)?,
             attributes: contents.attributes,
+            associations: contents.associations,
         })
     }
 
@@ -40,9 +43,12 @@ impl Reply {
         if let Some(lsp) = &self.lsp {
             lsp.encode(out);
         }
-        match &self.path {
-            Ok(ero) => ero.encode(ObjectClass::ERO, out),
-            Err(no_path) => no_path.encode(out),
+        if let Err(no_path) = &self.path {
+            no_path.encode(out);
+        }
+        Association::encode_all(&self.associations, out);
+        if let Ok(ero) = &self.path {
+            ero.encode(ObjectClass::ERO, out);
         }
         self.attributes.encode(out);
     }

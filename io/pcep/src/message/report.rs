@@ -3,10 +3,11 @@
 use smallvec::SmallVec;
 
 use super::contents::Contents;
+use crate::object::vendor_color;
 use crate::wire::{Objects, Writer};
 use crate::{
-    ActualAttributes, Attributes, Bandwidth, DecodeError, ErrorCode, Lsp, MessageType, ObjectClass, PlspId, Route,
-    SetupType, Srp, SrpId,
+    ActualAttributes, Association, Attributes, Bandwidth, DecodeError, ErrorCode, Lsp, MessageType, ObjectClass,
+    PlspId, Route, SetupType, Srp, SrpId,
 };
 
 /// One state report of a PCRpt.
@@ -25,17 +26,19 @@ pub struct Report {
     pub actual: ActualAttributes,
     /// The intended attributes: what the LSP asks for.
     pub attributes: Attributes,
-    /// Objects that were skipped although IANA lists them, one entry a class and association type. These are never sent.
+    /// The groups that the LSP joins or leaves. Only its first report need have all of them.
+    pub associations: Vec<Association>,
+    /// The colour in a VENDOR-INFORMATION object, where Cisco routers and FRR have it.
+    pub vendor_color: Option<u32>,
+    /// Objects that were skipped although IANA lists them, one entry a class. These are never sent.
     pub unsupported: SmallVec<[UnsupportedObject; 4]>,
 }
 
-/// An object of a report that this crate cannot read, such as an IRO or an ASSOCIATION.
+/// An object of a report that this crate cannot read, such as a BU, or an IRO or XRO that is too long.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct UnsupportedObject {
     /// Its class.
     pub class: ObjectClass,
-    /// The type of an ASSOCIATION (RFC 8697), unless it is cut short or the report has more than a few entries.
-    pub association_type: Option<u16>,
     /// Its P flag: a path computed without it would be wrong.
     pub mandatory: bool,
 }
@@ -43,8 +46,8 @@ pub struct UnsupportedObject {
 impl Report {
     /// A report without attributes or an RRO.
     pub fn new(srp: Option<Srp>, lsp: Lsp, ero: Route) -> Self {
-        let (actual, attributes, unsupported) = Default::default();
-        Self { srp, lsp, ero, rro: None, actual, attributes, unsupported }
+        let (actual, attributes, associations, unsupported) = Default::default();
+        Self { srp, lsp, ero, rro: None, actual, attributes, associations, vendor_color: None, unsupported }
     }
 
     /// The marker that ends state synchronization (RFC 8231, section 5.6).
@@ -78,6 +81,8 @@ impl Report {
             rro: contents.rro,
             actual: contents.actual,
             attributes: contents.attributes,
+            associations: contents.associations,
+            vendor_color: contents.vendor_color,
             unsupported: contents.unsupported,
         };
         // Routers leave the ERO out where it would say nothing.
@@ -93,6 +98,7 @@ impl Report {
             srp.encode(out);
         }
         self.lsp.encode(out);
+        Association::encode_all(&self.associations, out);
         self.ero.encode(ObjectClass::ERO, out);
         if let Some(bandwidth) = self.actual.bandwidth {
             bandwidth.encode(Bandwidth::EXISTING, out);
@@ -102,5 +108,6 @@ impl Report {
             rro.encode(ObjectClass::RRO, out);
         }
         self.attributes.encode(out);
+        vendor_color::encode(self.vendor_color, out);
     }
 }

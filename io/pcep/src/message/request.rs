@@ -1,9 +1,11 @@
 //! The PCReq message (RFC 5440, section 6.4; RFC 8231, section 6.4).
 
 use super::contents::Contents;
+use super::preamble::Preamble;
 use crate::wire::{Objects, Writer};
 use crate::{
-    Attributes, Bandwidth, DecodeError, EndPoints, ErrorCode, Lsp, MessageType, ObjectClass, RequestId, Route, Rp,
+    Association, Attributes, Bandwidth, DecodeError, EndPoints, ErrorCode, Lsp, MessageType, ObjectClass, Route, Rp,
+    Svec,
 };
 
 /// One request of a PCReq.
@@ -22,29 +24,36 @@ pub struct Request {
     pub rro: Option<Route>,
     /// In a reoptimization, the current bandwidth.
     pub existing_bandwidth: Option<Bandwidth>,
+    /// The groups that the path is in.
+    pub associations: Vec<Association>,
+    /// The SVECs of its message that name it. The other requests that they name may be in other messages.
+    ///
+    /// A mandatory SVEC that names no request of its own message is refused with error type 7.
+    pub svecs: Vec<Svec>,
 }
 
 impl Request {
     /// A request without constraints.
     pub fn new(rp: Rp, end_points: EndPoints) -> Self {
-        Self { rp, end_points, lsp: None, attributes: Attributes::default(), rro: None, existing_bandwidth: None }
+        let (attributes, associations, svecs) = Default::default();
+        Self { rp, end_points, lsp: None, attributes, rro: None, existing_bandwidth: None, associations, svecs }
     }
 
     pub(super) fn decode(objects: Objects<'_>, preamble: &Preamble) -> Result<Self, DecodeError> {
         let mut contents = Contents::default();
         let subject = contents.gather(MessageType::Request, objects)?;
+        let rp = subject.require(contents.rp, ErrorCode::RP_MISSING)?;
         let request = Self {
-            rp: subject.require(contents.rp, ErrorCode::RP_MISSING)?,
+            rp,
             end_points: subject.require(contents.end_points, ErrorCode::END_POINTS_MISSING)?,
             lsp: contents.lsp,
             attributes: contents.attributes,
             rro: contents.rro,
             existing_bandwidth: contents.actual.bandwidth,
+            associations: contents.associations,
+            svecs: preamble.sets_of(rp.id).map_err(|code| subject.refuse(code))?,
         };
-        match preamble.refusal(request.rp.id).or(request.lacks_rro().then_some(ErrorCode::RRO_MISSING)) {
-            Some(code) => Err(subject.refuse(code)),
-            None => Ok(request),
-        }
+        if request.lacks_rro() { Err(subject.refuse(ErrorCode::RRO_MISSING)) } else { Ok(request) }
     }
 
     /// RFC 5440, section 7.4.2: without the current path, the LSP's bandwidth would be counted twice.
@@ -54,52 +63,22 @@ impl Request {
     }
 
     pub(crate) fn encode(&self, out: &mut Writer<'_>) {
+        out.require_fit(self.svecs.len() <= Svec::MAX_PER_REQUEST, "list of SVECs");
+        self.svecs.iter().for_each(|svec| svec.encode(out));
         self.rp.encode(true, out);
         self.end_points.encode(out);
         if let Some(lsp) = &self.lsp {
             lsp.encode(out);
         }
-        self.attributes.encode(out);
+        self.attributes.encode_link_constraints_and_metrics(out);
+        self.attributes.encode_objective_function(out);
+        Association::encode_all(&self.associations, out);
         if let Some(rro) = &self.rro {
             rro.encode(ObjectClass::RRO, out);
         }
         if let Some(bandwidth) = self.existing_bandwidth {
             bandwidth.encode(Bandwidth::EXISTING, out);
         }
-    }
-}
-
-/// The effect of the objects before a PCReq's first request, none of which is supported.
-#[derive(Debug, Default)]
-pub(super) struct Preamble {
-    /// The requests that a mandatory SVEC names, sorted.
-    synchronized: Vec<RequestId>,
-    /// The error that every request gets, if some other object is mandatory.
-    refusal_of_all: Option<ErrorCode>,
-}
-
-impl Preamble {
-    /// Advances `objects` to the first request, if they are those of a PCReq that has one.
-    pub(super) fn take(kind: MessageType, objects: &mut Objects<'_>) -> Self {
-        let mut preamble = Self::default();
-        if kind != MessageType::Request {
-            return preamble;
-        }
-        let mut ahead = *objects;
-        let count = ahead.position(|object| matches!(object.class, ObjectClass::RP | ObjectClass::END_POINTS));
-        for object in objects.take(count.unwrap_or(0)).filter(|object| object.mandatory) {
-            if object.class == ObjectClass::SVEC {
-                let ids = object.body.0.as_chunks().0.iter().skip(1);
-                preamble.synchronized.extend(ids.map(|&id| RequestId(u32::from_be_bytes(id))));
-            } else {
-                preamble.refusal_of_all.get_or_insert(object.class.refusal());
-            }
-        }
-        preamble.synchronized.sort_unstable();
-        preamble
-    }
-
-    fn refusal(&self, id: RequestId) -> Option<ErrorCode> {
-        self.refusal_of_all.or(self.synchronized.binary_search(&id).ok().map(|_| ObjectClass::SVEC.refusal()))
+        self.attributes.encode_route_constraints(out);
     }
 }

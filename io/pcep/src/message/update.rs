@@ -1,8 +1,9 @@
 //! The PCUpd message (RFC 8231, section 6.2).
 
 use super::contents::Contents;
+use crate::object::vendor_color;
 use crate::wire::{Objects, Writer};
-use crate::{Attributes, DecodeError, ErrorCode, Lsp, MessageType, ObjectClass, Route, Srp};
+use crate::{Association, Attributes, DecodeError, ErrorCode, Lsp, MessageType, ObjectClass, Route, Srp};
 
 /// One update request of a PCUpd.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,12 +17,16 @@ pub struct Update {
     pub ero: Route,
     /// Everything that the LSP is to keep asking for, since a router may reset what is left out.
     pub attributes: Attributes,
+    /// The groups that the LSP joins or leaves, or whose information changes.
+    pub associations: Vec<Association>,
+    /// The colour in a VENDOR-INFORMATION object, where Cisco routers and FRR have it.
+    pub vendor_color: Option<u32>,
 }
 
 impl Update {
     /// An update without attributes.
     pub fn new(srp: Srp, lsp: Lsp, ero: Route) -> Self {
-        Self { srp, lsp, ero, attributes: Attributes::default() }
+        Self { srp, lsp, ero, attributes: Attributes::default(), associations: Vec::new(), vendor_color: None }
     }
 
     pub(super) fn decode(objects: Objects<'_>) -> Result<Self, DecodeError> {
@@ -32,13 +37,17 @@ impl Update {
             lsp: subject.require(contents.lsp, ErrorCode::LSP_MISSING)?,
             ero: subject.require(contents.ero, ErrorCode::ERO_MISSING)?,
             attributes: contents.attributes,
+            associations: contents.associations,
+            vendor_color: contents.vendor_color,
         })
     }
 
     pub(crate) fn encode(&self, out: &mut Writer<'_>) {
         self.srp.encode(out);
         self.lsp.encode(out);
+        Association::encode_all(&self.associations, out);
         self.ero.encode(ObjectClass::ERO, out);
         self.attributes.encode(out);
+        vendor_color::encode(self.vendor_color, out);
     }
 }

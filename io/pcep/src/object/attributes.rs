@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use smallvec::SmallVec;
 
 use crate::wire::{Object, Writer, flag};
-use crate::{ErrorCode, Lspa, ObjectClass};
+use crate::{ErrorCode, Iro, Lspa, ObjectClass, ObjectiveFunction, Xro};
 
 const BOUND: u8 = 0x01;
 const COMPUTED: u8 = 0x02;
@@ -20,10 +20,38 @@ pub struct Attributes {
     pub bandwidth: Option<Bandwidth>,
     /// In wire order. Decoding keeps the first of each type and B flag.
     pub metrics: SmallVec<[Metric; 6]>,
+    /// What to optimise.
+    pub objective_function: Option<ObjectiveFunction>,
+    /// What the path must pass through. An empty one is neither sent nor read.
+    pub iro: Option<Box<Iro>>,
+    /// What the path must avoid. An empty one is neither sent nor read.
+    pub xro: Option<Box<Xro>>,
 }
 
 impl Attributes {
+    /// The attribute list of RFC 5541, section 3.2. A request has its parts in another order.
     pub(crate) fn encode(&self, out: &mut Writer<'_>) {
+        self.encode_objective_function(out);
+        self.encode_link_constraints_and_metrics(out);
+        self.encode_route_constraints(out);
+    }
+
+    pub(crate) fn encode_objective_function(&self, out: &mut Writer<'_>) {
+        if let Some(objective) = self.objective_function {
+            objective.encode(out);
+        }
+    }
+
+    pub(crate) fn encode_route_constraints(&self, out: &mut Writer<'_>) {
+        if let Some(iro) = &self.iro {
+            iro.encode(out);
+        }
+        if let Some(xro) = &self.xro {
+            xro.encode(out);
+        }
+    }
+
+    pub(crate) fn encode_link_constraints_and_metrics(&self, out: &mut Writer<'_>) {
         if let Some(lspa) = &self.lspa {
             lspa.encode(out);
         }

@@ -1,13 +1,14 @@
-//! The LSP object (RFC 8231, section 7.3; RFC 8281, section 5.3.1; RFC 9357).
+//! The LSP object (RFC 8231, section 7.3; RFC 8281, section 5.3.1; RFC 9357; RFC 9863).
 
 use std::fmt;
-use std::net::IpAddr;
 
 use smallvec::SmallVec;
 
+use super::binding::{TE_PATH_BINDING, VENDOR_BINDING, decode_vendor_binding, encode_vendor_binding};
+use super::lsp_identifiers::{IPV4_LSP_IDENTIFIERS, IPV6_LSP_IDENTIFIERS};
 use crate::error::Fault;
-use crate::wire::{Object, Reader, Writer, flag};
-use crate::{ErrorCode, ObjectClass};
+use crate::wire::{Object, Writer, flag};
+use crate::{Binding, LspIdentifiers, ObjectClass};
 
 const DELEGATE: u32 = 0x01;
 const SYNC: u32 = 0x02;
@@ -19,11 +20,10 @@ const CREATE: u32 = 0x80;
 const PLSP_ID_SHIFT: u32 = 12;
 
 const SYMBOLIC_PATH_NAME: u16 = 17;
-const IPV4_LSP_IDENTIFIERS: u16 = 18;
-const IPV6_LSP_IDENTIFIERS: u16 = 19;
 const LSP_ERROR_CODE: u16 = 20;
 const LSP_EXTENDED_FLAG: u16 = 64;
 const STRICT_PATH: u32 = 0x0800_0000;
+const COLOR: u16 = 67;
 
 /// A router's 20-bit number for one of its LSPs, constant for a session.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -109,52 +109,9 @@ impl fmt::Display for LspErrorCode {
             6 => "shut down by the operator",
             7 => "preempted",
             8 => "RSVP signaling failed",
+            10 => "a SID failed verification",
             other => return write!(f, "LSP error {other}"),
         })
-    }
-}
-
-/// An LSP-IDENTIFIERS TLV. Its three addresses are all IPv4 or all IPv6.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct LspIdentifiers {
-    /// The head end.
-    pub sender: IpAddr,
-    /// Tells apart the paths that exist at once under one PLSP-ID.
-    pub lsp_id: u16,
-    /// Constant for the tunnel's life.
-    pub tunnel_id: u16,
-    /// Usually the sender's address.
-    pub extended_tunnel_id: IpAddr,
-    /// The tail end.
-    pub endpoint: IpAddr,
-}
-
-impl LspIdentifiers {
-    /// Whether every field is zero, which stands for all paths of the PLSP-ID.
-    pub fn is_wildcard(&self) -> bool {
-        (self.lsp_id, self.tunnel_id) == (0, 0)
-            && [self.sender, self.extended_tunnel_id, self.endpoint].iter().all(IpAddr::is_unspecified)
-    }
-
-    fn decode(mut value: Reader<'_>, ipv6: bool) -> Result<Self, ErrorCode> {
-        Ok(Self {
-            sender: value.address(ipv6)?,
-            lsp_id: value.u16()?,
-            tunnel_id: value.u16()?,
-            extended_tunnel_id: value.address(ipv6)?,
-            endpoint: value.address(ipv6)?,
-        })
-    }
-
-    fn encode(&self, out: &mut Writer<'_>) {
-        let ipv6 = self.sender.is_ipv6();
-        out.tlv(if ipv6 { IPV6_LSP_IDENTIFIERS } else { IPV4_LSP_IDENTIFIERS }, |out| {
-            out.address(self.sender, ipv6);
-            out.u16(self.lsp_id);
-            out.u16(self.tunnel_id);
-            out.address(self.extended_tunnel_id, ipv6);
-            out.address(self.endpoint, ipv6);
-        });
     }
 }
 
@@ -184,6 +141,12 @@ pub struct Lsp {
     pub error: Option<LspErrorCode>,
     /// The O flag of TLV 64: adjacency SIDs only. The TLV is sent only when it is set.
     pub strict_path: bool,
+    /// TLV 67, only for a peer with the colour capability. An SR policy association overrides it.
+    pub color: Option<u32>,
+    /// TLV 55. Of several, decoding keeps the first that is not a removal, or else the last.
+    pub binding: Option<Binding>,
+    /// The binding label in TLV 65505, where Cisco routers and FRR have it.
+    pub vendor_binding: Option<u32>,
 }
 
 impl Lsp {
@@ -219,6 +182,11 @@ impl Lsp {
                 LSP_ERROR_CODE if lsp.error.is_none() => lsp.error = Some(LspErrorCode(value.u32()?)),
                 // Flags beyond the end of this TLV count as clear.
                 LSP_EXTENDED_FLAG => lsp.strict_path |= value.u32().unwrap_or(0) & STRICT_PATH != 0,
+                COLOR if lsp.color.is_none() => lsp.color = Some(value.u32()?),
+                TE_PATH_BINDING if lsp.binding.is_none_or(|binding| binding.remove) => {
+                    lsp.binding = Binding::decode(value)?.or(lsp.binding);
+                }
+                VENDOR_BINDING if lsp.vendor_binding.is_none() => lsp.vendor_binding = decode_vendor_binding(value),
                 _ => {}
             }
         }
@@ -246,8 +214,17 @@ impl Lsp {
             if let Some(error) = self.error {
                 out.u32_tlv(LSP_ERROR_CODE, error.0);
             }
+            if let Some(label) = self.vendor_binding {
+                encode_vendor_binding(label, out);
+            }
+            if let Some(binding) = self.binding {
+                binding.encode(out);
+            }
             if self.strict_path {
                 out.u32_tlv(LSP_EXTENDED_FLAG, STRICT_PATH);
+            }
+            if let Some(color) = self.color {
+                out.u32_tlv(COLOR, color);
             }
         });
     }

@@ -1,94 +1,17 @@
-//! The OPEN object and its capability TLVs (RFC 5440, section 7.3; RFC 8231; RFC 8408; RFC 8664).
+//! The OPEN object (RFC 5440, section 7.3; RFC 8408; RFC 8664; RFC 8697).
 
 use smallvec::SmallVec;
 
+use super::capability::{SR_PCE_CAPABILITY, SRPOLICY_CAPABILITY, SRV6_PCE_CAPABILITY, STATEFUL_PCE_CAPABILITY};
 use crate::error::Fault;
-use crate::wire::{Object, Reader, VERSION, VERSION_SHIFT, Writer, flag};
-use crate::{ErrorCode, ObjectClass, SetupType};
-
-const STATEFUL_PCE_CAPABILITY: u16 = 16;
-const UPDATE: u32 = 0x0001;
-const INSTANTIATION: u32 = 0x0004;
-const PATH_RECOMPUTATION: u32 = 0x1000;
-const STRICT_PATH: u32 = 0x2000;
-
-const SR_PCE_CAPABILITY: u16 = 26;
-const UNLIMITED_DEPTH: u8 = 0x01;
-const RESOLVES_NAI: u8 = 0x02;
+use crate::wire::{Object, Reader, VERSION, VERSION_SHIFT, Writer};
+use crate::{
+    AssociationType, ErrorCode, ObjectClass, SetupType, SrCapability, SrPolicyCapability, Srv6Capability,
+    StatefulCapability,
+};
 
 const PATH_SETUP_TYPE_CAPABILITY: u16 = 34;
 const ASSOCIATION_TYPE_LIST: u16 = 35;
-
-/// The flags of TLV 16. The default has none, which is a passive stateful speaker.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct StatefulCapability {
-    /// U: LSPs can be delegated and updated.
-    pub update: bool,
-    /// I: the PCE can create LSPs.
-    pub instantiation: bool,
-    /// The O flag of an LSP is understood.
-    pub strict_path: bool,
-    /// TLV 72 is understood.
-    pub path_recomputation: bool,
-    /// A received TLV had some other flag. This is never sent.
-    pub has_other_flags: bool,
-}
-
-impl StatefulCapability {
-    /// Every capability that this crate can carry.
-    pub const ALL: Self =
-        Self { update: true, instantiation: true, strict_path: true, path_recomputation: true, has_other_flags: false };
-
-    fn from_bits(bits: u32) -> Self {
-        Self {
-            update: bits & UPDATE != 0,
-            instantiation: bits & INSTANTIATION != 0,
-            strict_path: bits & STRICT_PATH != 0,
-            path_recomputation: bits & PATH_RECOMPUTATION != 0,
-            has_other_flags: bits & !Self::ALL.bits() != 0,
-        }
-    }
-
-    fn bits(self) -> u32 {
-        flag(self.update, UPDATE)
-            | flag(self.instantiation, INSTANTIATION)
-            | flag(self.strict_path, STRICT_PATH)
-            | flag(self.path_recomputation, PATH_RECOMPUTATION)
-    }
-}
-
-/// The SR-PCE-CAPABILITY TLV.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct SrCapability {
-    /// N: the router can find the SID for an NAI.
-    pub resolves_nai: bool,
-    /// X: the router can push any number of SIDs, and `msd` means nothing.
-    pub unlimited_depth: bool,
-    /// The maximum SID depth.
-    pub msd: u8,
-}
-
-impl SrCapability {
-    /// No limit on depth, which is also what every PCE must send.
-    pub const UNLIMITED: Self = Self { resolves_nai: false, unlimited_depth: true, msd: 0 };
-
-    /// A router that can push `msd` SIDs.
-    pub fn with_msd(msd: u8) -> Self {
-        Self { resolves_nai: false, unlimited_depth: false, msd }
-    }
-
-    fn decode(mut value: Reader<'_>) -> Result<Self, ErrorCode> {
-        let [_, _, flags, msd] = value.array()?;
-        Ok(Self { resolves_nai: flags & RESOLVES_NAI != 0, unlimited_depth: flags & UNLIMITED_DEPTH != 0, msd })
-    }
-
-    fn encode(self, out: &mut Writer<'_>) {
-        let flags = flag(self.resolves_nai, RESOLVES_NAI) | flag(self.unlimited_depth, UNLIMITED_DEPTH);
-        out.tlv(SR_PCE_CAPABILITY, |out| out.bytes(&[0, 0, flags, self.msd]));
-    }
-}
 
 /// Where an Open puts its SR capability. All but the first come from drafts of RFC 8664.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -123,8 +46,12 @@ pub struct Open {
     pub sr: Option<SrCapability>,
     /// Where TLV 26 is.
     pub sr_form: SrForm,
-    /// The list in TLV 35 of a received Open (RFC 8697). This is never sent.
-    pub association_types: Vec<u16>,
+    /// Sub-TLV 27, which must go with [`SetupType::SRV6`].
+    pub srv6: Option<Srv6Capability>,
+    /// The list in TLV 35. Empty without that TLV.
+    pub association_types: Vec<AssociationType>,
+    /// TLV 71, which must go with [`AssociationType::SR_POLICY`].
+    pub sr_policy: Option<SrPolicyCapability>,
     /// A received Open had some other TLV or sub-TLV, a hint of the peer's make. This is never sent.
     pub has_other_tlvs: bool,
 }
@@ -139,7 +66,9 @@ impl Default for Open {
             setup_types: SmallVec::new(),
             sr: None,
             sr_form: SrForm::SubTlv,
+            srv6: None,
             association_types: Vec::new(),
+            sr_policy: None,
             has_other_tlvs: false,
         }
     }
@@ -156,6 +85,11 @@ impl Open {
         self.sr.filter(|sr| !sr.unlimited_depth && sr.msd > 0).map(|sr| sr.msd)
     }
 
+    /// The sender's limit on the SRv6 SIDs that it pushes, if it states one. One SID needs no header, so 0 means 1.
+    pub fn srv6_msd(&self) -> Option<u8> {
+        self.srv6?.max_h_encaps.map(|msd| msd.max(1))
+    }
+
     pub(crate) fn decode(object: Object<'_>) -> Result<Self, Fault> {
         let mut body = object.body;
         let [version, keepalive_s, dead_timer_s, session_id] = body.array().or(Err(ErrorCode::INVALID_OPEN))?;
@@ -163,19 +97,22 @@ impl Open {
             return Err(ErrorCode::INVALID_OPEN.into());
         }
         let mut open = Self { keepalive_s, dead_timer_s, session_id, ..Self::default() };
-        let mut top_level_sr = None;
+        let (mut top_level_sr, mut association_types) = (None, None);
         while let Some((kind, mut value)) = body.tlv()? {
             match kind {
                 STATEFUL_PCE_CAPABILITY => _ = open.stateful.get_or_insert(StatefulCapability::from_bits(value.u32()?)),
                 SR_PCE_CAPABILITY => _ = top_level_sr.get_or_insert(SrCapability::decode(value)?),
                 PATH_SETUP_TYPE_CAPABILITY if open.setup_types.is_empty() => open.decode_setup_types(value)?,
                 PATH_SETUP_TYPE_CAPABILITY => {}
-                ASSOCIATION_TYPE_LIST => {
-                    open.association_types = value.0.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect();
-                }
+                ASSOCIATION_TYPE_LIST if association_types.is_none() => association_types = Some(value.0.as_chunks().0),
+                // RFC 8697, section 4.1.1.
+                ASSOCIATION_TYPE_LIST => return Err(ErrorCode::INVALID_OPEN.into()),
+                SRPOLICY_CAPABILITY => _ = open.sr_policy.get_or_insert(SrPolicyCapability::from_bits(value.u32()?)),
                 _ => open.has_other_tlvs = true,
             }
         }
+        let association_types = association_types.unwrap_or_default().iter();
+        open.association_types.extend(association_types.map(|&kind| AssociationType(u16::from_be_bytes(kind))));
         open.settle_sr_form(top_level_sr);
         Ok(open)
     }
@@ -192,7 +129,9 @@ impl Open {
         }
         value.skip_padding(count.into());
         while let Some((kind, value)) = value.tlv().or(Err(ErrorCode::MALFORMED_OBJECT))? {
-            if kind != SR_PCE_CAPABILITY {
+            if kind == SRV6_PCE_CAPABILITY && self.srv6.is_none() && self.supports(SetupType::SRV6) {
+                self.srv6 = Some(Srv6Capability::decode(value)?);
+            } else if kind != SR_PCE_CAPABILITY {
                 self.has_other_tlvs = true;
             } else if self.sr.is_none() && self.supports(SetupType::SR_MPLS) {
                 self.sr = Some(SrCapability::decode(value)?);
@@ -228,6 +167,12 @@ impl Open {
                 (sr, SrForm::SubTlv) => self.encode_setup_types(sr, out),
                 _ => self.encode_setup_types(None, out),
             }
+            if !self.association_types.is_empty() {
+                out.tlv(ASSOCIATION_TYPE_LIST, |out| self.association_types.iter().for_each(|kind| out.u16(kind.0)));
+            }
+            if let Some(sr_policy) = self.sr_policy {
+                out.u32_tlv(SRPOLICY_CAPABILITY, sr_policy.bits());
+            }
         });
     }
 
@@ -241,10 +186,11 @@ impl Open {
             out.u32(count as u32);
             self.setup_types.iter().for_each(|setup_type| out.bytes(&[setup_type.0]));
             // The list's padding counts towards the TLV's length only when a sub-TLV follows.
-            if let Some(sr) = sr {
+            if sr.is_some() || self.srv6.is_some() {
                 out.pad(count);
-                sr.encode(out);
             }
+            sr.into_iter().for_each(|sr| sr.encode(out));
+            self.srv6.into_iter().for_each(|srv6| srv6.encode(out));
         });
     }
 }

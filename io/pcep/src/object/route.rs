@@ -1,17 +1,21 @@
-//! The ERO and RRO objects (RFC 5440, sections 7.9 and 7.10; RFC 8664, sections 5.2.1 and 5.3).
+//! The ERO and RRO objects (RFC 5440, sections 7.9 and 7.10; RFC 3209; RFC 8664; RFC 9603).
 
 use std::fmt;
+use std::net::{IpAddr, Ipv6Addr};
 
+use ipnet::IpNet;
 use smallvec::SmallVec;
 
+use super::hop_kind::HopKind;
 use super::sr_subobject::{LABEL_SHIFT, SR_TYPE};
+use super::srv6_subobject::encode_sid;
+use super::subobject::{LOOSE, PrefixSubobject, split, take_subobject};
 use crate::wire::{Object, Reader, Writer};
-use crate::{ErrorCode, ObjectClass, Sid, SrSubobject};
+use crate::{EndpointBehavior, ErrorCode, ObjectClass, Sid, SrSubobject, Srv6Subobject};
 
 /// Room for 20 labels, or 10 with an IPv4 adjacency each, without touching the heap.
 pub(super) type RouteBytes = SmallVec<[u8; 160]>;
 
-pub(super) const LOOSE: u8 = 0x80;
 /// What routers used for the SR subobject before IANA assigned a type.
 const EARLY_SR_TYPE: u8 = 5;
 
@@ -22,7 +26,8 @@ const EARLY_SR_TYPE: u8 = 5;
 pub struct Route {
     bytes: RouteBytes,
     label_count: usize,
-    has_unlabelled_hop: bool,
+    /// The bit of every [`HopKind`] in the route.
+    kinds: u8,
     has_oversized_label: bool,
 }
 
@@ -34,7 +39,7 @@ pub enum RouteContent<'a> {
     Empty,
     /// A label for every segment.
     Labels(Labels<'a>),
-    /// SID indices, NAIs without SIDs, or hops of another kind.
+    /// SID indices, NAIs without SIDs, or hops of another kind: see [`Route::srv6_sids`] and [`Route::hop_addresses`].
     Other,
 }
 
@@ -44,6 +49,17 @@ pub enum RouteContent<'a> {
 pub enum Subobject<'a> {
     /// An SR-MPLS segment.
     Sr(SrSubobject),
+    /// An SRv6 segment.
+    Srv6(Srv6Subobject),
+    /// An IPv4 or IPv6 hop.
+    Ip {
+        /// Usually one address.
+        prefix: IpNet,
+        /// The L bit of an ERO: other hops may come between this one and the one before.
+        loose: bool,
+        /// The flags of an RRO, such as 0x01 for local protection available.
+        flags: u8,
+    },
     /// Any other subobject, with its type and length bytes.
     Raw(&'a [u8]),
 }
@@ -80,17 +96,45 @@ impl Route {
         route
     }
 
+    /// A route of strict SRv6 segments without NAIs.
+    pub fn from_srv6(segments: impl IntoIterator<Item = (Ipv6Addr, EndpointBehavior)>) -> Self {
+        let mut route = Self::default();
+        for (sid, behavior) in segments {
+            route.count_hop(HopKind::Srv6Sid);
+            encode_sid(sid, behavior, &mut route.bytes);
+        }
+        route
+    }
+
+    /// A route of strict IPv4 or IPv6 hops, for RSVP-TE.
+    pub fn from_hops(addresses: impl IntoIterator<Item = IpAddr>) -> Self {
+        let mut route = Self::default();
+        for address in addresses {
+            route.count_hop(HopKind::StrictAddress);
+            PrefixSubobject { loose: false, prefix: address.into(), last_byte: 0 }.encode(&mut route.bytes);
+        }
+        route
+    }
+
     /// Appends a segment. A label over 20 bits makes the route fail to encode.
     pub fn push(&mut self, segment: SrSubobject) {
         let label = segment.sid.and_then(Sid::label);
         self.has_oversized_label |= label.is_some_and(|label| label.leading_zeros() < LABEL_SHIFT);
-        self.count_hop(label.is_some());
+        self.count_hop(HopKind::of_segment(segment));
         segment.encode(&mut self.bytes);
     }
 
-    fn count_hop(&mut self, labelled: bool) {
-        self.label_count += usize::from(labelled);
-        self.has_unlabelled_hop |= !labelled;
+    fn count_hop(&mut self, kind: HopKind) {
+        self.label_count += usize::from(kind == HopKind::Label);
+        self.kinds |= kind as u8;
+    }
+
+    fn has_only(&self, kinds: u8) -> bool {
+        self.kinds & !kinds == 0
+    }
+
+    pub(crate) fn has_srv6(&self) -> bool {
+        self.kinds & (HopKind::Srv6Sid as u8 | HopKind::Srv6NaiOnly as u8) != 0
     }
 
     /// Whether there is no path.
@@ -109,38 +153,65 @@ impl Route {
 
     /// The labels, none for an empty route, or `None` if some hop has no label.
     pub fn labels(&self) -> Option<Labels<'_>> {
-        (!self.has_unlabelled_hop).then(|| Labels { bytes: &self.bytes, left: self.label_count })
+        self.has_only(HopKind::Label as u8).then(|| Labels { bytes: &self.bytes, left: self.label_count })
+    }
+
+    /// The SRv6 SIDs in the order that they are visited, none for an empty route, or `None` if some hop has none.
+    pub fn srv6_sids(&self) -> Option<impl Iterator<Item = Ipv6Addr>> {
+        let sids = split(&self.bytes).filter_map(|raw| Srv6Subobject::decode(raw).ok()??.sid);
+        self.has_only(HopKind::Srv6Sid as u8).then_some(sids)
+    }
+
+    /// The addresses, none for an empty route, or `None` if some hop is not a strict hop to one address.
+    ///
+    /// The labels that an RRO records between them are skipped.
+    pub fn hop_addresses(&self) -> Option<impl Iterator<Item = IpAddr>> {
+        let addresses = split(&self.bytes).filter_map(|raw| PrefixSubobject::decode(raw).ok()??.strict_address());
+        let only_labels = self.kinds == HopKind::RecordedLabel as u8;
+        (self.has_only(HopKind::StrictAddress as u8 | HopKind::RecordedLabel as u8) && !only_labels)
+            .then_some(addresses)
     }
 
     /// Every hop, in order.
     pub fn subobjects(&self) -> impl Iterator<Item = Subobject<'_>> {
-        let mut rest = Reader(&self.bytes);
-        std::iter::from_fn(move || {
-            let raw = take_subobject(&mut rest).ok()?;
-            Some(decode_segment(raw).ok().flatten().map_or(Subobject::Raw(raw), Subobject::Sr))
+        split(&self.bytes).map(|raw| {
+            if let Ok(Some(segment)) = decode_segment(raw) {
+                Subobject::Sr(segment)
+            } else if let Ok(Some(segment)) = Srv6Subobject::decode(raw) {
+                Subobject::Srv6(segment)
+            } else if let Ok(Some(PrefixSubobject { prefix, loose, last_byte })) = PrefixSubobject::decode(raw) {
+                Subobject::Ip { prefix, loose, flags: last_byte }
+            } else {
+                Subobject::Raw(raw)
+            }
         })
     }
 
     pub(crate) fn decode(object: Object<'_>) -> Result<Self, ErrorCode> {
-        Self::decode_as_ero(object.body).map_err(|code| match (object.class, code) {
+        Self::decode_with_ero_errors(object).map_err(|code| match (object.class, code) {
             (ObjectClass::RRO, ErrorCode::ERO_SID_AND_NAI_ABSENT) => ErrorCode::RRO_SID_AND_NAI_ABSENT,
             (ObjectClass::RRO, ErrorCode::ERO_MIXES_SUBOBJECTS) => ErrorCode::RRO_MIXES_SUBOBJECTS,
+            (ObjectClass::RRO, ErrorCode::ERO_SRV6_SID_AND_NAI_ABSENT) => ErrorCode::RRO_SRV6_SID_AND_NAI_ABSENT,
+            (ObjectClass::RRO, ErrorCode::ERO_MIXES_SRV6_SUBOBJECTS) => ErrorCode::RRO_MIXES_SRV6_SUBOBJECTS,
             _ => code,
         })
     }
 
-    fn decode_as_ero(mut body: Reader<'_>) -> Result<Self, ErrorCode> {
+    fn decode_with_ero_errors(Object { class, mut body, .. }: Object<'_>) -> Result<Self, ErrorCode> {
         let mut route = Self { bytes: RouteBytes::from_slice(body.0), ..Self::default() };
         let mut first = None;
         while !body.0.is_empty() {
             let offset = route.bytes.len() - body.0.len();
-            let segment = decode_segment(take_subobject(&mut body)?)?;
-            if segment.is_some() {
-                route.bytes[offset] = route.bytes[offset] & LOOSE | SR_TYPE;
-            }
-            let kind = HopKind::of(segment);
+            let raw = take_subobject(&mut body)?;
+            let kind = match decode_segment(raw)? {
+                Some(segment) => {
+                    route.bytes[offset] = route.bytes[offset] & LOOSE | SR_TYPE;
+                    HopKind::of_segment(segment)
+                }
+                None => HopKind::of_other(raw, class)?,
+            };
             kind.check_beside(*first.get_or_insert(kind))?;
-            route.count_hop(kind == HopKind::Label);
+            route.count_hop(kind);
         }
         Ok(route)
     }
@@ -157,46 +228,11 @@ impl fmt::Debug for Route {
     }
 }
 
-fn take_subobject<'a>(body: &mut Reader<'a>) -> Result<&'a [u8], ErrorCode> {
-    match *body.0 {
-        [_, length, ..] if length > 0 && length.is_multiple_of(4) => body.take(length.into()),
-        _ => Err(ErrorCode::MALFORMED_OBJECT),
-    }
-}
-
 fn decode_segment(raw: &[u8]) -> Result<Option<SrSubobject>, ErrorCode> {
     match raw {
         [first, _, body @ ..] if matches!(first & !LOOSE, SR_TYPE | EARLY_SR_TYPE) => {
             SrSubobject::decode(first & LOOSE != 0, Reader(body)).map(Some)
         }
         _ => Ok(None),
-    }
-}
-
-/// All hops of a route must be of one kind.
-#[derive(Clone, Copy, PartialEq)]
-enum HopKind {
-    Label,
-    Index,
-    NaiOnly,
-    NotSr,
-}
-
-impl HopKind {
-    fn of(segment: Option<SrSubobject>) -> Self {
-        match segment.map(|segment| segment.sid) {
-            Some(Some(Sid::Label(_) | Sid::StackEntry(_))) => Self::Label,
-            Some(Some(Sid::Index(_))) => Self::Index,
-            Some(None) => Self::NaiOnly,
-            None => Self::NotSr,
-        }
-    }
-
-    fn check_beside(self, other: Self) -> Result<(), ErrorCode> {
-        match (self, other) {
-            _ if self == other => Ok(()),
-            (Self::NotSr, _) | (_, Self::NotSr) => Err(ErrorCode::ERO_MIXES_SUBOBJECTS),
-            _ => Err(ErrorCode::INCONSISTENT_SIDS),
-        }
     }
 }

@@ -14,6 +14,8 @@ impl SetupType {
     pub const RSVP_TE: Self = Self(0);
     /// Segment routing over MPLS.
     pub const SR_MPLS: Self = Self(1);
+    /// Segment routing over IPv6.
+    pub const SRV6: Self = Self(3);
 
     pub(crate) fn find(tlvs: Reader<'_>) -> Result<Option<Self>, Fault> {
         Ok(tlvs.find_u32_tlv(PATH_SETUP_TYPE)?.map(|word| Self(word as u8)))

@@ -2,7 +2,8 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::route::{LOOSE, RouteBytes};
+use super::route::RouteBytes;
+use super::subobject::LOOSE;
 use crate::ErrorCode;
 use crate::wire::{Reader, flag};
 
@@ -75,7 +76,7 @@ pub enum Nai {
 }
 
 impl Nai {
-    fn decode(kind: u8, body: &mut Reader<'_>) -> Result<Option<Self>, ErrorCode> {
+    pub(super) fn decode(kind: u8, body: &mut Reader<'_>) -> Result<Option<Self>, ErrorCode> {
         Ok(Some(match kind {
             0 => return Ok(None),
             1 => Self::Ipv4Node(body.ipv4()?),

@@ -61,21 +61,22 @@ pub struct Config {
 }
 
 impl Config {
-    /// An SR-MPLS PCE with every stateful capability.
+    /// An SR-MPLS PCE with every stateful capability but colour, and no association types.
     pub fn pce() -> Self {
         Self::new(Role::Pce, SrCapability::UNLIMITED)
     }
 
-    /// An SR-MPLS router with every stateful capability, that can push `msd` SIDs.
+    /// An SR-MPLS router with the same capabilities, that can push `msd` SIDs.
     pub fn pcc(msd: u8) -> Self {
         Self::new(Role::Pcc, SrCapability::with_msd(msd))
     }
 
     fn new(role: Role, sr: SrCapability) -> Self {
         let setup_types = [SetupType::SR_MPLS].into_iter().collect();
+        let stateful = Some(StatefulCapability { color: false, ..StatefulCapability::ALL });
         Self {
             role,
-            open: Open { stateful: Some(StatefulCapability::ALL), setup_types, sr: Some(sr), ..Open::default() },
+            open: Open { stateful, setup_types, sr: Some(sr), ..Open::default() },
             wait_for_peer_open: None,
             acceptable_keepalive_s: 0..=u8::MAX,
             acceptable_dead_timer_s: 0..=u8::MAX,

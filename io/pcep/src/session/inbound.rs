@@ -93,30 +93,36 @@ impl Session {
             Message::Request(request) => {
                 check_request(local, peer, request).map_err(|code| PcErr::for_rp(code, request.rp).into())
             }
-            Message::Reply(reply) => check_reply(local, reply).map_err(|code| PcErr::for_rp(code, reply.rp).into()),
+            Message::Reply(reply) => {
+                check_reply(local, peer, reply).map_err(|code| PcErr::for_rp(code, reply.rp).into())
+            }
             Message::Report(report) if !self.negotiated(MessageType::Report) => {
                 Err(about_report(ErrorCode::REPORT_WITHOUT_CAPABILITY, report).into())
             }
+            Message::Report(report) => std::iter::once(&report.ero)
+                .chain(&report.rro)
+                .try_for_each(|route| check_srv6(local, peer, Some(report.setup_type()), route))
+                .map_err(|code| about_report(code, report).into()),
             Message::Update(update) => self
-                .check_update(local, update)
+                .check_update(local, peer, update)
                 .map_err(|code| PcErr { plsp_id: Some(update.lsp.plsp_id), ..PcErr::for_srp(code, update.srp) }.into()),
             Message::Initiate(initiate) => {
-                self.check_initiate(local, initiate).map_err(|code| PcErr::for_srp(code, initiate.srp()).into())
+                self.check_initiate(local, peer, initiate).map_err(|code| PcErr::for_srp(code, initiate.srp()).into())
             }
             _ => Ok(()),
         }
     }
 
-    fn check_update(&self, local: &Open, update: &Update) -> Result<(), ErrorCode> {
+    fn check_update(&self, local: &Open, peer: &Open, update: &Update) -> Result<(), ErrorCode> {
         require(self.negotiated(MessageType::Report), ErrorCode::UPDATE_WITHOUT_CAPABILITY)?;
         require(self.negotiated(MessageType::Update), ErrorCode::LSP_NOT_DELEGATED)?;
-        check_order(local, update.srp, &update.ero)
+        check_order(local, peer, update.srp, &update.ero)
     }
 
-    fn check_initiate(&self, local: &Open, initiate: &Initiate) -> Result<(), ErrorCode> {
+    fn check_initiate(&self, local: &Open, peer: &Open, initiate: &Initiate) -> Result<(), ErrorCode> {
         require(self.negotiated(MessageType::Initiate), ErrorCode::CAPABILITY_NOT_SUPPORTED)?;
         match initiate {
-            Initiate::Instantiate(request) => check_order(local, request.srp, &request.ero),
+            Initiate::Instantiate(request) => check_order(local, peer, request.srp, &request.ero),
             Initiate::Remove { .. } | Initiate::Adopt { .. } => Ok(()),
         }
     }
@@ -154,26 +160,44 @@ fn check_request(local: &Open, peer: &Open, request: &Request) -> Result<(), Err
     require(!too_deep, ErrorCode::MSD_EXCEEDS_SESSION)
 }
 
-fn check_reply(local: &Open, reply: &Reply) -> Result<(), ErrorCode> {
+fn check_reply(local: &Open, peer: &Open, reply: &Reply) -> Result<(), ErrorCode> {
     check_request_id(reply.rp)?;
-    reply.path.as_ref().map_or(Ok(()), |ero| check_installable(local, ero))
-}
-
-fn check_order(local: &Open, srp: Srp, ero: &Route) -> Result<(), ErrorCode> {
-    check_setup_type(local, srp.setup_type)?;
+    let Ok(ero) = &reply.path else { return Ok(()) };
+    check_srv6(local, peer, reply.rp.setup_type, ero)?;
     check_installable(local, ero)
 }
 
-/// The checks of RFC 8664, sections 5.1 and 5.2.1, that only the router which installs a path makes.
+fn check_order(local: &Open, peer: &Open, srp: Srp, ero: &Route) -> Result<(), ErrorCode> {
+    check_setup_type(local, srp.setup_type)?;
+    check_srv6(local, peer, srp.setup_type, ero)?;
+    check_installable(local, ero)
+}
+
+/// RFC 9603, section 5.2.1.
+fn check_srv6(local: &Open, peer: &Open, setup_type: Option<SetupType>, route: &Route) -> Result<(), ErrorCode> {
+    let agreed = || setup_type == Some(SetupType::SRV6) && local.srv6.is_some() && peer.srv6.is_some();
+    require(!route.has_srv6() || agreed(), ErrorCode::SRV6_WITHOUT_CAPABILITY)
+}
+
+/// The checks of RFC 8664 and 9603, sections 5.1 and 5.2.1, that only the router which installs a path makes.
 fn check_installable(local: &Open, ero: &Route) -> Result<(), ErrorCode> {
-    let resolves_nai = local.sr.is_some_and(|sr| sr.resolves_nai);
-    let mut depth = 0_usize;
+    let (mut depth, mut srv6_depth) = (0_usize, 0_usize);
     for subobject in ero.subobjects() {
-        if let Subobject::Sr(segment) = subobject {
-            require(segment.sid.is_some() || resolves_nai, ErrorCode::UNSUPPORTED_PARAMETER)?;
-            require(segment.sid.and_then(Sid::label) != Some(IMPLICIT_NULL), ErrorCode::BAD_LABEL_VALUE)?;
-            depth += 1;
+        match subobject {
+            Subobject::Sr(segment) => {
+                let resolves_nai = local.sr.is_some_and(|sr| sr.resolves_nai);
+                require(segment.sid.is_some() || resolves_nai, ErrorCode::UNSUPPORTED_PARAMETER)?;
+                require(segment.sid.and_then(Sid::label) != Some(IMPLICIT_NULL), ErrorCode::BAD_LABEL_VALUE)?;
+                depth += 1;
+            }
+            Subobject::Srv6(segment) => {
+                let resolves_nai = local.srv6.is_some_and(|srv6| srv6.resolves_nai);
+                require(segment.sid.is_some() || resolves_nai, ErrorCode::UNSUPPORTED_PARAMETER)?;
+                srv6_depth += 1;
+            }
+            Subobject::Ip { .. } | Subobject::Raw(_) => {}
         }
     }
-    require(local.msd().is_none_or(|msd| depth <= msd.into()), ErrorCode::TOO_MANY_SIDS)
+    require(local.msd().is_none_or(|msd| depth <= msd.into()), ErrorCode::TOO_MANY_SIDS)?;
+    require(local.srv6_msd().is_none_or(|msd| srv6_depth <= msd.into()), ErrorCode::TOO_MANY_SRV6_SIDS)
 }

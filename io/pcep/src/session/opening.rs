@@ -159,11 +159,17 @@ impl Session {
     }
 }
 
-/// RFC 8408, section 5, and RFC 8664, section 5.1.
+/// RFC 8408, section 5, and section 5.1 of RFC 8664 and of RFC 9603.
 fn check_capabilities(config: &Config, local: &Open, peer: &Open) -> Result<(), ErrorCode> {
     // A peer without a list supports RSVP-TE "at least", which rules nothing out.
     if !peer.setup_types.is_empty() && !peer.setup_types.iter().any(|&setup_type| local.supports(setup_type)) {
         return Err(ErrorCode::MISMATCHED_SETUP_TYPE);
+    }
+    if local.supports(SetupType::SRV6) && peer.supports(SetupType::SRV6) {
+        let srv6 = peer.srv6.ok_or(ErrorCode::SRV6_CAPABILITY_MISSING)?;
+        if srv6.has_other_msd_types && config.role == Role::Pce {
+            return Err(ErrorCode::INVALID_OPEN);
+        }
     }
     if !local.supports(SetupType::SR_MPLS) {
         return Ok(());

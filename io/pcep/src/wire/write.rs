@@ -45,6 +45,11 @@ impl<'a> Writer<'a> {
         self.pad(length);
     }
 
+    /// A last sub-TLV, whose padding is not counted in the length of the TLV that holds it.
+    pub(crate) fn unpadded_tlv(&mut self, kind: u16, value: impl FnOnce(&mut Self)) {
+        self.framed(kind.to_be_bytes(), 0, value);
+    }
+
     pub(crate) fn u32_tlv(&mut self, kind: u16, value: u32) {
         self.tlv(kind, |out| out.u32(value));
     }

@@ -60,8 +60,7 @@ fn a_faulty_request_spares_the_next() {
         (&[RP_1, "04120008 c0000201"], "10/11 rp 1"),
         (&[RP_1, ENDS, "c8120004"], "3/1 rp 1"),
         (&[RP_1, ENDS, "06220004"], "3/2 rp 1"),
-        (&[RP_1, ENDS, "0a120004"], "4/1 rp 1"),
-        (&[RP_1, ENDS, "15120008 00020000"], "4/1 rp 1"),
+        (&[RP_1, ENDS, "0e120004"], "4/1 rp 1"),
         (&[RP_1, "04320004"], "4/2 rp 1"),
         (&["0212000c 00000008 00000001", ENDS, "05100008 3f800000"], "6/2 rp 1"),
     ] {
@@ -78,10 +77,8 @@ fn optional_objects_and_unknown_tlvs_are_skipped() {
 }
 
 #[test]
-fn a_mandatory_svec_refuses_the_requests_that_it_names() {
+fn a_mandatory_object_before_the_requests_refuses_them_all() {
     let requests = [RP_1, ENDS, RP_2, ENDS].concat();
-    assert_eq!(outline(PCREQ, &["0b12000c 00000001 00000002", &requests]), ["rp 1", "4/1 rp 2"]);
-    assert_eq!(outline(PCREQ, &["0b10000c 00000001 00000002", &requests]), ["rp 1", "rp 2"]);
     assert_eq!(outline(PCREQ, &["c8120004", &requests]), ["3/1 rp 1", "3/1 rp 2"]);
 }
 
@@ -147,7 +144,7 @@ fn routes_are_empty_labels_or_something_else() {
     for other in ["24080008 00000001", "24081004 0a000001", "01080a00 00012000"] {
         assert!(matches!(ero(other).content(), RouteContent::Other));
     }
-    assert!(ero("01080a00 00012000").subobjects().eq([Subobject::Raw(&hex("01080a00 00012000"))]));
+    assert!(ero("2004fde8").subobjects().eq([Subobject::Raw(&hex("2004fde8"))]));
 }
 
 #[test]
@@ -161,16 +158,9 @@ fn reports_that_routers_really_send() {
 
 #[test]
 fn a_report_lists_the_objects_that_are_not_supported() {
-    let listed = report(&[SRP_7, LSP_1, "28100004", "28120004", ERO, "0a100004", "c8100004"]).unsupported;
-    let entry = |class, mandatory| UnsupportedObject { class, association_type: None, mandatory };
-    assert_eq!(listed[..], [entry(ObjectClass::ASSOCIATION, true), entry(ObjectClass::IRO, false)]);
-}
-
-#[test]
-fn the_first_few_associations_of_a_report_are_told_apart_by_type() {
-    let associations = String::from_iter((1..=20).map(|kind| format!("28120010 00000000 {kind:04x}0001 c0000201")));
-    let listed = report(&[LSP_1, &associations, ERO]).unsupported;
-    assert!(listed.iter().map(|it| it.association_type).eq((1..=8).map(Some).chain([None])));
+    let listed = report(&[SRP_7, LSP_1, "23100004", "23120004", ERO, "0e100004", "c8100004"]).unsupported;
+    let entry = |class, mandatory| UnsupportedObject { class, mandatory };
+    assert_eq!(listed[..], [entry(ObjectClass::BU, true), entry(ObjectClass::LOAD_BALANCING, false)]);
 }
 
 #[test]
@@ -206,5 +196,5 @@ fn an_open_tells_whether_it_had_anything_else() {
     let [Ok(Message::Open(open))] = &decoded[..] else { panic!("{decoded:?}") };
     let stateful = open.stateful.unwrap();
     assert!(open.has_other_tlvs && stateful.has_other_flags && stateful.update && !stateful.instantiation);
-    assert_eq!(open.association_types, [2]);
+    assert_eq!(open.association_types, [AssociationType::DISJOINT]);
 }

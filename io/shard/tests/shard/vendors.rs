@@ -10,7 +10,7 @@ use crate::fixture::*;
 use crate::lab::Lab;
 
 const JUNIPER_POLICY: u16 = 65505;
-const DISJOINT_GROUP: u16 = 2;
+const PROTECTION_GROUP: u16 = 1;
 
 /// Adds what the codec cannot send to the end of a message, and mends the lengths that stand at `lengths`.
 fn extended(message: &[u8], more: &[u8], lengths: &[usize]) -> Vec<u8> {
@@ -86,7 +86,7 @@ fn cisco_has_longer_to_report_an_lsp_after_the_end_of_sync() {
 
 #[test]
 fn juniper_is_guessed_from_the_association_types_in_its_open() {
-    for (kind, expected) in [(JUNIPER_POLICY, Profile::Juniper), (DISJOINT_GROUP, Profile::Generic)] {
+    for (kind, expected) in [(JUNIPER_POLICY, Profile::Juniper), (PROTECTION_GROUP, Profile::Generic)] {
         let mut lab = Lab::new(topology(), Settings::default());
         let ([high, low], keepalive) = (kind.to_be_bytes(), [0x20, 2, 0, 4]);
         let open = extended(Session::new(Config::pcc(10), lab.now).output(), &[0, 35, 0, 4, 0, 1, high, low], &[2, 6]);
@@ -100,7 +100,7 @@ fn juniper_is_guessed_from_the_association_types_in_its_open() {
 fn only_junipers_policy_association_is_no_constraint() {
     for (profile, kinds, unsupported) in [
         (Profile::Juniper, &[JUNIPER_POLICY][..], None),
-        (Profile::Juniper, &[JUNIPER_POLICY, DISJOINT_GROUP], Some("an association")),
+        (Profile::Juniper, &[JUNIPER_POLICY, PROTECTION_GROUP], Some("an association")),
         (Profile::Generic, &[JUNIPER_POLICY], Some("an association")),
     ] {
         let mut lab = lab_for(profile);
