@@ -109,7 +109,7 @@ impl Oracle<'_> {
     }
 
     /// Every single SID that leads from one router to another and meets the request.
-    fn hops_to(&self, from: NodeId, to: NodeId, request: &Request) -> impl Iterator<Item = Hop> {
+    pub(crate) fn hops_to(&self, from: NodeId, to: NodeId, request: &Request) -> impl Iterator<Item = Hop> {
         let adjacencies = self.graph.out[from.index()].iter().filter(move |&&link| {
             self.graph.link(link).to == to && has_allowed_adjacency(request, self.graph.link(link))
         });

@@ -107,6 +107,14 @@ impl Oracle<'_> {
         }
     }
 
+    /// What one label of a valid list does.
+    pub(crate) fn hop_of(&self, at: NodeId, label: Label, request: &Request) -> Option<Hop> {
+        match self.adjacency(at, label) {
+            Some((link, _)) => self.adjacency_hop(link, request),
+            None => self.node_hop(at, self.node_of(at, label)?, request),
+        }
+    }
+
     /// The MSD of a list that starts with `first`.
     pub(crate) fn msd(&self, head: NodeId, first: &Hop, request: &Request) -> usize {
         let first_links = first.links.iter().map(|&link| self.graph.link(link)).filter(|link| link.from == head);

@@ -5,20 +5,25 @@
 
 mod best;
 mod domains;
+mod fenced;
 mod floors;
 mod forward;
 mod graph;
+mod planes;
 pub mod random;
+pub mod random_fences;
 mod rules;
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use signalbox_topology::{Domain, Link, NodeId, Topology};
+use signalbox_topology::{Domain, Link, LinkId, NodeId, Topology};
 
+pub use fenced::{Fenced, Merit};
 pub use forward::Forwarded;
 use graph::{FAR, Graph};
+pub use planes::Restated;
 pub use rules::{Breach, Outcome, Watched};
 
 /// The IGP trees that one oracle keeps hold at most this many distances.
@@ -32,6 +37,7 @@ pub struct Oracle<'a> {
     domains: domains::Domains<'a>,
     igp_trees: RefCell<HashMap<(NodeId, Domain), Distances>>,
     floors: RefCell<floors::Cache>,
+    reverses: OnceCell<Vec<Option<LinkId>>>,
 }
 
 impl<'a> Oracle<'a> {
@@ -48,6 +54,7 @@ impl<'a> Oracle<'a> {
             domains: domains::Domains::new(topology),
             igp_trees: RefCell::default(),
             floors: RefCell::default(),
+            reverses: OnceCell::new(),
         }
     }
 
