@@ -7,15 +7,18 @@ use serde::Serialize;
 
 /// Any name, and the empty one by default. `NAME/1` and `NAME/2` are the levels of one IS-IS instance.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Domain(Option<Arc<str>>);
+pub struct Domain(
+    /// A thin pointer, since every link has one.
+    Option<Arc<String>>,
+);
 
 impl Domain {
     pub fn new(name: &str) -> Self {
-        Self((!name.is_empty()).then(|| name.into()))
+        Self((!name.is_empty()).then(|| Arc::new(name.into())))
     }
 
     pub fn name(&self) -> &str {
-        self.0.as_deref().unwrap_or_default()
+        self.0.as_deref().map_or("", String::as_str)
     }
 
     /// Whether a router in both domains takes this one's route to a destination that both carry. IS-IS prefers level 1.

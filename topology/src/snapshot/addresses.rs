@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use rkyv::{Archive, Serialize};
 
-use crate::{MAX_NODES, NodeId, Topology};
+use crate::{Link, MAX_NODES, Node, NodeId};
 
 /// Each family is sorted, beside the routers that its addresses name.
 #[derive(Archive, Serialize)]
@@ -20,28 +20,44 @@ pub(super) struct Addresses {
 /// A claim is its rank and then its router in one number, so that it sorts quickly.
 const RANK: u32 = MAX_NODES as u32;
 
-impl Addresses {
-    pub(super) fn of(Topology { nodes, links }: &Topology) -> Self {
-        let (mut v4, mut v6) = (Vec::with_capacity(nodes.len() + 2 * links.len()), Vec::new());
-        let mut claim = |address: IpAddr, rank: u32, node: u32| match address.to_canonical() {
-            IpAddr::V4(address) => v4.push(u64::from(address.to_bits()) << 32 | u64::from(rank * RANK + node)),
-            IpAddr::V6(address) => v6.push((address.to_bits(), rank * RANK + node)),
-        };
-        for (node, id) in nodes.iter().zip(0..).filter(|(node, _)| node.present) {
-            node.router_id.into_iter().for_each(|address| claim(address, 0, id));
-            node.addresses.iter().for_each(|&address| claim(address, 1, id));
+pub(super) struct AddressClaims {
+    v4: Vec<u64>,
+    v6: Vec<(u128, u32)>,
+}
+
+impl AddressClaims {
+    pub(super) fn with_capacity(claims: usize) -> Self {
+        Self { v4: Vec::with_capacity(claims), v6: Vec::new() }
+    }
+
+    pub(super) fn add_node(&mut self, id: u32, node: &Node) {
+        self.claim(node.router_id, 0, id);
+        node.addresses.iter().for_each(|&address| self.claim(Some(address), 1, id));
+    }
+
+    pub(super) fn add_link(&mut self, place: usize, links: &[Link]) {
+        let link = &links[place];
+        self.claim(link.local_addr, 2, link.from.0);
+        // The way back is mostly next to a link and outranks this claim, which halves what there is to sort.
+        let mut beside = links[place.saturating_sub(1)..].iter().take(3);
+        if !beside.any(|other| other.present && other.local_addr == link.remote_addr) {
+            self.claim(link.remote_addr, 3, link.to.0);
         }
-        for (place, link) in links.iter().enumerate().filter(|(_, link)| link.present) {
-            link.local_addr.into_iter().for_each(|address| claim(address, 2, link.from.0));
-            // The way back is mostly next to a link and outranks this claim, which halves what there is to sort.
-            let mut beside = links[place.saturating_sub(1)..].iter().take(3);
-            if !beside.any(|other| other.present && other.local_addr == link.remote_addr) {
-                link.remote_addr.into_iter().for_each(|address| claim(address, 3, link.to.0));
-            }
+    }
+
+    #[inline]
+    fn claim(&mut self, address: Option<IpAddr>, rank: u32, node: u32) {
+        match address.map(|address| address.to_canonical()) {
+            Some(IpAddr::V4(it)) => self.v4.push(u64::from(it.to_bits()) << 32 | u64::from(rank * RANK + node)),
+            Some(IpAddr::V6(it)) => self.v6.push((it.to_bits(), rank * RANK + node)),
+            None => {}
         }
-        let (v4, v4_owners) = sole_owners(v4, |claim| ((claim >> 32) as u32, claim as u32));
-        let (v6, v6_owners) = sole_owners(v6, |claim| claim);
-        Self { v4, v4_owners, v6, v6_owners }
+    }
+
+    pub(super) fn settle(self) -> Addresses {
+        let (v4, v4_owners) = sole_owners(self.v4, |claim| ((claim >> 32) as u32, claim as u32));
+        let (v6, v6_owners) = sole_owners(self.v6, |claim| claim);
+        Addresses { v4, v4_owners, v6, v6_owners }
     }
 }
 

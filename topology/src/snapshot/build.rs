@@ -7,16 +7,16 @@ use rkyv::seal::Seal;
 use rkyv::vec::ArchivedVec;
 
 use super::Graph;
-use super::addresses::Addresses;
+use super::addresses::AddressClaims;
 use super::columns::{
-    ArchivedStateColumns, LinkColumns, NONE, NameColumns, NodeColumns, RegionColumns, Rows, StateColumns,
+    ArchivedStateColumns, LinkColumns, NONE, NameColumns, NodeColumns, RegionColumns, Rows, StateColumns, Texts,
 };
 use super::sparse::{AddressColumn, SparseRows};
-use super::srv6::Claims;
+use super::srv6::Srv6Claims;
 use crate::{Label, Link, LinkId, Node, NodeId, Topology};
 
-/// Enough for most link ids. Measuring them would take another pass over the links.
-const ID_ROOM_BYTES: usize = 80;
+/// Enough for most names and ids. Measuring them would take another pass over the records.
+const TEXT_ROOM_BYTES: usize = 80;
 
 pub(super) fn graph(Topology { nodes, links }: &Topology) -> Graph {
     Graph::new(
@@ -77,37 +77,46 @@ impl LinkState {
     }
 }
 
-pub(super) fn names(topology: &Topology, regions: Option<RegionColumns>) -> NameColumns {
-    let (sid_owners, mut srv6) = (sid_owners(&topology.nodes), Claims::default());
-    let (links, adjacency_sids) = link_columns(topology, &mut srv6);
-    NameColumns {
-        nodes: node_columns(&topology.nodes, &sid_owners, &mut srv6),
-        links,
-        adjacency_sids,
-        sid_owners,
-        srv6: srv6.settle(),
-        addresses: Addresses::of(topology),
-        regions,
-    }
+/// What the one pass over the records gathers beside their columns.
+struct Gathered {
+    texts: Texts,
+    addresses: AddressClaims,
+    srv6: Srv6Claims,
 }
 
-fn node_columns(nodes: &[Node], sid_owners: &[u32], srv6: &mut Claims) -> NodeColumns {
+pub(super) fn names(topology: &Topology, regions: Option<RegionColumns>) -> (NameColumns, Texts) {
+    let (node_count, link_count) = (topology.nodes.len(), topology.links.len());
+    let room = |count| Rows::with_capacity(count, TEXT_ROOM_BYTES * count);
+    let mut gathered = Gathered {
+        texts: Texts { nodes: room(node_count), links: room(link_count) },
+        addresses: AddressClaims::with_capacity(node_count + 2 * link_count),
+        srv6: Srv6Claims::default(),
+    };
+    let sid_owners = sid_owners(&topology.nodes);
+    let nodes = node_columns(&topology.nodes, &sid_owners, &mut gathered);
+    let (links, adjacency_sids) = link_columns(topology, &mut gathered);
+    let (srv6, addresses) = (gathered.srv6.settle(), gathered.addresses.settle());
+    (NameColumns { nodes, links, adjacency_sids, sid_owners, srv6, addresses, regions }, gathered.texts)
+}
+
+fn node_columns(nodes: &[Node], sid_owners: &[u32], gathered: &mut Gathered) -> NodeColumns {
     let owned_index = |(node, id): (&Node, u32)| {
         node.sid_index.filter(|&index| sid_owners.get(index as usize) == Some(&id)).unwrap_or(NONE)
     };
     let (mut router_id, mut addresses) = (AddressColumn::with_capacity(nodes.len()), SparseRows::default());
     for (node, id) in nodes.iter().zip(0..) {
+        gathered.texts.nodes.push(node.name.as_bytes());
         router_id.push(node.router_id);
         let further = node.addresses.iter().filter(|&&address| Some(address) != node.router_id);
         further.for_each(|&address| addresses.push(id as usize, address));
         if node.present {
-            srv6.add_node(id, node);
+            gathered.addresses.add_node(id, node);
+            gathered.srv6.add_node(id, node);
         }
     }
     let (present, msd, srv6_msd) =
         nodes.iter().map(|node| (node.present, node.msd.unwrap_or(0), node.srv6_msd.unwrap_or(0))).collect();
     NodeColumns {
-        name: Rows::from_rows(nodes.iter().map(|node| node.name.bytes())),
         present,
         router_id,
         addresses,
@@ -119,10 +128,9 @@ fn node_columns(nodes: &[Node], sid_owners: &[u32], srv6: &mut Claims) -> NodeCo
 }
 
 /// With the adjacency SIDs of each node.
-fn link_columns(Topology { nodes, links }: &Topology, srv6: &mut Claims) -> (LinkColumns, Rows<[u32; 3]>) {
+fn link_columns(Topology { nodes, links }: &Topology, gathered: &mut Gathered) -> (LinkColumns, Rows<[u32; 3]>) {
     let count = links.len();
     let mut columns = LinkColumns {
-        id: Rows::with_capacity(count, ID_ROOM_BYTES * count),
         present: Vec::with_capacity(count),
         local_addr: AddressColumn::with_capacity(count),
         remote_addr: AddressColumn::with_capacity(count),
@@ -133,7 +141,7 @@ fn link_columns(Topology { nodes, links }: &Topology, srv6: &mut Claims) -> (Lin
     };
     let mut sids = Vec::with_capacity(2 * count);
     for (link, id) in links.iter().zip(0..) {
-        columns.id.push(link.id.as_bytes());
+        gathered.texts.links.push(link.id.as_bytes());
         columns.present.push(link.present);
         columns.local_addr.push(link.local_addr);
         columns.remote_addr.push(link.remote_addr);
@@ -142,7 +150,8 @@ fn link_columns(Topology { nodes, links }: &Topology, srv6: &mut Claims) -> (Lin
         columns.msd.push(link.msd.unwrap_or(0));
         if link.present {
             sids.extend(link.adj_sids.iter().map(|sid| (link.from.0, [sid.label.0, id, sid.protected.into()])));
-            srv6.add_link(id, link);
+            gathered.addresses.add_link(id as usize, links);
+            gathered.srv6.add_link(id, link);
         }
     }
     let sids = adjacency_sids(nodes, &sids);

@@ -66,7 +66,13 @@ pub(super) struct StateColumns {
     pub admin_groups: Vec<u32>,
 }
 
-/// Names, addresses and SIDs.
+/// The names of routers and the ids of links. They would be half of a buffer, so they are not copied into one.
+pub(super) struct Texts {
+    pub nodes: Rows<u8>,
+    pub links: Rows<u8>,
+}
+
+/// Addresses, SIDs and whatever else seldom changes.
 #[derive(Archive, Serialize)]
 pub(super) struct NameColumns {
     pub nodes: NodeColumns,
@@ -82,7 +88,6 @@ pub(super) struct NameColumns {
 
 #[derive(Archive, Serialize)]
 pub(super) struct NodeColumns {
-    pub name: Rows<u8>,
     pub present: Vec<bool>,
     pub router_id: AddressColumn,
     /// Without the router ID.
@@ -96,7 +101,6 @@ pub(super) struct NodeColumns {
 
 #[derive(Archive, Serialize)]
 pub(super) struct LinkColumns {
-    pub id: Rows<u8>,
     pub present: Vec<bool>,
     pub local_addr: AddressColumn,
     pub remote_addr: AddressColumn,

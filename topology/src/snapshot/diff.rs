@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Snapshot;
-use super::columns::ArchivedNameColumns;
+use super::columns::{ArchivedNameColumns, Rows};
 use crate::{LinkId, NodeId};
 
 /// The records that path computation would see differently, in ascending order.
@@ -31,6 +31,8 @@ impl Snapshot {
         links.compare(&new.admin_groups, &old.admin_groups);
         let addresses = !Arc::ptr_eq(&self.names, &earlier.names) && {
             nodes.compare(&self.graph.columns().transit, &earlier.graph.columns().transit);
+            nodes.compare_texts(&self.texts.nodes, &earlier.texts.nodes, earlier.node_count());
+            links.compare_texts(&self.texts.links, &earlier.texts.links, earlier.link_count());
             compare_interfaces(self, earlier, &mut links);
             compare_names(self.names(), earlier.names(), &mut nodes, &mut links)
         };
@@ -63,7 +65,7 @@ fn compare_names(
     links.compare(&new.links.protected, &old.links.protected);
     for link in 0..old.links.msd.len() {
         let [now, before] = [new, old].map(|ArchivedNameColumns { links, srv6, .. }| {
-            (links.id.row(link), links.srlgs.row(link), srv6.of_link(link, false), srv6.of_link(link, true))
+            (links.srlgs.row(link), srv6.of_link(link, false), srv6.of_link(link, true))
         });
         links.0[link] |= now != before;
     }
@@ -76,7 +78,7 @@ fn compare_names(
     }
     for node in 0..old.nodes.msd.len() {
         let [now, before] = [new, old].map(|ArchivedNameColumns { nodes, srv6, .. }| {
-            (nodes.name.row(node), nodes.router_id.get(node), nodes.addresses.row(node), srv6.of_node(node))
+            (nodes.router_id.get(node), nodes.addresses.row(node), srv6.of_node(node))
         });
         nodes.0[node] |= now != before;
         let [seats_now, seats_before] = [new, old].map(|names| {
@@ -106,6 +108,10 @@ impl Changed {
         for (changed, (new, old)) in self.0.iter_mut().zip(new.iter().zip(old)) {
             *changed |= new != old;
         }
+    }
+
+    fn compare_texts(&mut self, new: &Rows<u8>, old: &Rows<u8>, old_count: usize) {
+        (0..old_count).for_each(|row| self.0[row] |= new.row(row) != old.row(row));
     }
 
     fn ids(&self) -> impl Iterator<Item = u32> {

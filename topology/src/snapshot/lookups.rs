@@ -7,7 +7,7 @@ use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
 use super::Snapshot;
-use super::columns::ArchivedRows;
+use super::columns::Rows;
 use crate::lookup::pair_reverses;
 use crate::{LinkId, NodeId};
 
@@ -23,14 +23,14 @@ pub(super) struct Lookups {
 impl Snapshot {
     /// The present router with this name.
     pub fn node_named(&self, name: &str) -> Option<NodeId> {
-        let nodes = &self.names().nodes;
-        self.lookups.nodes.get_or_init(|| ByName::new(&nodes.name, &nodes.present)).find(&nodes.name, name).map(NodeId)
+        let (names, present) = (&self.texts.nodes, &self.names().nodes.present);
+        self.lookups.nodes.get_or_init(|| ByName::new(names, present)).find(names, name).map(NodeId)
     }
 
     /// The present link with this id.
     pub fn link_named(&self, id: &str) -> Option<LinkId> {
-        let links = &self.names().links;
-        self.lookups.links.get_or_init(|| ByName::new(&links.id, &links.present)).find(&links.id, id).map(LinkId)
+        let (ids, present) = (&self.texts.links, &self.names().links.present);
+        self.lookups.links.get_or_init(|| ByName::new(ids, present)).find(ids, id).map(LinkId)
     }
 
     /// The present links of a shared risk link group, usable or not, in ascending order.
@@ -72,7 +72,7 @@ impl Snapshot {
 struct ByName(HashTable<u32>);
 
 impl ByName {
-    fn new(names: &ArchivedRows<u8>, present: &[bool]) -> Self {
+    fn new(names: &Rows<u8>, present: &[bool]) -> Self {
         let mut table = HashTable::with_capacity(present.len());
         let hash = |&place: &u32| FxBuildHasher.hash_one(names.row(place as usize));
         for place in (0..present.len() as u32).filter(|&place| present[place as usize]) {
@@ -81,7 +81,7 @@ impl ByName {
         Self(table)
     }
 
-    fn find(&self, names: &ArchivedRows<u8>, name: &str) -> Option<u32> {
+    fn find(&self, names: &Rows<u8>, name: &str) -> Option<u32> {
         let name = name.as_bytes();
         self.0.find(FxBuildHasher.hash_one(name), |&place| names.row(place as usize) == name).copied()
     }

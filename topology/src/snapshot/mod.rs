@@ -20,7 +20,7 @@ use std::sync::Arc;
 use rkyv::Archived;
 use rkyv::rancor::{Panic, ResultExt};
 
-use self::columns::{ArchivedNameColumns, ArchivedStateColumns, NONE, NameColumns, StateColumns, buffer};
+use self::columns::{ArchivedNameColumns, ArchivedStateColumns, NONE, NameColumns, StateColumns, Texts, buffer};
 pub use self::diff::Diff;
 pub use self::graph::Graph;
 use self::lookups::Lookups;
@@ -36,6 +36,7 @@ pub struct Snapshot {
     graph: Arc<Graph>,
     igp_graph: Arc<Graph>,
     names: Arc<Names>,
+    texts: Arc<Texts>,
     lookups: Arc<Lookups>,
     state: State,
     patched: Option<Vec<LinkId>>,
@@ -51,13 +52,15 @@ pub enum Sid {
 impl Snapshot {
     pub fn new(topology: &Topology, version: u64) -> Self {
         let (graph, (igp_graph, regions)) = (Arc::new(build::graph(topology)), regions::split(topology).unzip());
+        let (names, texts) = build::names(topology, regions);
         let records = topology.nodes.len() + topology.links.len();
         Self {
             version,
             freshness: Freshness::Live,
             igp_graph: igp_graph.map_or_else(|| graph.clone(), Arc::new),
             graph,
-            names: Arc::new(Names::of(&build::names(topology, regions), 128 * records)),
+            names: Arc::new(Names::of(&names, 128 * records)),
+            texts: Arc::new(texts),
             lookups: Arc::default(),
             state: State::of(&build::state(topology), 32 * records),
             patched: None,
@@ -78,8 +81,8 @@ impl Snapshot {
         let mut bytes = self.state.borrow_owner().clone();
         build::patch_state(rkyv::access_mut::<_, Panic>(&mut bytes).always_ok(), topology, &links);
         let (graph, igp_graph, names) = (self.graph.clone(), self.igp_graph.clone(), self.names.clone());
-        let (lookups, state) = (self.lookups.clone(), State::checked(bytes));
-        Self { version, freshness, graph, igp_graph, names, lookups, state, patched: Some(links) }
+        let (texts, lookups, state) = (self.texts.clone(), self.lookups.clone(), State::checked(bytes));
+        Self { version, freshness, graph, igp_graph, names, texts, lookups, state, patched: Some(links) }
     }
 
     #[must_use]
@@ -140,7 +143,7 @@ impl Snapshot {
 /// Routers.
 impl Snapshot {
     pub fn node_name(&self, node: NodeId) -> &str {
-        text(self.names().nodes.name.row(node.index()))
+        text(self.texts.nodes.row(node.index()))
     }
 
     pub fn router_id(&self, node: NodeId) -> Option<IpAddr> {
@@ -184,7 +187,7 @@ impl Snapshot {
 /// Links.
 impl Snapshot {
     pub fn link_id(&self, link: LinkId) -> &str {
-        text(self.names().links.id.row(link.index()))
+        text(self.texts.links.row(link.index()))
     }
 
     /// `(from, to)`.

@@ -21,9 +21,9 @@ pub(super) struct Srv6Columns {
 }
 
 #[derive(Default)]
-pub(super) struct Claims(Vec<(u128, [u32; 2])>);
+pub(super) struct Srv6Claims(Vec<(u128, [u32; 2])>);
 
-impl Claims {
+impl Srv6Claims {
     pub(super) fn add_node(&mut self, id: u32, node: &Node) {
         self.0.extend(node.srv6_sid.map(|sid| (sid.to_bits(), [END as u32, id])));
     }
