@@ -6,7 +6,10 @@ use smallvec::SmallVec;
 use crate::igp::Leg;
 use crate::query::Query;
 use crate::stop::Stop;
-use crate::{Fault, Route, Segment};
+use crate::{Fault, Metric, Route, Segment};
+
+/// What each bound has to spare, for branches that are worse than the path.
+type Slack = [u64; Metric::ALL.len()];
 
 impl Query<'_, '_> {
     /// A loose list that costs what the cheapest path costs, each segment reaching as far as it can. The tail's
@@ -14,15 +17,15 @@ impl Query<'_, '_> {
     pub(crate) fn encode_loosely(&mut self, stops: &[Stop]) -> Option<Route> {
         let last = stops.len() - 1;
         let mut route = Route { cost: stops[last].cost, ..Route::default() };
-        let mut start = 0;
+        let (mut start, slack) = (0, &mut self.slack(stops)?);
         while start < last {
             if route.segments.len() == usize::from(self.msd) {
                 return None;
             }
             let (segment, end) = self
-                .longest_node_segment(stops, start)
+                .longest_node_segment(stops, start, slack)
                 .or_else(|| Some((self.adjacency_segment(stops[start + 1])?, start + 1)))
-                .or_else(|| Some((self.cheap_node_segment(stops[start], stops[start + 1], false)?, start + 1)))?;
+                .or_else(|| Some((self.cheap_node_segment(&stops[start..=start + 1], false, slack)?, start + 1)))?;
             route.segments.push(segment);
             start = end;
         }
@@ -31,7 +34,7 @@ impl Query<'_, '_> {
 
     /// The node SID that covers the most links from `stops[start]` on, if any covers two.
     #[inline]
-    fn longest_node_segment(&mut self, stops: &[Stop], start: usize) -> Option<(Segment, usize)> {
+    fn longest_node_segment(&mut self, stops: &[Stop], start: usize, slack: &mut Slack) -> Option<(Segment, usize)> {
         let (from, last) = (stops[start], stops.len() - 1);
         if start + 2 > last {
             return None;
@@ -47,13 +50,16 @@ impl Query<'_, '_> {
         if reach < last {
             reach += stops[reach + 1..last.min(reach + stride)].partition_point(follows);
         }
-        (start + 2..=reach).rev().find_map(|end| Some((self.cheap_node_segment(from, stops[end], true)?, end)))
+        (start + 2..=reach)
+            .rev()
+            .find_map(|end| Some((self.cheap_node_segment(&stops[start..=end], true, slack)?, end)))
     }
 
-    /// The node SID between two stops, if none of its branches costs more than the path does. `followed` says that the
-    /// path is one of them.
+    /// The node SID for a part of the path, if none of its branches costs more or takes more than the slack. `followed`
+    /// says that the path is one of them.
     #[inline]
-    fn cheap_node_segment(&mut self, from: Stop, to: Stop, followed: bool) -> Option<Segment> {
+    fn cheap_node_segment(&mut self, part: &[Stop], followed: bool, slack: &mut Slack) -> Option<Segment> {
+        let (from, to) = (part[0], part[part.len() - 1]);
         let label = self.node_label(from.node, to.node).filter(|_| from.node != to.node)?;
         let followed = followed && !self.snapshot.has_regions();
         let leg = match followed {
@@ -61,8 +67,33 @@ impl Query<'_, '_> {
             false => self.igp.leg(from.node, to.node)?,
         };
         let is_the_path = followed && self.network.census.all_have_srgb && self.igp.has_one_path(leg) == Some(true);
-        let is_cheap = is_the_path || self.node_stretch(leg)?.costs.get(self.request.metric) == to.cost - from.cost;
-        is_cheap.then(|| Segment::node(label, leg.igp, to.node))
+        if !is_the_path {
+            let worst = self.node_stretch(leg)?.costs;
+            if worst.get(self.request.metric) != to.cost - from.cost {
+                return None;
+            }
+            let mut left = *slack;
+            for (metric, _) in self.request.bounds.iter() {
+                let left = &mut left[metric as usize];
+                *left = (*left + self.total(metric, part)).checked_sub(worst.get(metric))?;
+            }
+            *slack = left;
+        }
+        Some(Segment::node(label, leg.igp, to.node))
+    }
+
+    /// `None` if the path breaks a bound.
+    #[inline]
+    pub(crate) fn slack(&self, stops: &[Stop]) -> Option<Slack> {
+        let mut slack = Slack::default();
+        for (metric, most) in self.request.bounds.iter() {
+            slack[metric as usize] = most.checked_sub(self.total(metric, stops))?;
+        }
+        Some(slack)
+    }
+
+    fn total(&self, metric: Metric, stops: &[Stop]) -> u64 {
+        stops[1..].iter().filter_map(|stop| metric.of(self.snapshot, stop.link)).map(u64::from).sum()
     }
 
     /// A list that takes exactly this path: the fewest SIDs that can, unless adjacency SIDs are wanted and fit.

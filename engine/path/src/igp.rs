@@ -101,6 +101,11 @@ impl<'a> Igp<'a> {
         Some(from != to && self.ties?.has_one_path(from, to, igp))
     }
 
+    /// Whether the index could tell when it was last asked.
+    pub(crate) fn counts_paths(&self) -> bool {
+        self.ties.is_some()
+    }
+
     /// Whether `link`, which starts at `near`, ends a shortest path from `from` to its far end, which is `distance` away.
     #[inline]
     pub(crate) fn ends_shortest_path(&mut self, from: NodeId, (link, near): (LinkId, NodeId), distance: u64) -> bool {

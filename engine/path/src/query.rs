@@ -26,7 +26,7 @@ pub(crate) struct Query<'q, 'n> {
     pub gate: Option<&'q Gate<'q>>,
     pub tour: Tour<'q>,
     walks: &'q mut Walks,
-    worst_costs: Option<&'n dyn WorstCosts>,
+    worst_costs: [Option<&'n dyn WorstCosts>; Metric::ALL.len()],
 }
 
 /// What the branches beneath a node SID have come to at each router.
@@ -102,7 +102,7 @@ impl<'q, 'n> Query<'q, 'n> {
             gate,
             tour: gate.map_or(Tour::default(), Gate::tour),
             walks,
-            worst_costs: None,
+            worst_costs: [None; Metric::ALL.len()],
         }
     }
 
@@ -143,16 +143,16 @@ impl<'q, 'n> Query<'q, 'n> {
             if self.class == Class::IGP && self.network.census.all_have_srgb {
                 return self.is_leg_open(leg).then(|| self.plain_stretch(leg.igp));
             }
-            if self.worst_costs.is_none() {
-                self.worst_costs = self.find_worst_costs();
-            }
-            if let Some(labels) = self.worst_costs {
+            if let Some(labels) = self.worst_costs(self.request.metric) {
                 let cost = labels.worst_cost(leg.from, leg.to, leg.igp)?;
                 return self.is_leg_open(leg).then(|| self.plain_stretch(cost));
             }
         }
         if self.request.steering != Steering::Loose && self.igp.has_one_path(leg) == Some(false) {
             return None;
+        }
+        if self.has_side_limits && !self.link_lowers_msd && self.has_all_worst_costs() {
+            return self.bounded_stretch(leg);
         }
         self.walk_branches(leg)
     }
@@ -181,10 +181,35 @@ impl<'q, 'n> Query<'q, 'n> {
     }
 
     #[inline]
-    fn find_worst_costs(&self) -> Option<&'n dyn WorstCosts> {
+    fn worst_costs(&mut self, metric: Metric) -> Option<&'n dyn WorstCosts> {
+        if self.worst_costs[metric as usize].is_none() {
+            self.worst_costs[metric as usize] = self.find_worst_costs(metric);
+        }
+        self.worst_costs[metric as usize]
+    }
+
+    /// Whether labels can stand in for a walk over the branches, in the objective and in each bounded metric.
+    fn has_all_worst_costs(&mut self) -> bool {
+        let request = self.request;
+        let mut metrics = [request.metric].into_iter().chain(request.bounds.iter().map(|(metric, _)| metric));
+        (request.steering == Steering::Loose || self.igp.counts_paths())
+            && self.entry.is_some()
+            && metrics.all(|metric| self.worst_costs(metric).is_some())
+    }
+
+    fn bounded_stretch(&mut self, leg: Leg) -> Option<Stretch> {
+        let mut stretch = self.plain_stretch(0);
+        for (cost, labels) in stretch.costs.0.iter_mut().zip(self.worst_costs) {
+            *cost = labels.map_or(Some(0), |labels| labels.worst_cost(leg.from, leg.to, leg.igp))?;
+        }
+        self.is_leg_open(leg).then_some(stretch)
+    }
+
+    #[inline]
+    fn find_worst_costs(&self, metric: Metric) -> Option<&'n dyn WorstCosts> {
         let (index, mut entry) = (self.network.igp_index(), self.entry);
-        if self.snapshot.has_regions() {
-            entry = index.entry(&self.class);
+        if self.snapshot.has_regions() || metric != self.class.metric {
+            entry = index.entry(&Class { metric, ..self.class });
             index.add_demand(entry, 1);
         }
         index.worst_costs(self.snapshot, entry?)

@@ -7,6 +7,7 @@ use crate::follow::{self, Branches};
 use crate::index::Distances;
 use crate::query::Query;
 use crate::search::bidirectional::Bidirectional;
+use crate::search::bounded::{self, BoundedScratch};
 use crate::search::exact::{self, ExactScratch};
 use crate::search::guided::Guided;
 use crate::search::lower_bounds::{Known, LowerBounds};
@@ -23,6 +24,7 @@ pub(crate) struct Searches {
     bidirectional: Bidirectional,
     guided: Guided,
     known: Known,
+    bounded: BoundedScratch,
     pub exact: ExactScratch,
     pub effort: Effort,
 }
@@ -89,7 +91,24 @@ impl Searches {
         query.encode_exactly(&self.stops)
     }
 
-    pub(crate) fn exact(&mut self, query: &mut Query<'_, '_>) -> Result<Route, NoPath> {
+    /// The cheapest list, from the cheapest path in `self.stops`.
+    #[inline]
+    pub(crate) fn list(&mut self, query: &mut Query<'_, '_>) -> Result<Route, NoPath> {
+        if !query.request.bounds.is_empty() && query.tour.is_empty() && query.slack(&self.stops).is_none() {
+            match bounded::search(query, &mut self.bounded, &mut self.links) {
+                bounded::Outcome::Found if query.stops_along(&self.links, &mut self.stops).is_ok() => {}
+                bounded::Outcome::NoPath => return Err(NoPath::NoFit),
+                _ => return self.exact(query),
+            }
+        }
+        let encoded = match query.request.allows_node_sids() && query.request.steering == Steering::Loose {
+            true => query.encode_loosely(&self.stops),
+            false => query.encode_exactly(&self.stops).ok(),
+        };
+        encoded.map_or_else(|| self.exact(query), Ok)
+    }
+
+    fn exact(&mut self, query: &mut Query<'_, '_>) -> Result<Route, NoPath> {
         let outcome = exact::search(query, &self.stops, &mut self.exact);
         self.effort.exact += 1;
         self.effort.gave_up += u64::from(outcome.gave_up);

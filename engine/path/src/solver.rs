@@ -2,8 +2,9 @@
 //!
 //! 1. Find the cost of the cheapest path in the request's class. No SID list can cost less.
 //! 2. If the tail's node SID costs that, it is the answer.
-//! 3. Write the cheapest path as a SID list. If that fits the MSD and the bounds, it is the answer.
-//! 4. Otherwise run the exact search.
+//! 3. If the cheapest path breaks a bound, find the cheapest that does not.
+//! 4. Write the path as a SID list. If that fits the MSD, it is the answer.
+//! 5. Otherwise run the exact search.
 
 use std::rc::Rc;
 
@@ -15,7 +16,7 @@ use crate::igp::{Igp, IgpScratch};
 use crate::query::{Query, Walks};
 use crate::search::exact;
 use crate::searches::Searches;
-use crate::{Fault, Fence, Metric, Network, Request, Route, Segment, Steering};
+use crate::{Fault, Fence, Metric, Network, Request, Route, Segment};
 
 /// One thread's working memory. It suits any network, and saves allocating for each request.
 #[derive(Default)]
@@ -128,7 +129,6 @@ impl<'n> Solver<'n> {
         if head == tail {
             return Err(NoPath::Disconnected);
         }
-        let loose = request.allows_node_sids() && request.steering == Steering::Loose;
         query.network.index.add_demand(query.entry, 1);
         let direct = if request.prefers_node_sids() { tail_sid_alone(&mut query) } else { None };
         // Within one region no path beats the IGP's own in the IGP metric, so the class needs no search.
@@ -144,11 +144,7 @@ impl<'n> Solver<'n> {
             Some(route) if route.cost == floor => return Ok(Answer { route, floor }),
             dearer => dearer,
         };
-        let encoded = match loose {
-            true => query.encode_loosely(&searches.stops),
-            false => query.encode_exactly(&searches.stops).ok(),
-        };
-        let route = encoded.map_or_else(|| searches.exact(&mut query), Ok)?;
+        let route = searches.list(&mut query)?;
         Ok(Answer { route: direct.filter(|direct| direct.cost == route.cost).unwrap_or(route), floor })
     }
 

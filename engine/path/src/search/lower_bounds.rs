@@ -2,12 +2,14 @@
 //! prunes the searches.
 
 use signalbox_topology::NodeId;
+use smallvec::SmallVec;
 
 use super::node_map::NodeMap;
 use super::tree::{Direction, Tree};
+use crate::Metric;
 use crate::class::Class;
 use crate::index::Distances;
-use crate::query::Query;
+use crate::query::{Costs, Query};
 
 /// A waypoint with more routers or links than this gets a tree even where there are labels.
 const MAX_GOALS: usize = 16;
@@ -20,6 +22,9 @@ pub(crate) struct LowerBounds<'a> {
     /// From stage 1 on.
     earlier: Vec<EarlierStage<'a>>,
 }
+
+/// Each bound of a request, with the lower bounds in its metric.
+pub(crate) struct Margins<'a>(SmallVec<[(Metric, u64, LowerBounds<'a>); 1]>);
 
 enum LastStage<'a> {
     Labels { labels: &'a dyn Distances, tail: NodeId, known: &'a mut Known },
@@ -90,6 +95,23 @@ impl<'a> LowerBounds<'a> {
             }),
             LastStage::Tree(tree) => tree.reached(node),
         }
+    }
+}
+
+impl<'a> Margins<'a> {
+    pub(crate) fn new<'n: 'a>(query: &Query<'_, 'n>, known: &'a mut [Known; Metric::ALL.len()]) -> Self {
+        let bound =
+            |((metric, most), known)| (metric, most, LowerBounds::new(query, &Class { metric, ..query.class }, known));
+        Self(query.request.bounds.iter().zip(known).map(bound).collect())
+    }
+
+    /// The most that a path which reaches `node` at `costs` can have to spare at the tail, summed over the bounds. `None`
+    /// if it must break one.
+    #[inline]
+    pub(crate) fn left(&mut self, node: NodeId, stage: u8, costs: &Costs) -> Option<u64> {
+        self.0.iter_mut().try_fold(0_u64, |sum, (metric, most, to_tail)| {
+            Some(sum.saturating_add(most.checked_sub(costs.get(*metric) + to_tail.at(node, stage)?)?))
+        })
     }
 }
 

@@ -1,6 +1,7 @@
 //! Searches that walk the snapshot link by link.
 
 pub(crate) mod bidirectional;
+pub(crate) mod bounded;
 pub(crate) mod exact;
 pub(crate) mod guided;
 pub(crate) mod lower_bounds;

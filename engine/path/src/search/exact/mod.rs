@@ -13,8 +13,7 @@ use smallvec::SmallVec;
 
 use self::frontier::{Exit, Frontier, List, Step, Turn};
 use self::hop_limit::HopLimit;
-use super::lower_bounds::{Known, LowerBounds};
-use crate::class::Class;
+use super::lower_bounds::{Known, LowerBounds, Margins};
 use crate::fence::{Once, Progress};
 use crate::igp::Leg;
 use crate::query::{Costs, Query, Stretch};
@@ -39,7 +38,7 @@ struct Search<'s, 'q, 'n> {
     query: &'s mut Query<'q, 'n>,
     frontier: &'s mut Frontier,
     to_tail: LowerBounds<'s>,
-    bounded: SmallVec<[(Metric, u64, LowerBounds<'s>); 1]>,
+    margins: Margins<'s>,
     hop_limit: Option<HopLimit<'s>>,
     once: Once,
     /// The cheapest whole list so far.
@@ -51,17 +50,10 @@ struct Search<'s, 'q, 'n> {
 /// `cheapest` is the path that did not fit, if it is known.
 pub(crate) fn search(query: &mut Query<'_, '_>, cheapest: &[Stop], scratch: &mut ExactScratch) -> Outcome {
     let ExactScratch { objective, bounded, hop_limit, frontier } = scratch;
-    let class = query.class;
-    let bounded = query
-        .request
-        .bounds
-        .iter()
-        .zip(bounded)
-        .map(|((metric, most), known)| (metric, most, LowerBounds::new(query, &Class { metric, ..class }, known)));
-    let (bounded, to_tail) = (bounded.collect(), LowerBounds::new(query, &class, objective));
+    let (margins, to_tail) = (Margins::new(query, bounded), LowerBounds::new(query, &query.class, objective));
     let (hop_limit, once) = (HopLimit::new(query, cheapest, hop_limit), Once::new(query.request.plane));
     let trees_before = query.igp.trees_grown;
-    let mut search = Search { query, frontier, to_tail, bounded, hop_limit, once, best: None, work: 0, trees_before };
+    let mut search = Search { query, frontier, to_tail, margins, hop_limit, once, best: None, work: 0, trees_before };
     // Noting all that each list has crossed would leave none to beat another, so only what proves tempting is noted.
     loop {
         let outcome = search.run();
@@ -190,9 +182,7 @@ impl Search<'_, '_, '_> {
         let before = &self.frontier.lists[index as usize];
         let sids_left = if before.last.is_none() { stretch.msd } else { before.sids_left }.checked_sub(1)?;
         let costs = before.costs.plus(stretch.costs);
-        for (metric, most, to_tail) in &mut self.bounded {
-            to_tail.at(end, progress.stage()).filter(|rest| costs.get(*metric) + rest <= *most)?;
-        }
+        self.margins.left(end, progress.stage(), &costs)?;
         Some(List { end, costs, progress, sids_left, last: None, older_at_end: None })
     }
 
