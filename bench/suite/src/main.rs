@@ -1,6 +1,7 @@
 //! Benchmarks that check their own answers. Each subcommand is a module; read `compute/mod.rs` first.
 
 mod artifacts;
+mod bounded;
 mod compute;
 mod converge;
 mod feed;
@@ -36,6 +37,8 @@ struct Cli {
 enum Command {
     /// Time the computation of SID lists beside petgraph, and verify them
     Compute(compute::Options),
+    /// Time the cheapest SID lists within a bound on delay beside label-setting, and verify them
+    Bounded(bounded::Options),
     /// Time the intake of a BGP-LS feed and of one withdrawal, and verify the topology
     Feed(feed::Options),
     /// Start the server, load it, fail links and routers, and time the updates beside a program that only writes them
@@ -64,6 +67,11 @@ fn main() -> anyhow::Result<()> {
     match cli.command {
         Command::Compute(options) => {
             let report = compute::run(&options)?;
+            print(&report, cli.json)?;
+            ensure!(report.wrong == 0, "{} answers are wrong", report.wrong);
+        }
+        Command::Bounded(options) => {
+            let report = bounded::run(&options)?;
             print(&report, cli.json)?;
             ensure!(report.wrong == 0, "{} answers are wrong", report.wrong);
         }

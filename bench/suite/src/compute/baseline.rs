@@ -77,16 +77,21 @@ fn exits(topology: &Topology) -> Vec<NodeIndex> {
 fn graph(topology: &Topology, exits: &[NodeIndex], request: &Request) -> Graph {
     let mut graph = Graph::new();
     (0..exits.len() + topology.nodes.iter().filter(|node| !node.transit).count()).for_each(|_| _ = graph.add_node(()));
-    let works = |node: NodeId| topology.nodes[node.index()].present && topology.nodes[node.index()].up;
-    for link in topology.links.iter().filter(|link| link.present && link.up && works(link.from) && works(link.to)) {
-        if let Some(weight) = weight(link, request) {
-            graph.add_edge(exits[link.from.index()], NodeIndex::new(link.to.index()), weight);
-        }
+    for (link, weight) in admitted_links(topology, request) {
+        graph.add_edge(exits[link.from.index()], NodeIndex::new(link.to.index()), weight);
     }
     graph
 }
 
-/// `None` for a link that the request excludes. The workloads have no bounds and ask for no bandwidth.
+/// The working links that a request admits, with their weights.
+pub(crate) fn admitted_links<'a>(topology: &'a Topology, request: &Request) -> impl Iterator<Item = (&'a Link, u32)> {
+    let works = |node: NodeId| topology.nodes[node.index()].present && topology.nodes[node.index()].up;
+    let working =
+        topology.links.iter().filter(move |link| link.present && link.up && works(link.from) && works(link.to));
+    working.filter_map(|link| Some((link, weight(link, request)?)))
+}
+
+/// `None` for a link that the request excludes. The workloads ask for no bandwidth.
 fn weight(link: &Link, request: &Request) -> Option<u32> {
     let allowed = |protected| !request.protection.enforced() || protected == request.protection.desired();
     let has_sid = request.allows_node_sids() || link.adj_sids.iter().any(|sid| allowed(sid.protected));

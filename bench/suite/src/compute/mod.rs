@@ -13,6 +13,7 @@ use clap::{Args, value_parser};
 use signalbox_routers::LspSpec;
 use signalbox_topology::Snapshot;
 
+pub(crate) use self::baseline::admitted_links;
 use self::report::{Report, Searches};
 use crate::scenario::Scenario;
 
