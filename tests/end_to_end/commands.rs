@@ -21,6 +21,70 @@ fn path_answers_offline() -> Result<()> {
     Ok(())
 }
 
+/// From A to D: over B is cheapest, over C fastest, and the direct link has the fewest hops and the most capacity.
+const THREE_WAYS: &str = r#"{
+  "nodes": [{"name": "A"}, {"name": "B"}, {"name": "C", "router_id": "192.0.2.3"}, {"name": "D", "srv6_sid": "fd00::d"}],
+  "links": [
+    {"id": "a-b", "from": "A", "to": "B", "igp": 10, "te": 90, "delay_us": 400, "bandwidth_bps": 10,
+     "remote_addr": "10.0.0.1", "protected": false},
+    {"id": "b-d", "from": "B", "to": "D", "igp": 10, "delay_us": 400, "srlgs": [7], "remote_addr": "2001:db8::d"},
+    {"id": "a-c", "from": "A", "to": "C", "igp": 15, "delay_us": 100, "bandwidth_bps": 10,
+     "srv6_sids": [{"sid": "fd00::a:c", "protected": true}]},
+    {"id": "c-d", "from": "C", "to": "D", "igp": 15, "delay_us": 100},
+    {"id": "a-d", "from": "A", "to": "D", "igp": 50, "delay_us": 900, "bandwidth_bps": 100}
+  ]
+}"#;
+
+fn a_to_d(flags: &str) -> Result<Value> {
+    let path = signalbox("path --from A --to D --json").topology(THREE_WAYS).args(flags);
+    Ok(serde_json::from_str(&path.run()?.output()?)?)
+}
+
+#[test]
+fn path_takes_bounds_waypoints_and_exclusions() -> Result<()> {
+    for (flags, cost) in [
+        ("--max-delay-us 800", 20),
+        ("--max-delay-us 799", 30),
+        ("--max-te 99", 30),
+        ("--max-hops 1", 50),
+        ("--metric delay --max-igp 29", 800),
+        ("--bandwidth-bps 11", 50),
+        ("--via C", 30),
+        ("--via 192.0.2.3 --via c-d", 30),
+        ("--via strict:D", 50),
+        ("--exclude-router B", 30),
+        ("--exclude-link a-b --exclude-link c-d", 50),
+        ("--exclude-srlg 7 --exclude-router 192.0.2.3", 50),
+    ] {
+        assert_eq!(a_to_d(flags)?["cost"], cost, "{flags}");
+    }
+    for (flags, cause) in [
+        ("--max-delay-us 199", "bound on delay"),
+        ("--via B --via C", "waypoints in order"),
+        ("--via Z", "no router or link is named \"Z\""),
+        ("--via 198.51.100.0/24", "waypoint 1 is not in the topology"),
+        ("--exclude-router D", "excluded"),
+        ("--exclude-router Z", "no router is named \"Z\""),
+        ("--exclude-link z", "no link is named \"z\""),
+        ("--exclude-srlg 8", "no link is in SRLG 8"),
+    ] {
+        signalbox("path --from A --to D").topology(THREE_WAYS).args(flags).run()?.assert_refused(&[cause]);
+    }
+    Ok(())
+}
+
+#[test]
+fn path_gives_addresses_for_srv6_and_rsvp_te() -> Result<()> {
+    let srv6 = a_to_d("--setup srv6 --metric delay")?;
+    assert_eq!(srv6["sids"], json!(["fd00::a:c", "fd00::d"]));
+    assert_eq!(srv6["segments"][0]["protected"], true);
+    assert_eq!(a_to_d("--setup rsvp-te")?["sids"], json!(["10.0.0.1", "2001:db8::d"]));
+    assert_eq!(a_to_d("--setup rsvp-te --protection protected-mandatory")?["sids"][0], "192.0.2.3");
+    let text = signalbox("path --from A --to D --setup rsvp-te").topology(THREE_WAYS).run()?.output()?;
+    assert!(text.contains("10.0.0.1  unprotected hop "), "{text}");
+    Ok(())
+}
+
 #[test]
 fn topology_show_summarises_and_converts() -> Result<()> {
     let summary = signalbox("topology show square.json").file("square.json", SQUARE).run()?.output()?;

@@ -107,7 +107,7 @@ impl Plane {
 
     /// What `label` means at `reader`. An adjacency is found even while its link is down.
     #[inline]
-    pub(crate) fn sid(self, snapshot: &Snapshot, reader: NodeId, label: Label) -> Option<Sid> {
+    pub fn sid(self, snapshot: &Snapshot, reader: NodeId, label: Label) -> Option<Sid> {
         if self == Self::Mpls {
             return snapshot.sid(reader, label);
         }
