@@ -13,6 +13,7 @@ mod planes;
 pub mod random;
 pub mod random_fences;
 mod rules;
+mod together;
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
@@ -25,6 +26,7 @@ pub use forward::Forwarded;
 use graph::{FAR, Graph};
 pub use planes::Restated;
 pub use rules::{Breach, Outcome, Watched};
+pub use together::{Choices, Standing};
 
 /// The IGP trees that one oracle keeps hold at most this many distances.
 const MAX_CACHED_DISTANCES: usize = 128 << 20;

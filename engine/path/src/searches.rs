@@ -12,6 +12,7 @@ use crate::search::exact::{self, ExactScratch};
 use crate::search::guided::Guided;
 use crate::search::lower_bounds::{Known, LowerBounds};
 use crate::stop::Stop;
+use crate::together::Flow;
 use crate::{Effort, Fault, NoPath, Route, Steering};
 
 /// A detour that A* has not found by then is long or missing, and a search from both ends learns that sooner.
@@ -26,6 +27,7 @@ pub(crate) struct Searches {
     known: Known,
     bounded: BoundedScratch,
     pub exact: ExactScratch,
+    pub flow: Flow,
     pub effort: Effort,
 }
 
@@ -123,7 +125,7 @@ impl Searches {
 }
 
 /// Classes that are too small for labels of their own share those of their bare objective.
-fn bare_labels<'n>(query: &Query<'_, 'n>) -> Option<&'n dyn Distances> {
+pub(crate) fn bare_labels<'n>(query: &Query<'_, 'n>) -> Option<&'n dyn Distances> {
     let (index, bare) = (&query.network.index, Class { metric: query.class.metric, ..Class::IGP });
     let entry = index.entry(&bare).filter(|_| bare != query.class)?;
     index.add_demand(Some(entry), 1);

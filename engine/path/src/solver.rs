@@ -35,7 +35,7 @@ pub struct Effort {
     pub labels: u64,
     pub dijkstra: u64,
     pub exact: u64,
-    /// Exact searches that ran out of budget.
+    /// Exact and joint searches that ran out of budget.
     pub gave_up: u64,
 }
 
@@ -45,7 +45,7 @@ pub struct Solver<'n> {
     walks: &'n mut Walks,
     pub(crate) verdicts: &'n Verdicts,
     pub(crate) last_plan: Option<Rc<Plan>>,
-    searches: &'n mut Searches,
+    pub(crate) searches: &'n mut Searches,
     hurried: bool,
 }
 

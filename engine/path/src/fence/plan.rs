@@ -39,6 +39,12 @@ impl Plan {
         Self { confines: confines.clone(), marks, excluded, wishes }
     }
 
+    /// Whether a mandatory exclusion names `link`.
+    #[inline]
+    pub(crate) fn bars(&self, link: LinkId) -> bool {
+        self.broken_by(link) & MANDATORY != 0
+    }
+
     #[inline]
     pub(super) fn broken_by(&self, link: LinkId) -> u64 {
         self.excluded.get(&link).copied().unwrap_or(0)

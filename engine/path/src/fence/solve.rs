@@ -148,7 +148,7 @@ impl Solver<'_> {
     }
 
     /// The questions about one LSP come together, so the last plan is kept.
-    fn plan(&mut self, confines: &Confines) -> Rc<Plan> {
+    pub(crate) fn plan(&mut self, confines: &Confines) -> Rc<Plan> {
         let snapshot = self.network().snapshot();
         self.last_plan.take_if(|plan| plan.confines != *confines);
         self.last_plan.get_or_insert_with(|| Rc::new(Plan::new(snapshot, confines))).clone()

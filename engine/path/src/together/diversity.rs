@@ -5,15 +5,15 @@ use signalbox_topology::{LinkId, NodeId, Snapshot};
 use smallvec::SmallVec;
 
 /// The L, N and S flags of RFC 8800.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 pub struct Diversity {
     pub link: bool,
     pub node: bool,
     pub srlg: bool,
 }
 
-/// Something that two paths can share.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// Something that two paths can share. SRLGs sort first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Risk {
     Srlg(u32),
     Router(NodeId),

@@ -1,12 +1,34 @@
 //! Paths that are computed jointly: disjoint from each other, or the same in both directions.
+//!
+//! From the top down: `concede.rs` decides what to give up if not everything can be had, `attempt.rs` finds the cheapest
+//! paths that keep a set of rules, by a flow (`clique.rs`) or else by branching on what they share (`branch.rs`), and
+//! `single.rs` routes one demand.
 
+mod attempt;
+mod bans;
+mod branch;
+mod clique;
+mod concede;
 mod diversity;
+mod flow;
+mod member;
+mod rule;
+mod single;
 
-use signalbox_topology::{LinkId, NodeId};
+use std::rc::Rc;
 
+use signalbox_topology::{LinkId, NodeId, Snapshot};
+use smallvec::SmallVec;
+
+use self::bans::Bans;
 pub use self::diversity::Diversity;
-use self::diversity::routers;
+pub(crate) use self::flow::Flow;
+use self::member::{Member, Path, Price};
+use self::rule::Rule;
 use crate::{Fence, Request, Solver};
+
+/// A joint search may route one demand for each this many steps of [`crate::Limits::search_budget`].
+const STEPS_PER_SEARCH: u64 = 1000;
 
 #[derive(Clone, Copy)]
 pub struct Demand<'a> {
@@ -39,36 +61,101 @@ pub struct Together {
     pub gave_up: bool,
 }
 
+/// A path or none for each demand.
+type Layout = SmallVec<[Option<Rc<Path>>; 4]>;
+
+/// One bit for each demand.
+type Set = u64;
+
+struct Joint<'j, 'n> {
+    solver: &'j mut Solver<'n>,
+    snapshot: &'n Snapshot,
+    members: &'j [Member<'j>],
+    /// The best that each can do if only the fixed ones are in its way.
+    alone: Layout,
+    searches_left: u64,
+    gave_up: bool,
+}
+
 impl Solver<'_> {
-    /// Routes the demands one after the other.
+    /// The paths of least total cost that are as far apart as asked. Each passes no router twice, and
+    /// [`Self::encode_within`] accepts it. A fence may be asked about a link more than once.
+    ///
+    /// If the strict [`Apart`]s cannot all be met, as few demands as possible go without a path: later ones before
+    /// earlier ones, and `shortest_first` ones last. Even those go around a fixed demand that they must strictly avoid.
+    /// Of the other [`Apart`]s the fewest kinds stay unmet, and then the fewest links are shared.
     pub fn solve_together(&mut self, demands: &[Demand<'_>], apart: &[Apart]) -> Together {
-        let snapshot = self.network().snapshot();
-        let mut paths = Vec::from_iter(demands.iter().map(|demand| demand.fixed.map(Vec::from)));
-        for (place, demand) in demands.iter().enumerate().filter(|(_, demand)| demand.fixed.is_none()) {
-            let Demand { head, tail, request, fence, back, .. } = *demand;
-            paths[place] = [false, true].into_iter().find_map(|only_strict| {
-                let own = apart.iter().filter(|it| it.demands.contains(&place) && (it.strict || !only_strict));
-                let rivals = own.flat_map(|it| it.demands.map(|each| Some((paths[each].as_deref()?, it.diversity))));
-                let rivals = Vec::from_iter(rivals.flatten());
-                let is_clear = |link, (links, wanted): (&[LinkId], Diversity)| {
-                    let is_crossed = |at| at != head && at != tail && routers(snapshot, links).any(|it| it == at);
-                    let node = !routers(snapshot, &[link]).any(is_crossed);
-                    let met = Diversity::between(snapshot, &[link], links);
-                    Diversity { node: node && met.link, ..met }.covers(wanted)
-                };
-                let is_open = |link| {
-                    fence.is_open.is_none_or(|is_open| is_open(link)) && rivals.iter().all(|&it| is_clear(link, it))
-                };
-                let answer = self.solve_within(head, tail, request, Fence { is_open: Some(&is_open), ..fence }).ok()?;
-                let links = self.hops(head, answer.route.labels())?;
-                if let Some((request, fence)) = back {
-                    let reverse: Option<Vec<_>> = links.iter().rev().map(|&link| snapshot.reverse(link)).collect();
-                    self.encode_within(tail, head, request, &reverse?, fence).ok()?;
-                }
-                let is_met = |&(other, wanted): &(_, _)| Diversity::between(snapshot, &links, other).covers(wanted);
-                rivals.iter().all(is_met).then_some(links)
-            });
+        let (network, gave_up_before) = (self.network(), self.searches.effort.gave_up);
+        let snapshot: &Snapshot = network.snapshot();
+        let rules = |strict| apart.iter().filter(move |it| it.strict == strict).filter_map(|it| Rule::new(it, demands));
+        let (strict, wished) = (Vec::from_iter(rules(true)), Vec::from_iter(rules(false)));
+        let members = Vec::from_iter(demands.iter().map(|demand| Member::new(self, demand)));
+        let fixed = |links: &[_]| Rc::new(Path { links: links.into(), price: Price::default() });
+        let mut joint = Joint {
+            solver: self,
+            snapshot,
+            members: &members,
+            alone: demands.iter().map(|demand| demand.fixed.map(fixed)).collect(),
+            searches_left: network.limits.search_budget.div_ceil(STEPS_PER_SEARCH),
+            gave_up: false,
+        };
+        for place in (0..members.len()).filter(|&place| !members[place].is_fixed) {
+            joint.alone[place] = joint.cheapest(&members[place], &joint.around_fixed(place, &strict));
         }
-        Together { paths, gave_up: false }
+        let layout = joint.meet_strict(&strict);
+        let layout = joint.meet_wished(layout, &strict, &wished);
+
+        let gave_up = joint.gave_up;
+        drop(joint);
+        self.searches.effort.gave_up = gave_up_before + u64::from(gave_up);
+        Together { paths: layout.into_iter().map(|path| Some(Rc::unwrap_or_clone(path?).links)).collect(), gave_up }
     }
+}
+
+impl Joint<'_, '_> {
+    /// The best path of a free member that keeps off `bans`, which must hold those that it had when it was alone.
+    fn route(&mut self, place: usize, bans: &Bans) -> Option<Rc<Path>> {
+        let (member, alone) = (&self.members[place], self.alone[place].clone()?);
+        if bans.admit_all(self.snapshot, &alone.links) {
+            return Some(alone);
+        }
+        self.cheapest(member, bans).filter(|path| self.is_cheap_enough(place, path.price))
+    }
+
+    fn is_cheap_enough(&self, place: usize, price: Price) -> bool {
+        !self.members[place].shortest_first || self.alone[place].as_ref().is_some_and(|alone| price <= alone.price)
+    }
+
+    fn around_fixed(&self, place: usize, rules: &[Rule]) -> Bans {
+        self.around(place, rules, |other| self.alone[other].as_deref().filter(|_| self.members[other].is_fixed))
+    }
+
+    /// What `rules` forbid the member at `place`, given the paths of others.
+    fn around<'p>(&self, place: usize, rules: &[Rule], path_of: impl Fn(usize) -> Option<&'p Path>) -> Bans {
+        let mut bans = Bans::default();
+        for rule in rules.iter().filter(|rule| !rule.may_share()) {
+            if let Some(rival) = rule.rival_of(place).and_then(&path_of) {
+                bans.keep_off(self.snapshot, self.members[place].ends(), &rival.links, rule.kinds);
+            }
+        }
+        bans
+    }
+
+    fn charge(&mut self, searches: u64) {
+        self.searches_left = self.searches_left.saturating_sub(searches);
+    }
+
+    /// Whether a search that may go on until `reserve` is left has to stop. If so, the answer says that it gave up.
+    fn runs_out(&mut self, reserve: u64) -> bool {
+        self.gave_up |= self.searches_left <= reserve;
+        self.searches_left <= reserve
+    }
+}
+
+fn places(set: Set) -> impl DoubleEndedIterator<Item = usize> + Clone {
+    (0..(Set::BITS - set.leading_zeros()) as usize).filter(move |place| set >> place & 1 == 1)
+}
+
+fn total_price(layout: &Layout) -> Price {
+    layout.iter().flatten().fold(Price::default(), |sum, path| sum + path.price)
 }
