@@ -99,7 +99,8 @@ impl Session {
             Message::Report(report) if !self.negotiated(MessageType::Report) => {
                 Err(about_report(ErrorCode::REPORT_WITHOUT_CAPABILITY, report).into())
             }
-            Message::Report(report) => std::iter::once(&report.ero)
+            // The path of an LSP that is gone does not matter, and refusing the news would leave the LSP behind.
+            Message::Report(report) if !report.lsp.remove => std::iter::once(&report.ero)
                 .chain(&report.rro)
                 .try_for_each(|route| check_srv6(local, peer, Some(report.setup_type()), route))
                 .map_err(|code| about_report(code, report).into()),

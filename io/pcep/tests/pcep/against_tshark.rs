@@ -161,7 +161,7 @@ fn agree(ours: &str, theirs: &str) -> bool {
 }
 
 /// One line for each message, with a tab between fields.
-fn tshark<'a>(messages: impl Iterator<Item = &'a [u8]>, fields: &BTreeSet<&str>) -> String {
+pub(crate) fn tshark<'a>(messages: impl Iterator<Item = &'a [u8]>, fields: &BTreeSet<&str>) -> String {
     let line = |bytes: &[u8]| format!("0 {}\n", Vec::from_iter(bytes.iter().map(|it| format!("{it:02x}"))).join(" "));
     let dump = String::from_iter(messages.map(line));
     let mut text2pcap = Command::new("text2pcap");

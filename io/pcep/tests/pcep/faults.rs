@@ -4,36 +4,6 @@ use signalbox_pcep::*;
 
 use crate::support::*;
 
-/// Each item in short: the ID that it carries, after its error if it was refused.
-fn outline(kind: u8, objects: &[&str]) -> Vec<String> {
-    let describe = |error: &PcErr| {
-        let rps = error.rps.iter().map(|rp| format!(" rp {}", rp.id));
-        let about: String = rps.chain(error.srps.iter().map(|srp| format!(" srp {}", srp.id))).collect();
-        format!("{}/{}{about}", error.code.kind, error.code.value)
-    };
-    let items = decode(&message(kind, objects)).into_iter().map(|item| match item {
-        Ok(Message::Request(request)) => format!("rp {}", request.rp.id),
-        Ok(Message::Reply(reply)) => format!("rp {}", reply.rp.id),
-        Ok(Message::Report(report)) => format!("lsp {} srp {}", report.lsp.plsp_id, report.srp_id()),
-        Ok(Message::Update(update)) => format!("lsp {}", update.lsp.plsp_id),
-        Ok(Message::Error(error)) => format!("told {}", describe(&error)),
-        Err(DecodeError::Refused(error)) => describe(&error),
-        other => format!("{other:?}"),
-    });
-    items.collect()
-}
-
-fn report(objects: &[&str]) -> Report {
-    match &decode(&message(PCRPT, objects))[..] {
-        [Ok(Message::Report(report))] => report.clone(),
-        other => panic!("not one report: {other:?}"),
-    }
-}
-
-fn route(class: u8, subobjects: &str) -> String {
-    format!("{class:02x}10{:04x} {subobjects}", hex(subobjects).len() + 4)
-}
-
 #[test]
 fn broken_framing() {
     for (bytes, malformed) in [

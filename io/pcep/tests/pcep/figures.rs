@@ -1,6 +1,6 @@
 //! Every message, byte for byte, in both directions.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr};
 
 use bytes::BytesMut;
 use signalbox_pcep::*;
@@ -16,10 +16,6 @@ fn check(message: Message, words: &str) {
 fn check_ordered(message: Message, order: ObjectOrder, words: &str) {
     assert_eq!(encode(&message, order), hex(words));
     assert_eq!(decode(&hex(words)), [Ok(message)]);
-}
-
-fn v6(last: u16) -> Ipv6Addr {
-    Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, last)
 }
 
 #[test]

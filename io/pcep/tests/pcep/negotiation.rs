@@ -134,6 +134,47 @@ fn a_held_open_is_fitted_to_the_peers() {
 }
 
 #[test]
+fn a_held_open_can_offer_what_the_peers_does() {
+    let (mut pce, srv6) = (End::new(patient()), "00220014 00000001 03000000 001b0008 00000000 2c062905");
+    pce.session.handle_input(&open("1e78", &format!("{srv6} 00230002 00020000")));
+    let Some(Event::PeerOpen(peer)) = pce.session.poll_event(pce.now) else { panic!("no Open") };
+    assert_eq!((peer.srv6_msd(), peer.msd()), (Some(6), None));
+
+    let ours = &mut pce.session.config_mut().open;
+    (ours.setup_types, ours.association_types) = (peer.setup_types, peer.association_types);
+    (ours.stateful, ours.sr, ours.srv6) = (None, None, Some(Srv6Capability::default()));
+    assert_eq!(pce.events(), []);
+    let expected = open("1e78", "00220010 00000001 03000000 001b0004 00000000 00230002 00020000");
+    assert_eq!(pce.sent(), [expected, hex(KEEPALIVE)].concat());
+}
+
+#[test]
+fn srv6_and_association_lists_are_checked() {
+    let no_sub_tlv = open("1e78", "00220010 00000002 01030000 001a0004 00000004");
+    let mpls_msd = open("1e78", "0022001a 00000002 01030000 001a0004 00000004 001b0006 00000000 01080000");
+    assert_refused(with_srv6(Config::pce(), Srv6Capability::default()), &no_sub_tlv, 10, 34);
+    assert_refused(with_srv6(Config::pce(), Srv6Capability::default()), &mpls_msd, 1, 1);
+    assert_refused(Config::pce(), &open("1e78", "00220011 00000001 03000000 001b0005 00000000 2c000000"), 10, 11);
+    assert_refused(Config::pce(), &open("1e78", "00230002 00020000 00230002 00010000"), 1, 1);
+    let router = with_srv6(Config::pcc(4), Srv6Capability::with_msd(4));
+    for (config, input) in [(Config::pce(), &no_sub_tlv), (Config::pce(), &mpls_msd), (router, &mpls_msd)] {
+        assert_eq!(with(End::opening(config), |end| drop(end.receive(input))).sent(), hex(KEEPALIVE));
+    }
+}
+
+#[test]
+fn the_srv6_msd_is_that_of_h_encaps() {
+    for (setup_type, pairs, msd) in
+        [(3, "29052c00", Some(1)), (3, "2c070000", Some(7)), (3, "29052a05", None), (0, "29052c07", None)]
+    {
+        let tlv = format!("00220014 00000001 {setup_type:02x}000000 001b0008 00000000 {pairs}");
+        let [Ok(Message::Open(peer))] = &decode(&open("1e78", &tlv))[..] else { panic!("{tlv}") };
+        assert_eq!(peer.srv6_msd(), msd, "{tlv}");
+        assert!(peer.srv6.is_none_or(|srv6| !srv6.has_other_msd_types));
+    }
+}
+
+#[test]
 fn a_held_open_goes_out_when_the_time_is_up() {
     let mut pce = End::new(patient());
     assert_eq!(pce.session.next_deadline(), Some(pce.now + Duration::from_secs(1)));

@@ -102,3 +102,15 @@ fn a_report_from_a_cisco_router_has_nothing_unsupported() {
     assert!(report.lsp.delegate && report.ero.is_empty() && report.unsupported.is_empty());
     assert_eq!(report.attributes.metrics.last().map(|metric| (metric.bound, metric.value)), Some((true, 16.0)));
 }
+
+#[test]
+#[ignore = "needs the recordings in $SIGNALBOX_DATA/wire/pcep"]
+fn binding_labels_are_read_from_cisco_and_frr() {
+    let recordings = recordings();
+    for (name, label) in
+        [("frr-pceplib/report_cisco_pcc", 24023), ("frr-8.4.4/open-sync", 1111), ("frr-8.4.4/pcinitiate-bsid", 2222)]
+    {
+        let has_it = |message| matches!(message, Message::Report(report) if report.lsp.vendor_binding == Some(label));
+        assert!(decode(&recordings[name]).into_iter().flatten().any(has_it), "{name}");
+    }
+}

@@ -1,5 +1,6 @@
 //! Hand-made bytes, and sessions on a virtual clock.
 
+use std::net::Ipv6Addr;
 use std::time::{Duration, Instant};
 
 use bytes::BytesMut;
@@ -73,6 +74,65 @@ pub(crate) fn encode(message: &Message, order: ObjectOrder) -> Vec<u8> {
     buffer.to_vec()
 }
 
+/// Each item in short: the ID that it carries, after its error if it was refused.
+pub(crate) fn outline(kind: u8, objects: &[&str]) -> Vec<String> {
+    let describe = |error: &PcErr| {
+        let rps = error.rps.iter().map(|rp| format!(" rp {}", rp.id));
+        let about: String = rps.chain(error.srps.iter().map(|srp| format!(" srp {}", srp.id))).collect();
+        format!("{}/{}{about}", error.code.kind, error.code.value)
+    };
+    let items = decode(&message(kind, objects)).into_iter().map(|item| match item {
+        Ok(Message::Request(request)) => format!("rp {}", request.rp.id),
+        Ok(Message::Reply(reply)) => format!("rp {}", reply.rp.id),
+        Ok(Message::Report(report)) => format!("lsp {} srp {}", report.lsp.plsp_id, report.srp_id()),
+        Ok(Message::Update(update)) => format!("lsp {}", update.lsp.plsp_id),
+        Ok(Message::Error(error)) => format!("told {}", describe(&error)),
+        Err(DecodeError::Refused(error)) => describe(&error),
+        other => format!("{other:?}"),
+    });
+    items.collect()
+}
+
+pub(crate) fn report(objects: &[&str]) -> Report {
+    match &decode(&message(PCRPT, objects))[..] {
+        [Ok(Message::Report(report))] => report.clone(),
+        other => panic!("not one report: {other:?}"),
+    }
+}
+
+pub(crate) fn route(class: u8, subobjects: &str) -> String {
+    format!("{class:02x}10{:04x} {subobjects}", hex(subobjects).len() + 4)
+}
+
+pub(crate) fn v6(last: u16) -> Ipv6Addr {
+    Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, last)
+}
+
+/// Checks a message against objects written in hex, in both directions.
+#[track_caller]
+pub(crate) fn check_objects(kind: u8, expected: Message, objects: &[&str]) {
+    assert_eq!(encode(&expected, ObjectOrder::RequestsFirst), message(kind, objects));
+    assert_eq!(decode(&message(kind, objects)), [Ok(expected)]);
+}
+
+#[track_caller]
+pub(crate) fn assert_out_of_range(message: Message, name: &'static str) {
+    assert_eq!(message.encode(ObjectOrder::RequestsFirst, &mut BytesMut::new()), Err(EncodeError::OutOfRange(name)));
+}
+
+/// Puts an object header with the P flag and object type 1 on a body written in hex.
+pub(crate) fn mandatory(class: u8, body: &str) -> String {
+    format!("{class:02x}12{:04x} {body}", hex(body).len() + 4)
+}
+
+pub(crate) fn request(id: u32) -> Request {
+    Request::new(Rp::new(RequestId(id), SR), ends())
+}
+
+pub(crate) fn net(text: &str) -> IpNet {
+    text.parse().unwrap()
+}
+
 /// A session with a clock of its own.
 pub(crate) struct End {
     pub(crate) session: Session,
@@ -125,6 +185,12 @@ pub(crate) fn connect(pce: Config, pcc: Config) -> (End, End) {
     settle(&mut pce, &mut pcc);
     assert!(pce.session.is_up() && pcc.session.is_up());
     (pce, pcc)
+}
+
+pub(crate) fn with_srv6(mut config: Config, capability: Srv6Capability) -> Config {
+    config.open.setup_types.push(SetupType::SRV6);
+    config.open.srv6 = Some(capability);
+    config
 }
 
 /// A PCE and a router with an MSD of 4.
