@@ -22,6 +22,14 @@ pub enum Error {
     Io { action: &'static str, path: PathBuf, cause: io::Error },
 }
 
+impl Error {
+    /// Whether more room would help.
+    pub fn is_full(&self) -> bool {
+        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+        matches!(self, Self::Io { cause, .. } if matches!(cause.kind(), StorageFull | QuotaExceeded | FileTooLarge))
+    }
+}
+
 pub(crate) fn failed(action: &'static str, path: &Path) -> impl Fn(io::Error) -> Error {
     move |cause| Error::Io { action, path: path.into(), cause }
 }
@@ -46,6 +54,11 @@ impl Store {
         self.folder.join(name)
     }
 
+    /// Makes a renaming durable.
+    pub(crate) fn sync(&self) -> io::Result<()> {
+        File::open(&self.folder)?.sync_all()
+    }
+
     /// After a crash or an error, the file is whole: as it was, or as it is meant to be.
     pub(crate) fn replace(&self, name: &str, parts: &[&[u8]]) -> Result<(), Error> {
         let (path, draft) = (self.path(name), self.path(&format!("{name}.new")));
@@ -54,7 +67,7 @@ impl Store {
             parts.iter().try_for_each(|part| file.write_all(part))?;
             file.sync_all()?;
             fs::rename(&draft, &path)?;
-            File::open(&self.folder)?.sync_all()
+            self.sync()
         };
         write().inspect_err(|_| drop(fs::remove_file(&draft))).map_err(failed("write", &path))
     }

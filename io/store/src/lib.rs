@@ -1,10 +1,15 @@
 //! What must outlive the process. Internal to Signalbox: its API may change in any release, but every later release
 //! opens its files.
 //!
-//! `folder.rs` owns the state folder, and `topology.rs` is the format of the stored topology.
+//! `folder.rs` owns the state folder, and `topology.rs` is the format of the stored topology. All else is kept in the
+//! [`Tables`] of `tables.rs`, which `embedded/` puts in one file.
 
+mod embedded;
 mod folder;
+mod tables;
 mod topology;
 
+pub use embedded::Embedded;
 pub use folder::{Error, Store};
+pub use tables::{Table, Tables, Visitor, Write};
 pub use topology::{Found, StoredTopology};
