@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use smallvec::SmallVec;
 
 use super::hop_kind::HopKind;
-use super::sr_subobject::{LABEL_SHIFT, SR_TYPE};
+use super::sr_subobject::{LABEL_SHIFT, PLAIN_LABEL_HEAD, SR_TYPE};
 use super::srv6_subobject::encode_sid;
 use super::subobject::{LOOSE, PrefixSubobject, split, take_subobject};
 use crate::wire::{Object, Reader, Writer};
@@ -92,7 +92,11 @@ impl Route {
     /// A route of strict segments with these labels and no NAIs.
     pub fn from_labels(labels: impl IntoIterator<Item = u32>) -> Self {
         let mut route = Self::default();
-        labels.into_iter().for_each(|label| route.push(SrSubobject::new(Sid::Label(label), None)));
+        for label in labels {
+            route.has_oversized_label |= label.leading_zeros() < LABEL_SHIFT;
+            route.count_hop(HopKind::Label);
+            route.bytes.extend_from_slice([PLAIN_LABEL_HEAD, (label << LABEL_SHIFT).to_be_bytes()].as_flattened());
+        }
         route
     }
 
@@ -203,12 +207,13 @@ impl Route {
         while !body.0.is_empty() {
             let offset = route.bytes.len() - body.0.len();
             let raw = take_subobject(&mut body)?;
-            let kind = match decode_segment(raw)? {
-                Some(segment) => {
-                    route.bytes[offset] = route.bytes[offset] & LOOSE | SR_TYPE;
-                    HopKind::of_segment(segment)
-                }
-                None => HopKind::of_other(raw, class)?,
+            let kind = if raw.starts_with(&PLAIN_LABEL_HEAD) {
+                HopKind::Label
+            } else if let Some(segment) = decode_segment(raw)? {
+                route.bytes[offset] = route.bytes[offset] & LOOSE | SR_TYPE;
+                HopKind::of_segment(segment)
+            } else {
+                HopKind::of_other(raw, class)?
             };
             kind.check_beside(*first.get_or_insert(kind))?;
             route.count_hop(kind);

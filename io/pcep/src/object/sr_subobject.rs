@@ -15,6 +15,9 @@ const WHOLE_ENTRY: u8 = 0x2;
 const SID_ABSENT: u8 = 0x4;
 const NAI_ABSENT: u8 = 0x8;
 
+/// How the commonest segment begins: strict, with a label and no NAI.
+pub(super) const PLAIN_LABEL_HEAD: [u8; 4] = [SR_TYPE, 8, 0, MPLS | NAI_ABSENT];
+
 /// The SID of a segment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sid {
