@@ -63,6 +63,10 @@ impl Attempts {
         self.failures < policy.max_attempts
     }
 
+    pub(crate) fn are_spent(&self, policy: &Policy) -> bool {
+        self.failures >= policy.max_attempts
+    }
+
     pub(crate) fn not_before(&self, change: Change, policy: &Policy) -> Option<Instant> {
         let delay = match change {
             _ if self.failures > 0 => policy.retry_delay,

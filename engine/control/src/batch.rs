@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use signalbox_path::{Network, Scratch, Solver};
 
-use crate::Slot;
 use crate::judge::{Case, Verdict, judge};
 use crate::queue::Urgency;
+use crate::{Commons, Slot};
 
 pub struct Batch {
     pub(crate) network: Arc<Network>,
+    pub(crate) commons: Arc<Commons>,
     pub(crate) urgency: Urgency,
     pub(crate) threshold_percent: f64,
     pub(crate) jobs: Vec<Job>,
@@ -46,7 +47,7 @@ impl Batch {
         let mut solver = Solver::new(&self.network, scratch);
         self.verdicts.reserve_exact(self.jobs.len() - self.verdicts.len());
         for job in &self.jobs[self.verdicts.len()..] {
-            self.verdicts.push(Some(judge(&mut solver, &job.case, self.threshold_percent)));
+            self.verdicts.push(Some(judge(&mut solver, &self.commons.ledger, &job.case, self.threshold_percent)));
             if after_each().is_break() {
                 break;
             }

@@ -3,7 +3,7 @@
 use signalbox_path::{Metric, Route, Via};
 use signalbox_topology::{NodeId, Snapshot};
 
-use crate::lsp::{Lsp, Sids};
+use crate::lsp::Lsp;
 
 pub(crate) struct Footprint {
     pub head: NodeId,
@@ -22,7 +22,7 @@ impl Footprint {
 
     /// It holds for as long as the LSP stays idle, since whatever could change it has the LSP examined.
     pub(crate) fn of(lsp: &Lsp, snapshot: &Snapshot) -> Self {
-        let (Sids::Checked(route), Some((head, tail)), false) = (&lsp.path.sids, lsp.ends(), lsp.watched) else {
+        let (Some(route), Some((head, tail)), false) = (lsp.path.sids.route(), lsp.ends(), lsp.watched) else {
             return Self::EVERYWHERE;
         };
         let may_move = lsp.updatable && lsp.path.known_hops().is_none();

@@ -12,7 +12,7 @@ use signalbox_topology::{Diff, LinkId, NodeId, Snapshot};
 use crate::PathState;
 use crate::detours::Detours;
 use crate::footprint::Footprint;
-use crate::lsp::{Lsp, Sids};
+use crate::lsp::Lsp;
 use crate::queue::Urgency;
 
 pub(crate) struct Impact {
@@ -72,14 +72,17 @@ impl Impact {
         let (head, tail) = lsp.ends()?;
         let watched = lsp.watched.then_some(Urgency::Background);
         let metric = lsp.intent.request().metric;
-        match (&lsp.path.sids, lsp.path.known_hops()) {
-            _ if matches!(lsp.state, PathState::TornDown | PathState::Unsupported) => None,
-            (Sids::Checked(route), _) if self.touches_route(head, route) => Some(Urgency::Suspect),
-            (Sids::Checked(route), None) if lsp.updatable && self.gains(metric).least(head, tail) < route.cost => {
+        match (lsp.path.sids.route(), lsp.path.known_hops()) {
+            // Its booking and its group still follow where its list leads.
+            _ if matches!(lsp.state, PathState::TornDown | PathState::Unsupported) => watched,
+            // What its waypoints and exclusions name may now be something else.
+            _ if !self.only_links && lsp.intent.confines().is_some() => Some(Urgency::Suspect),
+            (Some(route), _) if self.touches_route(head, route) => Some(Urgency::Suspect),
+            (Some(route), None) if lsp.updatable && self.gains(metric).least(head, tail) < route.cost => {
                 Some(Urgency::Improvable)
             }
-            (Sids::Unchecked(_), Some(hops)) if self.touches_hops(hops) => Some(Urgency::Suspect),
-            (Sids::Unchecked(_), None) if lsp.updatable && self.gains(metric).least(head, tail) < UNREACHED => {
+            (None, Some(hops)) if self.touches_hops(hops) => Some(Urgency::Suspect),
+            (None, None) if lsp.updatable && self.gains(metric).least(head, tail) < UNREACHED => {
                 Some(Urgency::Improvable)
             }
             _ => watched,
@@ -125,6 +128,8 @@ impl Impact {
     fn offers_more(&self, link: LinkId, metric: Metric) -> bool {
         let terms = |snapshot: &Snapshot| {
             let sids = [false, true].map(|protected| snapshot.adjacency_label(link, protected).is_some());
+            let srv6_sids = [false, true].map(|protected| snapshot.end_x_sid(link, protected).is_some());
+            let sids = (sids, srv6_sids, snapshot.is_protected(link), snapshot.remote_addr(link));
             let limits = (snapshot.bandwidth_bps(link), snapshot.link_msd(link), snapshot.region_of(link));
             (snapshot.is_usable(link), snapshot.admin_groups(link), snapshot.delay_us(link).is_some(), limits, sids)
         };
@@ -132,6 +137,7 @@ impl Impact {
         link.index() >= self.old.link_count()
             || self.node_changed[self.new.ends(link).0.index()]
             || terms(&self.old) != terms(&self.new)
+            || !self.old.srlgs(link).eq(self.new.srlgs(link))
             || metric.of(&self.old, link).is_none_or(|before| weight < before)
     }
 }

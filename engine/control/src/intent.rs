@@ -3,10 +3,10 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use signalbox_path::{Request, Steering};
+use signalbox_path::{Confines, Fence, Request, Steering};
 use signalbox_topology::{NodeId, Snapshot};
 
-use crate::Pin;
+use crate::{Membership, Pin};
 
 /// Many LSPs want the same, so intents are interned.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -14,6 +14,10 @@ pub struct Intent {
     request: Request,
     pin: Option<Pin>,
     setup_priority: u8,
+    holding_priority: u8,
+    whole: Option<u8>,
+    confines: Option<Box<Confines>>,
+    groups: Box<[Membership]>,
     unsupported: Option<&'static str>,
 }
 
@@ -22,10 +26,53 @@ impl Intent {
 
     /// Priority 0 is the highest.
     pub fn new(mut request: Request, pin: Option<Pin>, setup_priority: u8) -> Self {
-        if pin.is_some() && request.steering == Steering::Loose {
-            request.steering = Steering::OnePath;
+        request.steering = match request.steering {
+            Steering::Strict => Steering::Strict,
+            _ if pin.is_some() => Steering::OnePath,
+            Steering::Loose if request.bandwidth_bps > 0 => Steering::Narrow,
+            steering => steering,
+        };
+        let (setup_priority, groups) = (setup_priority.min(Self::LOWEST_PRIORITY), Box::default());
+        let holding_priority = setup_priority;
+        Self { request, pin, setup_priority, holding_priority, whole: None, confines: None, groups, unsupported: None }
+    }
+
+    /// It is never lower than the setup priority, or two LSPs could preempt each other for ever.
+    #[must_use]
+    pub fn holding(self, priority: u8) -> Self {
+        Self { holding_priority: priority.min(self.setup_priority), ..self }
+    }
+
+    #[must_use]
+    pub fn confined(self, confines: Confines) -> Self {
+        Self { confines: (confines != Confines::default()).then(|| confines.into()), ..self }
+    }
+
+    #[must_use]
+    pub fn in_groups(mut self, groups: Vec<Membership>) -> Self {
+        if !groups.is_empty() && self.request.steering == Steering::Loose {
+            self.request.steering = Steering::Narrow;
         }
-        Self { request, pin, setup_priority: setup_priority.min(Self::LOWEST_PRIORITY), unsupported: None }
+        Self { groups: groups.into(), ..self }
+    }
+
+    /// It gets its first path only together with the others of `size` LSPs, to which its groups link it.
+    #[must_use]
+    pub fn part_of_whole(self, size: u8) -> Self {
+        Self { whole: Some(size), ..self }
+    }
+
+    /// The same for an LSP that exists, and so waits for no other.
+    #[must_use]
+    pub fn established(self) -> Self {
+        Self { whole: None, ..self }
+    }
+
+    /// With what only its router's session and the settings can tell.
+    #[must_use]
+    pub fn fitted(mut self, msd: u8, verify_node_protection: bool) -> Self {
+        (self.request.msd, self.request.verify_node_protection) = (self.request.msd.min(msd), verify_node_protection);
+        self
     }
 
     /// The LSP needs `what`, which we cannot honour. It is tracked, and never given a path that might ignore that.
@@ -44,6 +91,41 @@ impl Intent {
 
     pub fn setup_priority(&self) -> u8 {
         self.setup_priority
+    }
+
+    pub fn holding_priority(&self) -> u8 {
+        self.holding_priority
+    }
+
+    pub fn confines(&self) -> Option<&Confines> {
+        self.confines.as_deref()
+    }
+
+    pub(crate) fn has_wishes(&self) -> bool {
+        self.confines().is_some_and(|confines| confines.exclude.iter().any(|exclusion| !exclusion.mandatory))
+    }
+
+    pub fn groups(&self) -> &[Membership] {
+        &self.groups
+    }
+
+    pub(crate) fn whole(&self) -> Option<u8> {
+        self.whole
+    }
+
+    /// Its own limits on where it may go, without the ledger's.
+    pub fn fence(&self) -> Fence<'_> {
+        Fence { confines: self.confines(), is_open: None }
+    }
+
+    pub fn reserves(&self) -> bool {
+        self.request.bandwidth_bps > 0
+    }
+
+    /// Whether it has a part in what all shards share.
+    #[inline]
+    pub(crate) fn is_entangled(&self) -> bool {
+        self.reserves() || !self.groups.is_empty()
     }
 
     pub fn unsupported(&self) -> Option<&'static str> {

@@ -1,16 +1,21 @@
 //! LSPs over time: what an event touches, what a pin allows, and which update follows. Internal to Signalbox: its API
 //! may change in any release.
 //!
-//! Read `pin.rs`, then `judge.rs`, then `table/mod.rs`. A [`Table`] belongs to one shard. It hands out [`Batch`]es for
-//! any thread to run, takes them back, and lets an [`Update`] out only through `table/gate.rs`.
+//! Read `pin.rs`, then `judge/mod.rs`, then `table/mod.rs`. A [`Table`] belongs to one shard. It hands out [`Batch`]es for
+//! any thread to run, takes them back, and lets an [`Update`] out only through `table/gate.rs`. Tables share
+//! the [`Commons`]: the ledger of `bandwidth/` and the registry of `groups/`.
 
 mod attempts;
+mod bandwidth;
 mod batch;
+mod commons;
 mod compact;
 mod detours;
 mod earlier;
 mod footprint;
+mod groups;
 mod impact;
+mod inquiry;
 mod intent;
 mod interner;
 mod judge;
@@ -21,6 +26,9 @@ mod slots;
 mod table;
 
 pub use batch::Batch;
+pub use commons::Commons;
+pub use groups::{Conflict, GroupKey, MAX_CLUSTER_LSPS, Membership, Role};
+pub use inquiry::{Finding, Inquiry, Standpoint};
 pub use intent::{Endpoints, Intent, Policy};
 pub use interner::Interner;
 pub use lsp::{Labels, Lsp, Owner, PathState, SidList, Slot};

@@ -1,10 +1,12 @@
 //! The record of one LSP.
 
+use std::borrow::Cow;
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use signalbox_path::{Network, Route};
-use signalbox_topology::{Label, LinkId, NodeId};
+use signalbox_path::{Network, Plane, Route};
+use signalbox_topology::{Label, LinkId, NodeId, Snapshot};
 use smallvec::SmallVec;
 
 use crate::attempts::Attempts;
@@ -28,7 +30,9 @@ pub type Labels = SmallVec<[Label; 12]>;
 pub enum SidList {
     /// Empty for an LSP without a path.
     Labels(Labels),
-    /// Hops that are not MPLS labels, which we cannot follow.
+    /// SRv6 SIDs or RSVP-TE hops; at least one.
+    Addresses(Arc<[IpAddr]>),
+    /// Hops of a kind that we cannot follow.
     Foreign,
 }
 
@@ -64,6 +68,10 @@ pub struct Lsp {
     pub(crate) torn_down: bool,
     pub(crate) recompute_ordered: bool,
     pub(crate) told_no_path: bool,
+    /// It needs an update even if its path stays.
+    pub(crate) amend_ordered: bool,
+    /// Its router is creating it, and cannot be told more until that is done.
+    pub(crate) paused: bool,
     pub(crate) attempts: Attempts,
     pub(crate) owner: Owner,
     pub(crate) endpoints: PackedEndpoints,
@@ -85,6 +93,8 @@ pub(crate) struct Path {
 pub(crate) enum Sids {
     /// Valid in the table's snapshot, unless the LSP is waiting to be examined.
     Checked(Route),
+    /// The same, where the route's labels stand in for these addresses.
+    CheckedAddresses(Box<(Route, Arc<[IpAddr]>)>),
     Unchecked(SidList),
 }
 
@@ -92,7 +102,9 @@ pub(crate) enum Sids {
 pub(crate) enum Hops {
     Known(Arc<[LinkId]>),
     /// Wherever these labels led when they were reported. The IGP may move them before a worker gets to look.
-    Reported(Arc<(Arc<Network>, Labels)>),
+    Reported(Arc<(Arc<Network>, SidList)>),
+    /// The ids of the links, from an earlier run.
+    Stored(Arc<Vec<String>>),
 }
 
 pub(crate) struct Unconfirmed {
@@ -112,6 +124,8 @@ pub(crate) enum Work {
 }
 
 impl Slot {
+    pub const FIRST: Self = Self(0);
+
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -122,6 +136,23 @@ impl SidList {
 
     pub fn is_empty(&self) -> bool {
         matches!(self, Self::Labels(labels) if labels.is_empty())
+    }
+
+    pub fn of(route: Option<&Route>, plane: Plane, snapshot: &Snapshot) -> Self {
+        match route {
+            None => Self::EMPTY,
+            Some(route) if plane == Plane::Mpls => Self::Labels(route.labels().collect()),
+            Some(route) => Self::Addresses(plane.write(snapshot, route).into()),
+        }
+    }
+
+    /// The list as the path engine takes it, if it can be read.
+    pub fn labels(&self, plane: Plane, snapshot: &Snapshot, head: NodeId) -> Option<Cow<'_, [Label]>> {
+        match self {
+            Self::Labels(labels) => Some(Cow::Borrowed(labels)),
+            Self::Addresses(addresses) => plane.read(snapshot, head, addresses).map(Cow::Owned),
+            Self::Foreign => None,
+        }
     }
 }
 
@@ -155,14 +186,36 @@ impl Sids {
     pub(crate) fn list(&self) -> SidList {
         match self {
             Self::Checked(route) => SidList::Labels(route.labels().collect()),
+            Self::CheckedAddresses(checked) => SidList::Addresses(checked.1.clone()),
             Self::Unchecked(list) => list.clone(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn route(&self) -> Option<&Route> {
+        match self {
+            Self::Checked(route) => Some(route),
+            Self::CheckedAddresses(checked) => Some(&checked.0),
+            Self::Unchecked(_) => None,
+        }
+    }
+
+    /// The same list, which has been found to take `route`, or to be invalid.
+    pub(crate) fn checked(&self, route: Option<Route>) -> Self {
+        let Some(mut route) = route else { return Self::Unchecked(self.list()) };
+        route.segments.shrink_to_fit();
+        match self {
+            Self::CheckedAddresses(checked) => Self::CheckedAddresses(Box::new((route, checked.1.clone()))),
+            Self::Unchecked(SidList::Addresses(list)) => Self::CheckedAddresses(Box::new((route, list.clone()))),
+            Self::Checked(_) | Self::Unchecked(_) => Self::Checked(route),
         }
     }
 
     pub(crate) fn are(&self, other: &SidList) -> bool {
         match (self, other) {
             (Self::Checked(route), SidList::Labels(labels)) => route.labels().eq(labels.iter().copied()),
-            (Self::Checked(_), SidList::Foreign) => false,
+            (Self::CheckedAddresses(checked), SidList::Addresses(list)) => checked.1 == *list,
+            (Self::Checked(_) | Self::CheckedAddresses(_), _) => false,
             (Self::Unchecked(list), _) => list == other,
         }
     }
@@ -176,7 +229,7 @@ impl Path {
     pub(crate) fn known_hops(&self) -> Option<&[LinkId]> {
         match &self.hops {
             Some(Hops::Known(hops)) => Some(hops),
-            Some(Hops::Reported(_)) | None => None,
+            Some(Hops::Reported(_) | Hops::Stored(_)) | None => None,
         }
     }
 }
@@ -214,10 +267,7 @@ impl Lsp {
     /// Reads the parts that a scan needs, to fetch them into the cache.
     #[inline]
     pub(crate) fn touch(&self) -> u32 {
-        let last_label = match &self.path.sids {
-            Sids::Checked(route) => route.segments.last().map_or(0, |segment| segment.label().0),
-            Sids::Unchecked(_) => 0,
-        };
+        let last_label = self.path.sids.route().and_then(|route| route.segments.last()).map_or(0, |it| it.label().0);
         last_label ^ u32::from(self.watched) ^ u32::from(self.path.hops.is_some()) ^ u32::from(self.event_at.is_some())
     }
 
@@ -231,10 +281,21 @@ impl Lsp {
 
     /// The cost of its path, while that is valid.
     pub fn cost(&self) -> Option<u64> {
-        match &self.path.sids {
-            Sids::Checked(route) => Some(route.cost),
-            Sids::Unchecked(_) => None,
-        }
+        self.path.sids.route().map(|route| route.cost)
+    }
+
+    /// What its router has or is about to have.
+    pub fn list(&self) -> SidList {
+        self.path.sids.list()
+    }
+
+    pub fn is_torn_down(&self) -> bool {
+        self.torn_down
+    }
+
+    /// Whether the router can have no other path than the last. Some never acknowledge an empty one.
+    pub(crate) fn is_confirmed(&self) -> bool {
+        self.unconfirmed.as_ref().is_none_or(|it| !it.awaited && self.updatable && self.path.sids.is_empty())
     }
 
     /// Only a report makes a path installed.

@@ -22,6 +22,10 @@ pub enum Change {
     FirstPath,
     /// A better path exists.
     Improve,
+    /// Its path is valid, but its group does better with another.
+    Regroup,
+    /// Its path stays, and its policy has changed in what the router is told.
+    Amend,
     /// The same hops need other SIDs.
     Reencode,
     /// The path is invalid, and another exists.
@@ -49,9 +53,11 @@ impl Pin {
 }
 
 impl Change {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 11] = [
         Self::FirstPath,
         Self::Improve,
+        Self::Regroup,
+        Self::Amend,
         Self::Reencode,
         Self::Reroute,
         Self::Withdraw,
@@ -64,9 +70,9 @@ impl Change {
     /// The pin table.
     pub(crate) fn is_allowed_under(self, pin: Option<Pin>) -> bool {
         match self {
-            Self::Improve => pin.is_none(),
+            Self::Improve | Self::Regroup => pin.is_none(),
             Self::Reroute | Self::Withdraw => matches!(pin, None | Some(Pin::WhileValid)),
-            Self::Reencode | Self::Recompute => pin != Some(Pin::Forced),
+            Self::Amend | Self::Reencode | Self::Recompute => pin != Some(Pin::Forced),
             Self::FirstPath | Self::Teardown | Self::Restore | Self::Release => true,
         }
     }
@@ -75,6 +81,8 @@ impl Change {
         match self {
             Self::FirstPath => "first-path",
             Self::Improve => "improve",
+            Self::Regroup => "regroup",
+            Self::Amend => "amend",
             Self::Reencode => "reencode",
             Self::Reroute => "reroute",
             Self::Withdraw => "withdraw",

@@ -7,6 +7,7 @@ use std::ops::ControlFlow;
 use fastrand::Rng;
 use signalbox_control::{Intent, PathState, Pin, Policy};
 use signalbox_oracle::{Oracle, Outcome, Watched, random};
+use signalbox_path::Request;
 use signalbox_topology::NodeId;
 use support::Bench;
 
@@ -54,7 +55,8 @@ fn check_after_events(events: impl Fn(&mut Bench, &mut Rng) -> usize) -> (usize,
         let mut lsps = Vec::new();
         for _ in 0..30 {
             let (head, tail) = (NodeId(rng.u32(..size)), NodeId(rng.u32(..size)));
-            let (request, pin) = (random::request(rng), PINS[rng.usize(..PINS.len())]);
+            // The oracle takes one LSP at a time, so none may reserve anything.
+            let (request, pin) = (Request { bandwidth_bps: 0, ..random::request(rng) }, PINS[rng.usize(..PINS.len())]);
             let slot = bench.add(head, tail, Intent::new(request, pin, rng.u8(..8)), &[]);
             lsps.push((slot, Watched::new(head, tail, request, pin)));
         }

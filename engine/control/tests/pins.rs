@@ -6,7 +6,7 @@ use std::net::Ipv4Addr;
 use std::ops::ControlFlow;
 use std::time::{Duration, UNIX_EPOCH};
 
-use signalbox_control::{Change, Intent, Order, PathState, Pin, Policy, Refusal, Report, SidList, Slot};
+use signalbox_control::{Change, Intent, Order, PathState, Pin, Policy, Refusal, Report, Slot};
 use signalbox_path::{Request, Steering};
 use signalbox_topology::{AdjacencySid, Freshness, Label, LabelRange, Link, Node, NodeId, Topology};
 use support::{Bench, ROUTER};
@@ -197,7 +197,7 @@ fn a_rejected_update_is_retried_a_bounded_number_of_times() {
     let mut sent = 0;
     for _ in 0..10 {
         for update in bench.updates() {
-            assert_eq!(bench.table.lsp(slot).sent(), Some(SidList::Labels(update.labels().clone())));
+            assert_eq!(bench.table.lsp(slot).sent(), Some(update.list().clone()));
             bench.table.update_rejected(slot, bench.now);
             sent += 1;
         }

@@ -57,12 +57,13 @@ struct Socket<S> {
 
 impl<S: Stream> Driver<S> {
     pub(crate) fn new(index: usize, shared: Arc<Shared>, ring: SendRing) -> Self {
-        let network = shared.publisher.network();
+        let (network, mailbox) = (shared.publisher.network(), shared.mailboxes[index].clone());
+        let sharing = (shared.commons.clone(), Waker::from(mailbox.clone()));
         Self {
             index,
-            mailbox: shared.mailboxes[index].clone(),
+            mailbox,
             reported_version: network.version(),
-            shard: Shard::new(shared.settings.clone(), network, shared.mailboxes.len(), Instant::now()),
+            shard: Shard::new(shared.settings.clone(), network, sharing, shared.mailboxes.len(), Instant::now()),
             shared,
             sockets: Vec::new(),
             buffer: vec![0; READ_BYTES].into(),

@@ -92,6 +92,12 @@ impl Mailbox {
     }
 }
 
+impl Wake for Mailbox {
+    fn wake(self: Arc<Self>) {
+        self.waker.wake();
+    }
+}
+
 impl Bell {
     pub(crate) fn new(id: ConnectionId, mailbox: Arc<Mailbox>) -> Arc<Self> {
         Arc::new(Self { id, rung: AtomicBool::new(false), mailbox })

@@ -9,9 +9,10 @@ use std::time::Instant;
 use std::{io, thread};
 
 use rustc_hash::FxBuildHasher;
+use signalbox_control::Commons;
 use signalbox_path::{Limits, Network};
 use signalbox_shard::{Settings, Shard, Telemetry};
-use signalbox_topology::{Edit, Freshness, Snapshot, Topology};
+use signalbox_topology::{Edit, Freshness, LinkId, Snapshot, Topology};
 use tokio::sync::{Notify, oneshot};
 
 use crate::executor::{self, Io, IoChoice};
@@ -51,6 +52,7 @@ pub(crate) struct Shared {
     pub io: Io,
     pub settings: Arc<Settings>,
     pub publisher: Arc<Publisher>,
+    pub commons: Arc<Commons>,
     pub workers: Workers,
     /// The workers for path requests. As threads of their own they never wait behind a build of labels.
     pub responders: Workers,
@@ -100,11 +102,12 @@ impl Threads {
     ) -> Result<Self, StartError> {
         let [(workers, worker_parkers), (responders, responder_parkers)] = [cpus.len(); 2].map(Workers::new);
         let mailboxes = cpus.iter().map(|_| Arc::new(Mailbox::new())).collect();
-        let (refused_by_acceptor, thread_ended) = Default::default();
+        let (commons, refused_by_acceptor, thread_ended) = Default::default();
         let shared = Arc::new(Shared {
             io,
             settings,
             publisher,
+            commons,
             workers,
             responders,
             mailboxes,
@@ -188,6 +191,11 @@ impl Pce {
     /// Whether the updates of every event so far are written.
     pub fn is_converged(&self) -> bool {
         self.0.publisher.convergence.is_reached()
+    }
+
+    /// What LSPs have on `link`, or are about to have.
+    pub fn reserved_bps(&self, link: LinkId) -> u64 {
+        self.0.commons.reserved_bps(link)
     }
 
     /// It waits for any event that is being applied.

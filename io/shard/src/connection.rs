@@ -7,17 +7,20 @@ use std::time::{Duration, Instant};
 use signalbox_control::Owner;
 use signalbox_pcep::{Config, Open, PlspId, RequestId, Session, SetupType};
 
-use crate::mapping::IPV6_ENDPOINT;
+use crate::company::Gathering;
 use crate::pace::Pace;
-use crate::profile::Quirks;
+use crate::terms::Terms;
 use crate::window::Window;
-use crate::{Latency, PeerSettings, Profile, Settings};
+use crate::{Latency, Mandate, Settings, mapping};
 
 /// A peer that waits for our Open before it sends its own is kept waiting no longer than this.
 const PEER_OPEN_WAIT: Duration = Duration::from_secs(1);
 /// Input is not decoded while this much output is unwritten, and not read while this much is undecoded.
 pub(crate) const MAX_OUTPUT_BYTES: usize = 256 << 10;
 pub(crate) const MAX_INPUT_BYTES: usize = 128 << 10;
+
+const IPV6_ENDPOINT: &str = "an IPv6 endpoint on a router that cannot take one";
+const UNADVERTISED_SETUP_TYPE: &str = "a path setup type that its router did not advertise";
 
 /// It is never reused, so a late result cannot reach a later connection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -41,6 +44,9 @@ pub(crate) struct Connection {
     pub pace: Option<Pace>,
     /// Delegations that wait to be handed back.
     pub to_release: BTreeSet<PlspId>,
+    /// Our own LSPs that wait to be adopted or removed.
+    pub errands: BTreeSet<PlspId>,
+    pub gathering: Gathering,
     /// The requests that want an answer, with their tickets.
     pub open_requests: BTreeMap<RequestId, u64>,
     /// Those that are being computed or wait to be, cancelled ones too.
@@ -53,14 +59,6 @@ pub(crate) struct Connection {
     /// Whether it is in the list for the driver.
     pub flagged: bool,
     pub last_error: Option<String>,
-}
-
-/// What was agreed with, or is set for, the peer.
-#[derive(Clone, Copy)]
-pub(crate) struct Terms {
-    pub peer: PeerSettings,
-    pub profile: Profile,
-    pub msd: u8,
 }
 
 /// A run of replies or updates in the output.
@@ -80,28 +78,20 @@ impl ConnectionId {
     }
 }
 
-impl Terms {
-    pub(crate) fn quirks(&self) -> Quirks {
-        self.profile.quirks()
-    }
-
-    pub(crate) fn can_reach(&self, destination: IpAddr) -> bool {
-        destination.is_ipv4() || self.quirks().takes_ipv6_endpoints
-    }
-}
-
 impl Connection {
     pub(crate) fn new(serial: u32, address: IpAddr, settings: &Settings, now: Instant) -> Self {
         let peer = settings.of_peer(address);
         let mut config = Config::pce();
         (config.open.keepalive_s, config.open.dead_timer_s) = (settings.keepalive_s, settings.dead_timer_s);
         config.open.session_id = serial as u8;
+        // A peer that waits for our Open gets this one.
+        Terms::new(peer).advertise(&mut config.open, &Open::default());
         config.wait_for_peer_open = Some(PEER_OPEN_WAIT);
         Self {
             serial,
             address,
             session: Session::new(config, now),
-            terms: Terms { peer, profile: Profile::default(), msd: u8::MAX },
+            terms: Terms::new(peer),
             owner: None,
             synchronised: false,
             claims_end_at: None,
@@ -109,6 +99,8 @@ impl Connection {
             window: Window::default(),
             pace: None,
             to_release: BTreeSet::new(),
+            errands: BTreeSet::new(),
+            gathering: Gathering::default(),
             open_requests: BTreeMap::new(),
             requests_in_hand: 0,
             unwritten: VecDeque::new(),
@@ -120,9 +112,9 @@ impl Connection {
     }
 
     pub(crate) fn fit_to(&mut self, open: &Open) {
-        self.terms.profile = self.terms.peer.profile.unwrap_or_else(|| Profile::guess(open));
+        self.terms = Terms::agreed(self.terms.peer, open);
         let (quirks, config) = (self.terms.quirks(), self.session.config_mut());
-        self.terms.msd = open.msd().unwrap_or(u8::MAX).min(quirks.max_sids);
+        self.terms.advertise(&mut config.open, open);
         config.object_order = quirks.object_order;
         config.allow_zero_msd = self.terms.peer.allow_zero_msd || quirks.sends_zero_msd;
         self.pace = quirks.burst_bytes.map(|bytes| Pace::new(bytes, &self.session));
@@ -139,10 +131,26 @@ impl Connection {
         // A router closes its session over a setup type that it did not advertise (RFC 8408, section 5).
         let advertised = || self.session.peer_open().is_some_and(|open| open.supports(setup_type));
         if setup_type != SetupType::SR_MPLS && !advertised() {
-            Some("a path setup type that its router did not advertise")
+            Some(UNADVERTISED_SETUP_TYPE)
         } else {
             (!self.terms.can_reach(destination)).then_some(IPV6_ENDPOINT)
         }
+    }
+
+    /// Why the router cannot be given this LSP.
+    pub(crate) fn harm_of_mandate(&self, mandate: &Mandate) -> Option<&'static str> {
+        let setup_type = mapping::setup_type(mandate.intent.request().plane);
+        match self.session.peer_open() {
+            _ if !self.terms.offers.instantiation => Some("a router that lets a PCE create LSPs"),
+            Some(open) if !open.supports(setup_type) => Some(UNADVERTISED_SETUP_TYPE),
+            _ => self.harm_of_update(setup_type, mandate.destination),
+        }
+    }
+
+    /// The router no longer has this LSP.
+    pub(crate) fn forget(&mut self, plsp_id: PlspId) {
+        self.to_release.remove(&plsp_id);
+        self.errands.remove(&plsp_id);
     }
 
     /// Updates leave half of the output free, so that they alone never stop us from reading acknowledgements.

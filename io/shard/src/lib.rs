@@ -1,25 +1,31 @@
 //! One core's PCEP sessions joined to its LSPs. Internal to Signalbox: its API may change in any release.
 //!
 //! Read `shard/mod.rs` first. A [`Shard`] opens no socket, starts no thread and reads no clock: bytes, snapshots and
-//! the time go in, and bytes and [`Task`]s come out. `mapping.rs` is the only place where wire types meet the engine's.
+//! the time go in, and bytes and [`Task`]s come out. `mapping/` is the only place where wire types meet the engine's.
 
+mod company;
 mod connection;
+mod mandate;
 mod mapping;
 mod pace;
 mod peer;
 mod profile;
 mod question;
+mod record;
 mod settings;
 mod shard;
 mod task;
 mod telemetry;
+mod terms;
 mod view;
 mod window;
 
 pub use connection::ConnectionId;
+pub use mandate::{BindingSid, Mandate, MandateKey, MandateState, MandateStatus};
 pub use profile::Profile;
+pub use record::{Kept, Record};
 pub use settings::{Limits, PeerSettings, RpOFlag, Settings};
 pub use shard::{Action, ActionError, Shard};
 pub use task::Task;
 pub use telemetry::{Gauges, Latency, Telemetry};
-pub use view::{LspFilter, LspKey, LspView, SessionState, SessionView};
+pub use view::{GroupView, LspFilter, LspKey, LspView, SessionState, SessionView, SidView};

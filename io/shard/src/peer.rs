@@ -1,14 +1,16 @@
 //! A router and its LSPs, which outlast its sessions.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
+use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::Instant;
 
 use signalbox_control::{SidList, Slot};
-use signalbox_pcep::{Attributes, OperationalStatus, PlspId, SetupType, SrpId};
+use signalbox_pcep::{Association, Attributes, OperationalStatus, PlspId, SetupType, SrpId};
 
 use crate::ConnectionId;
+use crate::mandate::Told;
 
 /// Longer names are cut.
 pub(crate) const MAX_NAME_BYTES: usize = 255;
@@ -24,6 +26,11 @@ pub(crate) struct Peer {
     pub lsps: BTreeMap<PlspId, Slot>,
     /// LSPs of earlier sessions that this one has not mentioned yet, by name and former PLSP-ID.
     pub unclaimed: BTreeMap<Identity, Slot>,
+    /// Our own LSPs that it does not have yet.
+    pub unborn: BTreeSet<Slot>,
+    /// LSPs that some PCE created and no mandate has claimed, by name.
+    pub created: BTreeSet<(Box<[u8]>, Slot)>,
+    pub last_record: u32,
 }
 
 pub(crate) type Identity = (Box<[u8]>, PlspId);
@@ -44,6 +51,8 @@ pub(crate) struct Tunnel {
     pub awaited: SrpId,
     /// The instance whose path counts: the newest.
     pub lsp_id: u16,
+    /// The id that it is stored under, if it is.
+    pub record: Option<NonZeroU32>,
     pub rare: Option<Box<Rare>>,
 }
 
@@ -53,6 +62,10 @@ pub(crate) struct Rare {
     /// Other instances, as during make-before-break, oldest first.
     pub instances: Vec<(u16, SidList)>,
     pub last_error: Option<String>,
+    /// Those that the router has added it to in this session, and not removed it from.
+    pub associations: Vec<Association>,
+    /// Set for our own LSPs.
+    pub told: Option<Box<Told>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,6 +77,25 @@ pub(crate) enum Delegation {
 }
 
 impl Peer {
+    pub(crate) fn absent(address: IpAddr, since: Instant) -> Self {
+        let (lsps, unclaimed, unborn, created) = Default::default();
+        Self { address, connection: Err(since), lsps, unclaimed, unborn, created, last_record: 0 }
+    }
+
+    pub(crate) fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.lsps.values().chain(self.unclaimed.values()).chain(&self.unborn).copied()
+    }
+
+    /// The LSP of this name that a PCE created, or else the only one with a byte more that `has_stray_byte` allows.
+    pub(crate) fn find_created(&self, name: &[u8], has_stray_byte: impl Fn(Slot) -> bool) -> Option<Slot> {
+        let from = self.created.range((name.into(), Slot::FIRST)..).take(MAX_LOOKALIKES);
+        let lookalikes = from.take_while(|(other, _)| other.starts_with(name));
+        let mut longer =
+            lookalikes.clone().filter(|(other, slot)| other.len() == name.len() + 1 && has_stray_byte(*slot));
+        let exact = lookalikes.clone().next().filter(|(other, _)| other.len() == name.len());
+        exact.or_else(|| longer.next().filter(|_| longer.next().is_none())).map(|(_, slot)| *slot)
+    }
+
     /// PLSP-IDs last only for a session, so an LSP is recognised by its name, among those that `fits` allows. The PLSP-ID
     /// decides only where there is no name, or where a router has cut several to the same.
     pub(crate) fn find_unclaimed(
@@ -95,6 +127,43 @@ impl Peer {
 }
 
 impl Tunnel {
+    pub(crate) fn new(plsp_id: PlspId, name: &[u8], setup_type: SetupType, attributes: Arc<Attributes>) -> Self {
+        Self {
+            plsp_id,
+            name: name.into(),
+            attributes,
+            strict: false,
+            setup_type,
+            operational: OperationalStatus::DOWN,
+            created_by_pce: false,
+            delegation: Delegation::Withheld,
+            declined: false,
+            awaited: SrpId::NONE,
+            lsp_id: 0,
+            record: None,
+            rare: None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn told(&self) -> Option<&Told> {
+        self.rare.as_ref()?.told.as_deref()
+    }
+
+    pub(crate) fn is_awaiting(&self) -> bool {
+        self.awaited != SrpId::NONE
+    }
+
+    pub(crate) fn associations(&self) -> &[Association] {
+        self.rare.as_ref().map_or(&[], |rare| &rare.associations)
+    }
+
+    pub(crate) fn set_associations(&mut self, associations: Vec<Association>) {
+        if !associations.is_empty() || self.rare.is_some() {
+            self.rare.get_or_insert_default().associations = associations;
+        }
+    }
+
     pub(crate) fn other_instances(&self) -> &[(u16, SidList)] {
         self.rare.as_ref().map_or(&[], |rare| &rare.instances)
     }
@@ -113,7 +182,9 @@ impl Tunnel {
 
     pub(crate) fn take_other_instance(&mut self, lsp_id: u16) -> Option<SidList> {
         let list = self.rare.as_mut()?.instances.extract_if(.., |(other, _)| *other == lsp_id).next()?.1;
-        self.rare.take_if(|rare| rare.instances.is_empty() && rare.last_error.is_none());
+        self.rare.take_if(|it| {
+            it.instances.is_empty() && it.last_error.is_none() && it.associations.is_empty() && it.told.is_none()
+        });
         Some(list)
     }
 

@@ -42,6 +42,12 @@ pub(crate) struct Quirks {
     pub msd_metric: Option<MetricType>,
     /// A type of association that only says which policy an LSP belongs to, and so constrains no path.
     pub policy_association: Option<AssociationType>,
+    /// It reads a colour only from VENDOR-INFORMATION, and a binding label only from TLV 65505.
+    pub has_vendor_forms: bool,
+    /// It delegates our LSPs when it sees fit, and must not be asked to.
+    pub manages_delegation: bool,
+    /// It knows only SR-MPLS, and our Open has nothing else.
+    pub wants_plain_open: bool,
     /// How long teardowns and pinned hops outlast the end of sync, for LSPs that it reports only afterwards.
     pub late_report_wait: Duration,
 }
@@ -81,6 +87,9 @@ impl Profile {
             sends_zero_msd: false,
             msd_metric: None,
             policy_association: None,
+            has_vendor_forms: false,
+            manages_delegation: false,
+            wants_plain_open: false,
             late_report_wait: Duration::from_secs(2),
         };
         match self {
@@ -95,10 +104,15 @@ impl Profile {
                 takes_ipv6_endpoints: false,
                 adopts_metrics: true,
                 names_gain_a_byte: true,
+                has_vendor_forms: true,
+                // It crashes on a PCInitiate without END-POINTS, such as one that asks for an orphan.
+                manages_delegation: true,
+                wants_plain_open: true,
                 ..generic
             },
             Self::Cisco => Quirks {
                 sends_zero_msd: true,
+                has_vendor_forms: true,
                 msd_metric: Some(CISCO_SID_DEPTH),
                 late_report_wait: Duration::from_secs(10),
                 ..generic

@@ -1,13 +1,16 @@
 //! A path request on its way to a worker, and the reply that comes back.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use signalbox_control::Endpoints;
-use signalbox_path::{Reason, Request, Route, Solver, Via};
-use signalbox_pcep::{self as pcep, Attributes, MetricType, NoPath, Reply};
+use signalbox_control::{Commons, Endpoints, Finding, Inquiry, Intent, SidList, Standpoint};
+use signalbox_path::{Diversity, Plane, Reason, Request, Route, Solver, Via};
+use signalbox_pcep::{
+    self as pcep, Attributes, MetricType, NoPath, ObjectiveCode, ObjectiveFunction, Reply, RequestId,
+};
 use signalbox_topology::NodeId;
 
-use crate::connection::Terms;
+use crate::terms::Terms;
 use crate::{ConnectionId, RpOFlag, mapping};
 
 pub(crate) struct Question {
@@ -17,23 +20,87 @@ pub(crate) struct Question {
     pub asked_at: Instant,
     pub message: pcep::Request,
     pub endpoints: Endpoints,
-    pub request: Request,
+    pub intent: Arc<Intent>,
+    /// If it names an LSP that we know.
+    pub standpoint: Option<Standpoint>,
+    /// The path and bandwidth that it says its LSP has.
+    pub held: Option<Box<(SidList, u64)>>,
+    /// How many of the requests behind it in the queue are computed with it.
+    pub followers: usize,
     pub terms: Terms,
 }
 
+/// Answers requests that are computed together, or none if their group has moved on to a newer snapshot.
+pub(crate) fn answer(company: &[Question], commons: &Commons, solver: &mut Solver<'_>, replies: &mut Vec<Reply>) {
+    if let [question] = company
+        && !question.is_in_group()
+    {
+        return replies.push(match question.inquiry(solver) {
+            Err(reply) => *reply,
+            Ok(inquiry) => {
+                let route = commons.answer(solver, &inquiry).map_err(Some);
+                question.reply_to(solver, inquiry.ends, Finding { route, diversity: Diversity::default() })
+            }
+        });
+    }
+    let inquiries = Vec::from_iter(company.iter().map(|question| question.inquiry(solver)));
+    let known = Vec::from_iter(inquiries.iter().flatten().cloned());
+    let Some(mut findings) = commons.answer_together(solver, &known).map(Vec::into_iter) else { return };
+    for (question, inquiry) in company.iter().zip(inquiries) {
+        replies.push(match inquiry {
+            Ok(inquiry) => {
+                question.reply_to(solver, inquiry.ends, findings.next().expect("each inquiry has a finding"))
+            }
+            Err(reply) => *reply,
+        });
+    }
+}
+
 impl Question {
-    pub(crate) fn answer(&self, solver: &mut Solver<'_>) -> Reply {
+    pub(crate) fn id(&self) -> RequestId {
+        self.message.rp.id
+    }
+
+    pub(crate) fn is_in_group(&self) -> bool {
+        !self.intent.groups().is_empty()
+    }
+
+    /// The reply, if an end is unknown.
+    fn inquiry(&self, solver: &mut Solver<'_>) -> Result<Inquiry, Box<Reply>> {
         let snapshot = solver.network().snapshot();
         let tail = self.endpoints.tail(snapshot).filter(|_| self.terms.can_reach(self.endpoints.destination));
         let ends = (self.endpoints.head(snapshot), tail);
         let (Some(head), Some(tail)) = ends else {
-            return self
-                .no_path(|why| (why.unknown_source, why.unknown_destination) = (ends.0.is_none(), ends.1.is_none()));
+            let blame =
+                |why: &mut NoPath| (why.unknown_source, why.unknown_destination) = (ends.0.is_none(), ends.1.is_none());
+            return Err(self.no_path(blame).into());
         };
-        match solver.solve(head, tail, &self.request) {
-            Ok(answer) => self.path(solver, (head, tail), &answer.route),
-            Err(outcome) => self.refusal(solver.explain(head, tail, &self.request, outcome)),
-        }
+        let standpoint = self.standpoint.clone().or_else(|| {
+            let (list, bps) = self.held.as_deref()?;
+            let labels = list.labels(self.intent.request().plane, snapshot, head)?;
+            Some(Standpoint::holding(&solver.links(head, labels.iter().copied())?, *bps))
+        });
+        Ok(Inquiry { ends: (head, tail), intent: self.intent.clone(), standpoint: standpoint.unwrap_or_default() })
+    }
+
+    fn reply_to(
+        &self,
+        solver: &mut Solver<'_>,
+        ends: (NodeId, NodeId),
+        Finding { route, diversity }: Finding,
+    ) -> Reply {
+        let mut reply = match &route {
+            Ok(route) => self.path(solver, ends, route),
+            Err(Some(reason)) => self.refusal(*reason),
+            Err(None) => {
+                let is_disjoint = self.message.associations.iter().any(|it| it.disjointness.is_some());
+                self.no_path(|why| why.disjoint_path_not_found = is_disjoint)
+            }
+        };
+        let readable = self.message.associations.iter().filter(|it| self.terms.takes_association(it.kind));
+        let achieved = route.is_ok().then_some(diversity);
+        reply.associations = readable.map(|it| mapping::with_status(it.clone(), achieved)).collect();
+        reply
     }
 
     pub(crate) fn unavailable(&self) -> Reply {
@@ -41,21 +108,26 @@ impl Question {
     }
 
     fn path(&self, solver: &mut Solver<'_>, (head, tail): (NodeId, NodeId), route: &Route) -> Reply {
-        let mut reply = self.reply(Ok(mapping::ero(route.labels())));
+        let (plane, snapshot) = (self.intent.request().plane, solver.network().snapshot());
+        let mut reply = self.reply(Ok(mapping::ero(&SidList::of(Some(route), plane, snapshot), plane, snapshot)));
         let loose = route.segments.iter().any(|segment| matches!(segment.via(), Via::Node { .. }));
         reply.rp.o_flag = match self.terms.peer.rp_o_flag {
-            RpOFlag::Strict => reply.rp.o_flag,
-            RpOFlag::Loose => loose,
+            RpOFlag::Strict if plane != Plane::Rsvp => reply.rp.o_flag,
+            RpOFlag::Strict | RpOFlag::Loose => loose,
         };
         let mut cost = |kind| match mapping::metric(kind) {
-            Some(metric) if metric == self.request.metric => Some(route.cost),
-            Some(metric) => {
-                Some(solver.follow(head, tail, &Request { metric, ..self.request }, route.labels()).ok()?.cost)
-            }
+            Some(metric) if metric == self.intent.request().metric => Some(route.cost),
+            Some(metric) => Some(
+                solver.follow(head, tail, &Request { metric, ..*self.intent.request() }, route.labels()).ok()?.cost,
+            ),
             None => (kind == MetricType::SID_DEPTH).then_some(route.segments.len() as u64),
         };
-        reply.attributes = self.message.attributes.clone();
-        reply.attributes.metrics.clear();
+        let asked = &self.message.attributes;
+        (reply.attributes.lspa, reply.attributes.bandwidth) = (asked.lspa, asked.bandwidth);
+        // FRR always sets the S flag, and would make the function its own.
+        reply.rp.supply_objective = self.message.rp.supply_objective && !self.terms.quirks().adopts_metrics;
+        let cheapest = ObjectiveFunction { code: ObjectiveCode::MINIMUM_COST_PATH, mandatory: false };
+        reply.attributes.objective_function = reply.rp.supply_objective.then_some(cheapest);
         for &object in &self.message.attributes.metrics {
             if object.bound {
                 reply.attributes.metrics.push(object);
@@ -83,11 +155,12 @@ impl Question {
             Reason::Bound(metric) => blamed.metrics.extend(metrics_of(metric).filter(|object| object.bound)),
             Reason::UnknownDelay => blamed.metrics.extend(metrics_of(signalbox_path::Metric::Delay)),
             Reason::Msd if !self.terms.quirks().adopts_metrics => {
-                blamed.metrics.push(pcep::Metric::bound(MetricType::SID_DEPTH, self.request.msd.into()));
+                blamed.metrics.push(pcep::Metric::bound(MetricType::SID_DEPTH, self.intent.request().msd.into()));
             }
             Reason::GaveUp => return self.unavailable(),
             Reason::Msd | Reason::SameRouter | Reason::Unreachable | Reason::NoSid | Reason::NoAddress => {}
-            Reason::UnknownWaypoint(_) | Reason::TooManyWaypoints | Reason::Waypoints | Reason::Exclusions => {}
+            Reason::UnknownWaypoint(_) | Reason::TooManyWaypoints | Reason::Waypoints => blamed.iro = asked.iro.clone(),
+            Reason::Exclusions => blamed.xro = asked.xro.clone(),
         }
         let mut reply = self.no_path(|why| why.unsatisfied_constraints = blamed != Attributes::default());
         reply.attributes = blamed;

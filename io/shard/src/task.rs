@@ -3,17 +3,17 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use signalbox_control::Batch;
+use signalbox_control::{Batch, Commons};
 use signalbox_path::{Network, Scratch, Solver};
 use signalbox_pcep::Reply;
 
-use crate::question::Question;
+use crate::question::{Question, answer};
 
 /// It must be given back to the shard that it came from, run or not.
 pub struct Task(pub(crate) Work);
 
 pub(crate) enum Work {
-    Requests { network: Arc<Network>, questions: Vec<Question>, replies: Vec<Reply> },
+    Requests { network: Arc<Network>, commons: Arc<Commons>, questions: Vec<Question>, replies: Vec<Reply> },
     Lsps(Batch),
 }
 
@@ -41,12 +41,15 @@ impl Task {
     /// Computes the paths that are left, until `after_each` asks for a pause.
     pub fn run(&mut self, scratch: &mut Scratch, mut after_each: impl FnMut() -> ControlFlow<()>) {
         match &mut self.0 {
-            Work::Requests { network, questions, replies } => {
+            Work::Requests { network, commons, questions, replies } => {
                 let mut solver = Solver::new(network, scratch);
-                _ = questions[replies.len()..].iter().try_for_each(|question| {
-                    replies.push(question.answer(&mut solver));
-                    after_each()
-                });
+                while let company @ [_, ..] = first_company(&questions[replies.len()..]) {
+                    let before = replies.len();
+                    answer(company, commons, &mut solver, replies);
+                    if after_each().is_break() || replies.len() == before {
+                        break;
+                    }
+                }
             }
             Work::Lsps(batch) => batch.run(scratch, after_each),
         }
@@ -56,9 +59,13 @@ impl Task {
     pub fn abandon_one(&mut self) {
         match &mut self.0 {
             Work::Requests { questions, replies, .. } => {
-                replies.extend(questions.get(replies.len()).map(Question::unavailable))
+                replies.extend(first_company(&questions[replies.len()..]).iter().map(Question::unavailable));
             }
             Work::Lsps(batch) => batch.abandon_one(),
         }
     }
+}
+
+fn first_company(questions: &[Question]) -> &[Question] {
+    &questions[..questions.first().map_or(0, |first| first.followers + 1)]
 }

@@ -3,8 +3,8 @@
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
-use signalbox_control::{PathState, Pin};
-use signalbox_path::{Affinities, Metric, Protection};
+use signalbox_control::{Membership, PathState, Pin, Role};
+use signalbox_path::{Affinities, Diversity, Metric, Plane, Protection};
 use signalbox_topology::Label;
 
 use crate::Profile;
@@ -62,18 +62,49 @@ pub struct LspView {
     pub strict: bool,
     pub affinities: Affinities,
     pub msd: u8,
+    pub setup_type: Plane,
+    pub bandwidth_bps: u64,
     pub setup_priority: u8,
+    pub holding_priority: u8,
+    /// The policy that it was created for.
+    pub policy: Option<String>,
+    pub groups: Vec<GroupView>,
+    /// How its path differs from all that its groups keep it from.
+    pub disjointness: Option<Diversity>,
     pub pin: Option<Pin>,
     /// The ids of the links that the pin holds.
     pub pinned_hops: Option<Vec<String>>,
     pub path_state: PathState,
     pub cost: Option<u64>,
-    /// `None` if the router reports hops that are not labels.
-    pub reported_sids: Option<Vec<Label>>,
+    /// `None` if the router reports hops that we cannot read.
+    pub reported_sids: Option<Vec<SidView>>,
     /// What was sent and has not been reported back.
-    pub sent_sids: Option<Vec<Label>>,
+    pub sent_sids: Option<Vec<SidView>>,
     pub unsupported: Option<&'static str>,
     pub last_error: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(untagged)]
+pub enum SidView {
+    Label(Label),
+    /// An SRv6 SID or an RSVP-TE hop.
+    Address(IpAddr),
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct GroupView {
+    pub association_type: u16,
+    pub id: u16,
+    pub source: IpAddr,
+    #[serde(flatten)]
+    pub role: Role,
+}
+
+impl GroupView {
+    pub(crate) fn of(Membership { key, role }: &Membership) -> Self {
+        Self { association_type: key.kind, id: key.id, source: key.source, role: *role }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]

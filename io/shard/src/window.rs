@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use signalbox_control::Slot;
 use signalbox_pcep::{PlspId, SrpId};
 
 #[derive(Default)]
@@ -14,6 +15,8 @@ pub(crate) struct Window {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Sent {
+    pub slot: Slot,
+    /// [`PlspId::NONE`] for an LSP that is being created.
     pub plsp_id: PlspId,
     /// The update before it for the same LSP, if that was unanswered.
     pub previous: SrpId,

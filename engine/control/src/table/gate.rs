@@ -3,17 +3,18 @@
 use std::time::Instant;
 
 use super::Table;
+use crate::bandwidth::Account;
 use crate::compact::Moment;
 use crate::judge::Proposal;
 use crate::lsp::{Path, Sids, Unconfirmed};
 use crate::queue::{Rank, Urgency};
-use crate::{Change, Labels, Lsp, Owner, SidList, Slot};
+use crate::{Change, Lsp, Owner, SidList, Slot};
 
 /// A path that is cleared for sending. Only the gate can make one, and the table counts it as sent from then on.
 #[must_use]
 pub struct Update {
     slot: Slot,
-    labels: Labels,
+    list: SidList,
     change: Change,
     event_at: Option<Instant>,
 }
@@ -31,8 +32,8 @@ impl Update {
     }
 
     /// Empty to say that there is no path.
-    pub fn labels(&self) -> &Labels {
-        &self.labels
+    pub fn list(&self) -> &SidList {
+        &self.list
     }
 
     pub fn change(&self) -> Change {
@@ -49,6 +50,7 @@ impl Table {
     /// The most urgent update for one router. Call it only when there is room to send, as an update that waits here can
     /// still be superseded.
     pub fn next_update(&mut self, owner: Owner, now: Instant) -> Option<Update> {
+        self.take_calls();
         loop {
             let (&key, _) =
                 self.at_gate.range((owner, Rank::FIRST, Slot(0))..).next().filter(|(key, _)| key.0 == owner)?;
@@ -67,30 +69,30 @@ impl Table {
     /// Hands a delegation back, with the path as it is. The LSP is not updated again unless it is delegated anew.
     pub fn release(&mut self, slot: Slot) -> Option<Update> {
         let lsp = Some(self.lsp(slot)).filter(|lsp| lsp.updatable)?;
-        let labels = match lsp.path.sids.list() {
-            SidList::Labels(labels) => labels,
-            SidList::Foreign => Labels::new(),
-        };
+        let list = Some(lsp.list()).filter(|list| *list != SidList::Foreign).unwrap_or(SidList::EMPTY);
         self.set_updatable(slot, false);
-        Some(Update { slot, labels, change: Change::Release, event_at: None })
+        Some(Update { slot, list, change: Change::Release, event_at: None })
     }
 
     fn send(&mut self, slot: Slot, Proposal { change, then }: Proposal, now: Instant) -> Update {
+        let list = SidList::of(then.route.as_ref(), self.lsp(slot).intent.request().plane, self.network.snapshot());
         let lsp = self.lsp_mut(slot);
-        let labels: Labels = then.route.iter().flat_map(|route| route.labels()).collect();
-        let update = Update { slot, change, event_at: lsp.event_at.map(Moment::get), labels };
+        let update = Update { slot, change, event_at: lsp.event_at.map(Moment::get), list: list.clone() };
+        let had_history = lsp.has_history();
 
         lsp.earlier.remember(&lsp.path);
-        let before = Path {
-            sids: std::mem::replace(&mut lsp.path.sids, Sids::Unchecked(SidList::EMPTY)),
-            hops: lsp.path.hops.take(),
-        };
+        let before =
+            Path { sids: std::mem::replace(&mut lsp.path.sids, Sids::Unchecked(list)), hops: lsp.path.hops.take() };
         let reported = lsp.unconfirmed.take().map_or(before, |earlier| earlier.reported);
         let by_order = std::mem::take(&mut lsp.recompute_ordered);
         lsp.unconfirmed = Some(Box::new(Unconfirmed { reported, awaited: true, by_order }));
-        lsp.told_no_path = update.labels.is_empty();
+        (lsp.told_no_path, lsp.amend_ordered) = (update.list.is_empty(), false);
         lsp.attempts.sent(now);
+        if had_history {
+            self.mark_unstored(slot);
+        }
         self.set_standing(slot, then);
+        self.with_account(slot, Account::sent);
         self.finish(slot);
         update
     }
@@ -103,8 +105,12 @@ fn may_send(lsp: &Lsp, Proposal { change, then }: &Proposal) -> bool {
         Change::Reencode => then.hops.as_deref() == lsp.path.known_hops(),
         Change::Restore => then.hops.as_deref() == lsp.path.known_hops() && lsp.path.sids.is_empty(),
         Change::Reroute | Change::Withdraw => lsp.cost().is_none(),
-        Change::Improve => match (&then.route, &lsp.path.sids) {
-            (Some(new), Sids::Checked(old)) => lsp.intent.request().rank(new) < lsp.intent.request().rank(old),
+        Change::Regroup => !lsp.intent.groups().is_empty(),
+        Change::Amend => then.route.as_ref() == lsp.path.sids.route() && then.route.is_some(),
+        Change::Improve => match (&then.route, lsp.path.sids.route()) {
+            // Only a search can tell whether a dearer path keeps more optional exclusions.
+            (Some(_), Some(_)) if lsp.intent.has_wishes() => true,
+            (Some(new), Some(old)) => lsp.intent.request().rank(new) < lsp.intent.request().rank(old),
             _ => false,
         },
         Change::Recompute => lsp.recompute_ordered,
@@ -112,6 +118,7 @@ fn may_send(lsp: &Lsp, Proposal { change, then }: &Proposal) -> bool {
         Change::Release => false,
     };
     lsp.updatable
+        && !lsp.paused
         && lsp.torn_down == (*change == Change::Teardown)
         && reason_holds
         && change.is_allowed_under(lsp.intent.pin())

@@ -4,7 +4,10 @@
 //! It is then computed in a batch and, if it needs an update, waits at the gate. Anything new about it puts it back in
 //! the queue under a new generation, which voids the work that was under way.
 
+mod bookings;
 mod gate;
+mod history;
+mod members;
 mod orders;
 mod reports;
 mod scan;
@@ -12,6 +15,7 @@ mod schedule;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::task::Waker;
 use std::time::Instant;
 
 use rustc_hash::FxHashMap;
@@ -19,15 +23,18 @@ use signalbox_path::Network;
 
 pub use self::gate::Update;
 use self::gate::Waiting;
+use self::members::Member;
 pub use self::orders::{Order, Refusal};
 pub use self::reports::Report;
 use self::scan::Scan;
+use crate::bandwidth::{Account, Epochs, Wait};
 use crate::footprint::Footprint;
+use crate::groups::Inbox;
 use crate::judge::Standing;
-use crate::lsp::{Hops, Sids};
+use crate::lsp::Hops;
 use crate::queue::{Queue, Rank, Urgency};
 use crate::slots::SlotSet;
-use crate::{Intent, Interner, Lsp, Owner, PathState, Policy, Slot, SlotMap};
+use crate::{Commons, Intent, Interner, Lsp, Owner, PathState, Policy, Slot, SlotMap, Standpoint};
 
 pub struct Table {
     network: Arc<Network>,
@@ -53,10 +60,24 @@ pub struct Table {
     /// Those among them that an event made so.
     behind: usize,
     states: [usize; PathState::ALL.len()],
+    unstored: SlotSet,
+    commons: Arc<Commons>,
+    accounts: FxHashMap<Slot, Account>,
+    waits: FxHashMap<Slot, Wait>,
+    /// The ledger's, at the last review.
+    epochs: Epochs,
+    members: FxHashMap<Slot, Member>,
+    inbox: Arc<Inbox>,
 }
 
 impl Table {
+    /// A table that shares nothing.
     pub fn new(network: Arc<Network>, policy: Policy) -> Self {
+        Self::sharing(network, policy, Arc::default(), Waker::noop().clone())
+    }
+
+    /// Other tables use `waker` when they have given this one work.
+    pub fn sharing(network: Arc<Network>, policy: Policy, commons: Arc<Commons>, waker: Waker) -> Self {
         Self {
             network,
             policy,
@@ -75,11 +96,28 @@ impl Table {
             pending: SlotSet::default(),
             behind: 0,
             states: [0; PathState::ALL.len()],
+            unstored: SlotSet::default(),
+            commons,
+            accounts: FxHashMap::default(),
+            waits: FxHashMap::default(),
+            epochs: Epochs::default(),
+            members: FxHashMap::default(),
+            inbox: Arc::new(Inbox::new(waker)),
         }
     }
 
     pub fn network(&self) -> &Arc<Network> {
         &self.network
+    }
+
+    pub fn commons(&self) -> &Arc<Commons> {
+        &self.commons
+    }
+
+    /// What a path request about this LSP may count as its own.
+    pub fn standpoint(&self, slot: Slot) -> Standpoint {
+        let holdings = self.accounts.get(&slot).map(|account| account.holdings().clone()).unwrap_or_default();
+        Standpoint { holdings, member: self.members.get(&slot).map(|member| member.id) }
     }
 
     /// `slot` must hold an LSP, here and in every other method that takes one.
@@ -90,6 +128,15 @@ impl Table {
     /// How many LSPs wait to be computed or sent.
     pub fn pending(&self) -> usize {
         self.pending.len()
+    }
+
+    pub fn is_pending(&self, slot: Slot) -> bool {
+        self.pending.contains(slot)
+    }
+
+    /// Whether an update for the LSP waits for a hold-down or a retry delay to end.
+    pub fn has_timer(&self, slot: Slot) -> bool {
+        self.timer_of.contains_key(&slot)
     }
 
     /// Whether every LSP that an event touched has been examined and, if need be, updated.
@@ -109,16 +156,17 @@ impl Table {
     /// Records how the LSP's list, as it is now in `path`, stands.
     fn set_standing(&mut self, slot: Slot, Standing { state, route, hops, watched }: Standing) {
         let lsp = self.lsp_mut(slot);
-        match route {
-            Some(mut route) => {
-                route.segments.shrink_to_fit();
-                lsp.path.sids = Sids::Checked(route);
-            }
-            None => lsp.path.sids = Sids::Unchecked(lsp.path.sids.list()),
+        (lsp.path.sids, lsp.watched) = (lsp.path.sids.checked(route), watched);
+        let has_new_hops = lsp.path.known_hops() != hops.as_deref();
+        // Stored hops wait for a topology that has them.
+        if hops.is_some() || !matches!(lsp.path.hops, Some(Hops::Stored(_))) {
+            lsp.path.hops = hops.map(Hops::Known);
         }
-        (lsp.path.hops, lsp.watched) = (hops.map(Hops::Known), watched);
         let before = std::mem::replace(&mut lsp.state, state);
         self.states[before as usize] -= 1;
         self.states[state as usize] += 1;
+        if has_new_hops {
+            self.mark_unstored(slot);
+        }
     }
 }

@@ -43,7 +43,32 @@ impl Table {
             Order::Recompute => lsp.recompute_ordered = true,
         }
         lsp.attempts.start_over();
+        self.mark_unstored(slot);
         self.enqueue(slot, Urgency::Suspect);
         Ok(())
+    }
+
+    /// Has the LSP sent an update even if its path stays, unless its pin forbids every update.
+    pub fn amend(&mut self, slot: Slot) {
+        self.lsp_mut(slot).amend_ordered = true;
+        self.retry(slot);
+    }
+
+    /// Gives the LSP new attempts.
+    pub fn retry(&mut self, slot: Slot) {
+        self.lsp_mut(slot).attempts.start_over();
+        self.enqueue(slot, Urgency::Suspect);
+    }
+
+    /// Whether its router has refused it so often that nothing more is sent.
+    pub fn is_refused(&self, slot: Slot) -> bool {
+        self.lsp(slot).attempts.are_spent(&self.policy)
+    }
+
+    /// A paused LSP gets no update. Pause it only straight after one.
+    pub fn set_paused(&mut self, slot: Slot, paused: bool) {
+        if std::mem::replace(&mut self.lsp_mut(slot).paused, paused) && !paused {
+            self.enqueue(slot, Urgency::Suspect);
+        }
     }
 }

@@ -8,6 +8,7 @@ use signalbox_topology::Snapshot;
 
 use super::Table;
 use crate::attempts::Attempts;
+use crate::bandwidth::Account;
 use crate::compact::{PackedEndpoints, PackedNode};
 use crate::earlier::EarlierPaths;
 use crate::footprint::Footprint;
@@ -38,6 +39,8 @@ impl Table {
             torn_down: false,
             recompute_ordered: false,
             told_no_path: false,
+            amend_ordered: false,
+            paused: false,
             attempts: Attempts::default(),
             owner,
             endpoints: PackedEndpoints::new(endpoints),
@@ -60,7 +63,12 @@ impl Table {
     }
 
     pub fn remove(&mut self, slot: Slot) {
+        self.leave_groups(slot);
         self.finish(slot);
+        (_, _) = (self.accounts.remove(&slot), self.waits.remove(&slot));
+        if self.unstored.contains(slot) {
+            self.unstored.remove(slot);
+        }
         self.states[self.lsp(slot).state as usize] -= 1;
         self.lsps[slot] = None;
         self.free.push(slot);
@@ -70,15 +78,11 @@ impl Table {
     pub fn report(&mut self, slot: Slot, report: Report, acknowledges: bool, now: Instant) {
         let Report { endpoints, intent, list, updatable } = report;
         let lsp = self.lsps[slot].as_mut().expect("the slot holds an LSP");
+        let (had_history, list) = (lsp.has_history(), lsp.in_known_form(list, self.network.snapshot()));
         let new_list = lsp.take_list(list, acknowledges, &self.network, now);
-        let new_terms = endpoints != lsp.endpoints() || intent != *lsp.intent;
+        let new_terms = self.take_terms(slot, endpoints, intent);
+        let lsp = self.lsp_mut(slot);
         if new_terms {
-            let before = (lsp.head(), lsp.tail(), lsp.intent.pin().is_some());
-            lsp.intent = self.intents.intern(intent);
-            lsp.take_endpoints(endpoints, self.network.snapshot());
-            if before != (lsp.head(), lsp.tail(), lsp.intent.pin().is_some()) {
-                lsp.pin_anew(&self.network);
-            }
             // Constraints that change with every acknowledgement would otherwise be chased for ever.
             if acknowledges { lsp.attempts.reversed(now) } else { lsp.attempts.start_over() }
         }
@@ -87,9 +91,47 @@ impl Table {
             lsp.earlier = EarlierPaths::default();
         }
         if new_list || new_terms {
+            if had_history {
+                self.mark_unstored(slot);
+            }
             self.enqueue(slot, Urgency::Suspect);
+        } else {
+            self.free_earlier_paths(slot);
         }
         self.set_updatable(slot, updatable);
+    }
+
+    /// Changes what is wanted of an LSP, where that is not for its router to say.
+    pub fn redefine(&mut self, slot: Slot, endpoints: Endpoints, intent: Intent) {
+        if self.take_terms(slot, endpoints, intent) {
+            self.mark_unstored(slot);
+            self.retry(slot);
+        }
+    }
+
+    /// The router no longer has the LSP. Its pin still holds its hops.
+    pub fn lose_path(&mut self, slot: Slot, now: Instant) {
+        let lsp = self.lsp(slot);
+        if !lsp.path.sids.is_empty() || !lsp.reported().is_empty() {
+            let (endpoints, intent, updatable) = (lsp.endpoints(), lsp.intent().clone(), lsp.updatable);
+            self.report(slot, Report { endpoints, intent, list: SidList::EMPTY, updatable }, true, now);
+        }
+    }
+
+    /// Says whether they are new.
+    fn take_terms(&mut self, slot: Slot, endpoints: Endpoints, intent: Intent) -> bool {
+        let lsp = self.lsps[slot].as_mut().expect("the slot holds an LSP");
+        if endpoints == lsp.endpoints() && intent == *lsp.intent {
+            return false;
+        }
+        let footing = |lsp: &Lsp| (lsp.head(), lsp.tail(), lsp.intent.pin().is_some());
+        let before = footing(lsp);
+        lsp.intent = self.intents.intern(intent);
+        lsp.take_endpoints(endpoints, self.network.snapshot());
+        if before != footing(lsp) {
+            lsp.pin_anew(&self.network);
+        }
+        true
     }
 
     /// Follows the delegation. An update that is on its way when it ends is no longer expected. What was tried and
@@ -133,8 +175,19 @@ impl Table {
         let lsp = self.lsp_mut(slot);
         match &mut lsp.unconfirmed {
             // Some routers never acknowledge an empty path, and must still be told only once.
-            Some(unconfirmed) if lsp.path.sids.is_empty() => unconfirmed.awaited = false,
+            Some(unconfirmed) if lsp.path.sids.is_empty() => {
+                unconfirmed.awaited = false;
+                self.free_earlier_paths(slot);
+            }
             _ => self.update_rejected(slot, now),
+        }
+    }
+
+    /// An LSP that is being examined may have gone back to an earlier path, and frees them once that is booked.
+    fn free_earlier_paths(&mut self, slot: Slot) {
+        let lsp = self.lsp(slot);
+        if lsp.is_confirmed() && matches!(lsp.work, Work::Idle | Work::Ready(_)) {
+            self.with_account(slot, Account::confirmed);
         }
     }
 }
@@ -155,6 +208,14 @@ impl Lsp {
         self.head = PackedNode::new(self.head().filter(|_| before.source == endpoints.source));
         self.tail = PackedNode::new(self.tail().filter(|_| before.destination == endpoints.destination));
         self.find_ends(snapshot);
+    }
+
+    /// An RRO may name the hops that we sent by other addresses.
+    fn in_known_form(&self, list: SidList, snapshot: &Snapshot) -> SidList {
+        let (SidList::Addresses(_), Some(head)) = (&list, self.head()) else { return list };
+        let read = |list: &SidList| list.labels(self.intent.request().plane, snapshot, head).map(Vec::from);
+        let hops = read(&list);
+        [self.list(), self.reported()].into_iter().find(|known| hops.is_some() && read(known) == hops).unwrap_or(list)
     }
 
     /// Forgets all hops and, if the LSP is pinned, holds those that its lists take now.
@@ -221,7 +282,7 @@ impl Path {
     /// If the LSP is pinned, the hops that its list takes now.
     fn traced(&self, intent: &Intent, network: &Arc<Network>) -> Option<Hops> {
         intent.pin()?;
-        let SidList::Labels(labels) = self.sids.list() else { return None };
-        (!labels.is_empty()).then(|| Hops::Reported(Arc::new((network.clone(), labels))))
+        let list = Some(self.sids.list()).filter(|list| !list.is_empty() && *list != SidList::Foreign)?;
+        Some(Hops::Reported(Arc::new((network.clone(), list))))
     }
 }

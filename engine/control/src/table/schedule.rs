@@ -4,25 +4,29 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::Table;
+use super::bookings::Admission;
 use super::gate::Waiting;
+use crate::bandwidth::{Load, Wait};
 use crate::batch::{Batch, Job};
 use crate::footprint::Footprint;
-use crate::judge::{Case, Verdict};
+use crate::judge::{Booking, Case, Ties, Verdict};
 use crate::lsp::Work;
 use crate::queue::{Rank, Urgency};
-use crate::{Owner, Slot};
+use crate::{Change, Owner, Slot};
 
 impl Table {
-    /// Queues the LSPs whose hold-down or retry delay is over.
+    /// Queues the LSPs whose hold-down or retry delay is over, and those that the ledger has news for.
     pub fn handle_timeout(&mut self, now: Instant) {
         while let Some(&(_, slot)) = self.timers.first().filter(|&&(due, _)| due <= now) {
             self.set_timer(slot, None);
             self.enqueue(slot, Urgency::Improvable);
         }
+        self.review_bookings();
     }
 
     /// Takes up to `size` of the most urgent LSPs from the queue.
     pub fn next_batch(&mut self, size: usize) -> Option<Batch> {
+        self.take_calls();
         // The background can call for labels of every class, and a small event's updates must not wait for those.
         let least = match (self.is_scanning(), self.pressing_batches) {
             (true, _) => Urgency::Suspect,
@@ -42,23 +46,12 @@ impl Table {
         let mut jobs = Vec::with_capacity(size.min(self.pending()));
         while let Some((rank, slot)) = next {
             let generation = self.generations[slot.index()];
-            let lsp = self.lsp_mut(slot);
-            lsp.work = Work::Computing(rank);
-            let case = Case {
-                ends: lsp.ends(),
-                intent: lsp.intent.clone(),
-                list: lsp.path.sids.list(),
-                hops: lsp.path.hops.clone(),
-                updatable: lsp.updatable,
-                torn_down: lsp.torn_down,
-                recompute_ordered: lsp.recompute_ordered,
-                told_no_path: lsp.told_no_path,
-            };
-            jobs.push(Job { slot, generation, case });
+            self.lsp_mut(slot).work = Work::Computing(rank);
+            jobs.extend(self.case(slot).map(|case| Job { slot, generation, case }));
             next = if jobs.len() < size { self.queue.pop(urgency) } else { None };
         }
-        let threshold_percent = self.policy.improvement_threshold_percent;
-        Some(Batch { network: self.network.clone(), urgency, threshold_percent, jobs, verdicts: Vec::new() })
+        let (threshold_percent, commons) = (self.policy.improvement_threshold_percent, self.commons.clone());
+        Some(Batch { network: self.network.clone(), commons, urgency, threshold_percent, jobs, verdicts: Vec::new() })
     }
 
     /// Takes a batch back, finished or not, and calls `on_update` with the owner of each update that now waits.
@@ -74,24 +67,53 @@ impl Table {
                 None => self.enqueue(slot, Urgency::Background),
             }
         }
+        if self.pending() == 0 {
+            self.review_bookings();
+        }
     }
 
     fn accept(&mut self, slot: Slot, verdict: Verdict, version: u64, now: Instant) -> Option<Owner> {
-        let broken = verdict.now.route.is_none();
-        self.set_standing(slot, verdict.now);
+        let Verdict { now: standing, proposal, booking, is_outdated } = verdict;
+        let round = self.members.get(&slot).and_then(|member| member.round.clone());
+        if round.as_ref().is_some_and(|(round, _)| round.has_ended()) {
+            self.enqueue(slot, Urgency::Background);
+            return None;
+        }
+        if is_outdated || booking.as_ref().is_some_and(|booking| !self.settle(slot, booking)) {
+            self.plan_anew(slot, Urgency::Suspect);
+            return None;
+        }
+        let broken = standing.route.is_none();
+        self.set_standing(slot, standing);
         let (policy, lsp) = (self.policy, self.lsp_mut(slot));
-        if verdict.proposal.is_none() && lsp.updatable && lsp.unconfirmed.is_none() {
+        let is_content = proposal.is_none();
+        // A member that has spent its attempts is planned for as it is, which is no success.
+        if is_content && lsp.updatable && lsp.unconfirmed.is_none() && round.is_none() {
             lsp.attempts.succeeded();
         }
-        let Some(proposal) = verdict.proposal.filter(|_| lsp.attempts.may_try(&policy, now)) else {
-            lsp.recompute_ordered = false;
-            self.finish(slot);
+        let proposal = proposal.filter(|_| !lsp.paused && lsp.attempts.may_try(&policy, now));
+        let due = proposal.as_ref().and_then(|it| lsp.attempts.not_before(it.change, &policy)).filter(|&due| due > now);
+        lsp.recompute_ordered &= proposal.is_some() || lsp.paused;
+        let Some(proposal) = proposal.filter(|_| due.is_none()) else {
+            self.rest(slot, booking.map(|booking| *booking), is_content, due);
             return None;
         };
-        if let Some(due) = lsp.attempts.not_before(proposal.change, &policy).filter(|&due| due > now) {
-            self.finish(slot);
-            self.set_timer(slot, Some(due));
-            return None;
+        // An order for one direction of a co-routed pair moves both.
+        lsp.recompute_ordered |= round.is_some() && proposal.change == Change::Recompute;
+        if let Some(booking) = booking {
+            let whole =
+                round.filter(|(round, place)| round.planned_part(*place).is_some_and(|it| it.starts_with_others));
+            match self.admit(slot, &booking, proposal.change, whole.as_ref().map(|(round, _)| &**round)) {
+                Admission::Booked => self.set_wait(slot, booking.wait),
+                Admission::Refused => {
+                    self.plan_anew(slot, Urgency::Background);
+                    return None;
+                }
+                Admission::PutOff => {
+                    self.rest(slot, Some(Booking { wait: Some(Wait::FullCount), ..*booking }), false, None);
+                    return None;
+                }
+            }
         }
         let generation = self.generations[slot.index()];
         let lsp = self.lsp_mut(slot);
@@ -102,11 +124,60 @@ impl Table {
         Some(owner)
     }
 
+    /// Ends the work on an LSP that gets no update now. `is_content` says that none was proposed.
+    fn rest(&mut self, slot: Slot, booking: Option<Booking>, is_content: bool, due: Option<Instant>) {
+        if let Some(mut booking) = booking {
+            if !is_content {
+                booking.planned = Load::default();
+            }
+            if !self.earmark(slot, &booking) {
+                return self.plan_anew(slot, Urgency::Background);
+            }
+            self.set_wait(slot, booking.wait);
+        }
+        self.finish(slot);
+        self.set_timer(slot, due);
+    }
+
+    /// `None` if its group has moved on to a snapshot that this table is about to adopt, which will queue it again.
+    fn case(&mut self, slot: Slot) -> Option<Case> {
+        self.take_escrow(slot);
+        let lsp = self.lsps[slot].as_ref().expect("the slot holds an LSP");
+        let mut ties = None;
+        if lsp.intent.is_entangled() {
+            let holdings = self.accounts.get(&slot).map(|account| account.holdings().clone()).unwrap_or_default();
+            let mut round = None;
+            if let Some(member) = self.members.get_mut(&slot) {
+                round = Some(self.commons.groups.enter(member.id, self.network.version())?);
+                member.round = round.clone();
+            }
+            ties = Some(Box::new(Ties { holdings, round }));
+        }
+        Some(Case {
+            ends: lsp.ends(),
+            intent: lsp.intent.clone(),
+            list: lsp.path.sids.list(),
+            hops: lsp.path.hops.clone(),
+            updatable: lsp.updatable,
+            torn_down: lsp.torn_down,
+            recompute_ordered: lsp.recompute_ordered,
+            amend_ordered: lsp.amend_ordered,
+            told_no_path: lsp.told_no_path,
+            ties,
+        })
+    }
+
     /// Has the LSP examined afresh, no less urgently than it was going to be.
     pub(super) fn enqueue(&mut self, slot: Slot, urgency: Urgency) {
         let earlier = self.cancel_work(slot);
+        if self.lsp(slot).intent.is_entangled() || self.accounts.contains_key(&slot) || self.members.contains_key(&slot)
+        {
+            self.open_account(slot);
+            self.publish_member(slot);
+        }
         let lsp = self.lsps[slot].as_mut().expect("the slot holds an LSP");
-        let rank = Rank::new(if lsp.updatable { urgency } else { Urgency::Background }, &lsp.intent);
+        let matters = lsp.updatable || lsp.intent.reserves();
+        let rank = Rank::new(if matters { urgency } else { Urgency::Background }, &lsp.intent);
         let rank = earlier.map_or(rank, |earlier| rank.min(earlier));
         lsp.work = Work::Queued(rank);
         self.queue.insert(rank, slot);
@@ -121,6 +192,8 @@ impl Table {
         self.set_timer(slot, None);
         self.behind -= usize::from(self.lsp_mut(slot).event_at.take().is_some());
         self.footprints[slot.index()] = Footprint::of(self.lsp(slot), self.network.snapshot());
+        self.with_account(slot, |account, _| account.set_uncounted(false));
+        self.note_member(slot);
     }
 
     /// Makes the LSP idle, and returns the rank that it had.

@@ -64,7 +64,7 @@ impl Bench {
     pub(crate) fn settle(&mut self) -> Vec<Update> {
         let updates = self.updates();
         for update in &updates {
-            self.report(update.slot(), update.labels(), true);
+            self.report(update.slot(), &labels(update.list()), true);
         }
         assert_eq!(self.table.pending(), 0, "an acknowledgement causes no work");
         updates
@@ -77,9 +77,13 @@ impl Bench {
     }
 
     pub(crate) fn labels(&self, slot: Slot) -> Vec<Label> {
-        match self.table.lsp(slot).reported() {
-            SidList::Labels(labels) => labels.to_vec(),
-            SidList::Foreign => unreachable!("this router reports only labels"),
-        }
+        labels(&self.table.lsp(slot).reported())
+    }
+}
+
+fn labels(list: &SidList) -> Vec<Label> {
+    match list {
+        SidList::Labels(labels) => labels.to_vec(),
+        SidList::Addresses(_) | SidList::Foreign => unreachable!("this router knows only labels"),
     }
 }

@@ -2,30 +2,36 @@
 //!
 //! After any call that takes `now`, the driver hands [`Shard::poll_task`] to the workers and serves the connections
 //! that [`Shard::poll_connection`] names. `sessions.rs` follows connections, `reports.rs` and `requests.rs` take in what
-//! routers say, `updates.rs` sends to them, and `operator.rs` answers the API.
+//! routers say, `updates.rs` sends to them, `mandates.rs` looks after our own LSPs, and `operator.rs` answers the API.
 
+mod initiation;
+mod mandates;
 mod operator;
+mod records;
 mod reports;
 mod requests;
 mod sessions;
 mod updates;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::IpAddr;
+use std::num::NonZeroU32;
 use std::sync::Arc;
+use std::task::Waker;
 use std::time::{Duration, Instant};
 
-use signalbox_control::{Interner, Owner, PathState, Slot, SlotMap, Table};
+use signalbox_control::{Commons, Interner, Owner, PathState, Slot, SlotMap, Table};
 use signalbox_path::Network;
 use signalbox_pcep::Attributes;
 use slab::Slab;
 
+use self::mandates::Mandated;
 pub use self::operator::{Action, ActionError};
 use crate::connection::Connection;
 use crate::peer::{Peer, Tunnel};
 use crate::question::Question;
 use crate::task::Work;
-use crate::{ConnectionId, Settings, Task, Telemetry};
+use crate::{ConnectionId, MandateKey, Settings, Task, Telemetry};
 
 /// Batches are small enough that a few LSPs still spread over all workers, and large enough to cost little to pass.
 const BATCH_SIZES: std::ops::RangeInclusive<usize> = 16..=256;
@@ -51,6 +57,11 @@ pub struct Shard {
     table: Table,
     tunnels: SlotMap<Tunnel>,
     attributes: Interner<Attributes>,
+    mandates: BTreeMap<MandateKey, Mandated>,
+    due_mandates: BTreeSet<MandateKey>,
+    /// Of LSPs that are gone, until the store takes them.
+    deleted_records: VecDeque<(IpAddr, NonZeroU32)>,
+    syncs: u64,
     questions: VecDeque<Question>,
     next_ticket: u64,
     request_tasks_out: usize,
@@ -68,8 +79,15 @@ pub struct Shard {
 }
 
 impl Shard {
-    /// Until there is a topology, `network` is an empty one of version 0.
-    pub fn new(settings: Arc<Settings>, network: Arc<Network>, workers: usize, now: Instant) -> Self {
+    /// Until there is a topology, `network` is an empty one of version 0. All shards of a PCE have the same `commons`, and
+    /// another uses `waker` when it has given this one work.
+    pub fn new(
+        settings: Arc<Settings>,
+        network: Arc<Network>,
+        (commons, waker): (Arc<Commons>, Waker),
+        workers: usize,
+        now: Instant,
+    ) -> Self {
         Self {
             workers,
             connections: Slab::new(),
@@ -80,9 +98,13 @@ impl Shard {
             owners: BTreeMap::new(),
             sessions_up: 0,
             converged_version: network.version(),
-            table: Table::new(network, settings.policy),
+            table: Table::sharing(network, settings.policy, commons, waker),
             tunnels: SlotMap::default(),
             attributes: Interner::default(),
+            mandates: BTreeMap::new(),
+            due_mandates: BTreeSet::new(),
+            deleted_records: VecDeque::new(),
+            syncs: 0,
             questions: VecDeque::new(),
             next_ticket: 0,
             request_tasks_out: 0,
@@ -152,7 +174,7 @@ impl Shard {
 
     pub fn complete(&mut self, task: Task, now: Instant) {
         match task.0 {
-            Work::Requests { network, questions, replies } => {
+            Work::Requests { network, questions, replies, .. } => {
                 self.request_tasks_out -= 1;
                 self.complete_requests(network.version(), questions, replies, now);
             }
@@ -167,6 +189,7 @@ impl Shard {
                         self.send_updates(id, now);
                     }
                 }
+                self.reconcile_due(now);
             }
         }
     }
@@ -181,6 +204,7 @@ impl Shard {
             self.forget_absent_peers(now);
             self.raise_alarm();
         }
+        self.reconcile_due(now);
     }
 
     /// Counts a panic that the driver has contained.
@@ -212,8 +236,34 @@ impl Shard {
         self.tunnels[slot].as_mut().expect("every LSP has a tunnel")
     }
 
+    fn owner_of(&mut self, address: IpAddr, now: Instant) -> Owner {
+        *self.owners.entry(address).or_insert_with(|| Owner(self.peers.insert(Peer::absent(address, now)) as u32))
+    }
+
+    /// Takes the LSP off whichever of its router's lists has it.
+    fn unlist(&mut self, slot: Slot) {
+        let tunnel = self.tunnels[slot].as_ref().expect("every LSP has a tunnel");
+        let peer = &mut self.peers[self.table.lsp(slot).owner().0 as usize];
+        if peer.lsps.get(&tunnel.plsp_id) == Some(&slot) {
+            peer.lsps.remove(&tunnel.plsp_id);
+            if let Ok(id) = peer.connection {
+                self.connections[id.index()].forget(tunnel.plsp_id);
+            }
+        } else if !peer.unborn.remove(&slot) {
+            let identity = (tunnel.name.clone(), tunnel.plsp_id);
+            if peer.unclaimed.get(&identity) == Some(&slot) {
+                peer.unclaimed.remove(&identity);
+            }
+        }
+    }
+
     fn remove_lsp(&mut self, slot: Slot) {
+        self.lose_mandated(slot);
+        self.unlist(slot);
+        let peer = &mut self.peers[self.table.lsp(slot).owner().0 as usize];
+        let tunnel = self.tunnels[slot].take().expect("every LSP has a tunnel");
+        peer.created.remove(&(tunnel.name, slot));
+        self.deleted_records.extend(tunnel.record.map(|id| (peer.address, id)));
         self.table.remove(slot);
-        self.tunnels[slot] = None;
     }
 }

@@ -11,7 +11,7 @@ use signalbox_topology::NodeId;
 
 use super::Shard;
 use crate::peer::{Delegation, Peer};
-use crate::{Gauges, LspFilter, LspKey, LspView, SessionState, SessionView, Telemetry};
+use crate::{Gauges, GroupView, LspFilter, LspKey, LspView, SessionState, SessionView, SidView, Telemetry};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
@@ -30,6 +30,9 @@ pub enum ActionError {
 
 impl Shard {
     pub fn gauges(&mut self) -> Gauges {
+        // What other shards have done may be work for this one.
+        self.table.take_calls();
+        self.table.review_bookings();
         Gauges {
             sessions: self.sessions_up,
             lsps: PathState::ALL.map(|state| self.table.count(state)),
@@ -124,11 +127,12 @@ impl Shard {
         }
     }
 
-    fn lsp_view(&self, slot: Slot) -> LspView {
+    pub(super) fn lsp_view(&self, slot: Slot) -> LspView {
         let (lsp, tunnel, snapshot) = (self.table.lsp(slot), self.tunnel(slot), self.table.network().snapshot());
         let (intent, request) = (lsp.intent(), lsp.intent().request());
-        let labels = |list| match list {
-            SidList::Labels(labels) => Some(labels.to_vec()),
+        let sids = |list| match list {
+            SidList::Labels(labels) => Some(labels.into_iter().map(SidView::Label).collect()),
+            SidList::Addresses(addresses) => Some(addresses.iter().copied().map(SidView::Address).collect()),
             SidList::Foreign => None,
         };
         LspView {
@@ -146,13 +150,19 @@ impl Shard {
             strict: request.steering == Steering::Strict,
             affinities: request.affinities,
             msd: request.msd,
+            setup_type: request.plane,
+            bandwidth_bps: request.bandwidth_bps,
             setup_priority: intent.setup_priority(),
+            holding_priority: intent.holding_priority(),
+            policy: self.mandate_of(slot).map(|mandate| mandate.policy.clone()),
+            groups: intent.groups().iter().map(GroupView::of).collect(),
+            disjointness: self.table.diversity(slot).filter(|_| intent.groups().iter().any(|it| it.role.keeps_apart())),
             pin: intent.pin(),
             pinned_hops: lsp.pinned_hops().map(|hops| hops.iter().map(|&hop| snapshot.link_id(hop).into()).collect()),
             path_state: lsp.state(),
             cost: lsp.cost(),
-            reported_sids: labels(lsp.reported()),
-            sent_sids: lsp.sent().and_then(labels),
+            reported_sids: sids(lsp.reported()),
+            sent_sids: lsp.sent().and_then(sids),
             unsupported: intent.unsupported(),
             last_error: tunnel.rare.as_ref().and_then(|rare| rare.last_error.clone()),
         }

@@ -3,11 +3,13 @@
 use std::net::{IpAddr, Ipv4Addr};
 use std::time::Instant;
 
-use signalbox_control::{Endpoints, Owner, PathState, Slot};
-use signalbox_pcep::{CloseReason, ErrorCode, LspIdentifiers, Notification, PcErr, PcNtf, PlspId, Report, Srp, SrpId};
+use signalbox_control::{Endpoints, Intent, Owner, PathState, SidList, Slot};
+use signalbox_pcep::{
+    Association, CloseReason, ErrorCode, LspIdentifiers, Notification, PcErr, PcNtf, PlspId, Report, Srp, SrpId,
+};
 
 use super::Shard;
-use crate::peer::{Delegation, MAX_NAME_BYTES, Tunnel};
+use crate::peer::{Delegation, MAX_NAME_BYTES, Rare, Tunnel};
 use crate::{ConnectionId, mapping};
 
 impl Shard {
@@ -21,11 +23,12 @@ impl Shard {
             error.plsp_id = Some(plsp_id);
             return self.connections[id.index()].session.close_with_error(&error, now);
         }
-        self.acknowledge(id, &report, now);
         mapping::gather_constraints(&mut report);
-        let known = self.peer(owner).lsps.get(&plsp_id).copied().or_else(|| self.reclaim(id, owner, &report));
+        let known = self.peer(owner).lsps.get(&plsp_id).copied();
+        let known = known.or_else(|| self.bear(id, owner, &report)).or_else(|| self.reclaim(id, owner, &report));
+        self.acknowledge(id, &report, now);
         match known {
-            Some(slot) if report.lsp.remove => self.remove_instance(id, owner, slot, &report, now),
+            Some(slot) if report.lsp.remove => self.remove_instance(id, slot, &report, now),
             Some(slot) => self.refresh(id, slot, report, now),
             None if report.lsp.remove => {}
             None => self.add(id, owner, report, now),
@@ -38,9 +41,8 @@ impl Shard {
             return;
         }
         connection.claims_end_at = Some(now + connection.terms.quirks().late_report_wait);
-        let unclaimed = &mut self.peers[owner.0 as usize].unclaimed;
-        let gone = Vec::from_iter(unclaimed.extract_if(.., |_, &mut slot| !self.table.lsp(slot).has_history()));
-        gone.into_iter().for_each(|(_, slot)| self.remove_lsp(slot));
+        self.syncs += 1;
+        self.drop_unclaimed(owner, |shard, slot| shard.table.lsp(slot).has_history());
         // Inserting in order leaves a B-tree's nodes half empty, and collecting fills them.
         let lsps = &mut self.peer_mut(owner).lsps;
         *lsps = std::mem::take(lsps).into_iter().collect();
@@ -52,25 +54,47 @@ impl Shard {
     pub(super) fn expire_claims(&mut self, id: ConnectionId, now: Instant) {
         let connection = &mut self.connections[id.index()];
         if let (Some(owner), Some(_)) = (connection.owner, connection.claims_end_at.take_if(|at| *at <= now)) {
-            std::mem::take(&mut self.peer_mut(owner).unclaimed).into_values().for_each(|slot| self.remove_lsp(slot));
+            self.drop_unclaimed(owner, |_, _| false);
         }
+    }
+
+    /// Our own LSPs are left to their mandates.
+    fn drop_unclaimed(&mut self, owner: Owner, is_kept: fn(&Self, Slot) -> bool) {
+        let unclaimed = self.peer(owner).unclaimed.values().copied();
+        let gone = Vec::from_iter(unclaimed.filter(|&slot| !is_kept(self, slot) && self.tunnel(slot).told().is_none()));
+        gone.into_iter().for_each(|slot| self.remove_lsp(slot));
+        self.review_mandates(self.peer(owner).address, |_| {});
     }
 
     /// Finds the LSP among those of the router's earlier sessions. One that leads elsewhere is another LSP.
     fn reclaim(&mut self, id: ConnectionId, owner: Owner, report: &Report) -> Option<Slot> {
         let peer = Some(&mut self.peers[owner.0 as usize]).filter(|peer| !peer.unclaimed.is_empty())?;
         let (name, plsp_id, quirks) = (name(report), report.lsp.plsp_id, self.connections[id.index()].terms.quirks());
-        let fits =
-            |slot| identifiers(report).is_none_or(|it| it.endpoint == self.table.lsp(slot).endpoints().destination);
+        let fits = |slot| {
+            let is_ours = self.tunnels[slot].as_ref().is_some_and(|tunnel| tunnel.told().is_some());
+            (report.lsp.create || !is_ours)
+                && identifiers(report).is_none_or(|it| it.endpoint == self.table.lsp(slot).endpoints().destination)
+        };
         let (identity, &slot) = peer.find_unclaimed(name, plsp_id, fits).or_else(|| {
             let found = quirks.names_gain_a_byte.then(|| peer.find_unclaimed_but_for_a_byte(name, plsp_id))?;
             found.filter(|(_, slot)| fits(**slot))
         })?;
         peer.unclaimed.remove(&identity.clone());
         peer.lsps.insert(report.lsp.plsp_id, slot);
-        let tunnel = self.tunnel_mut(slot);
-        (tunnel.plsp_id, tunnel.lsp_id, tunnel.rare) = (report.lsp.plsp_id, lsp_id(report).unwrap_or(0), None);
+        self.renumber(slot, report);
         Some(slot)
+    }
+
+    /// Starts the LSP afresh under the numbers in `report`.
+    pub(super) fn renumber(&mut self, slot: Slot, report: &Report) {
+        let tunnel = self.tunnel_mut(slot);
+        let before = std::mem::replace(&mut tunnel.plsp_id, report.lsp.plsp_id);
+        let told = tunnel.rare.take().and_then(|rare| rare.told);
+        tunnel.rare = told.map(|told| Box::new(Rare { told: Some(told), ..Rare::default() }));
+        tunnel.lsp_id = lsp_id(report).unwrap_or(0);
+        if before != report.lsp.plsp_id && tunnel.record.is_some() {
+            self.table.mark_unstored(slot);
+        }
     }
 
     fn add(&mut self, id: ConnectionId, owner: Owner, mut report: Report, now: Instant) {
@@ -83,23 +107,23 @@ impl Shard {
             return connection.session.close(CloseReason::NO_EXPLANATION, now);
         }
         let delegated = report.lsp.delegate && self.connections[id.index()].synchronised;
-        let slot = self.table.insert(owner, self.translate(id, &report, None, delegated));
+        let (translated, associations) = self.translate(id, &report, None, delegated, now);
+        let slot = self.table.insert(owner, translated);
         mapping::keep_for_echo(&mut report.attributes);
-        let tunnel = Tunnel {
-            plsp_id: report.lsp.plsp_id,
-            name: name(&report).into(),
+        let attributes = self.attributes.intern(std::mem::take(&mut report.attributes));
+        let mut tunnel = Tunnel {
             strict: report.lsp.strict_path,
-            setup_type: report.setup_type(),
             operational: report.lsp.operational,
             created_by_pce: report.lsp.create,
             delegation: if report.lsp.delegate { Delegation::Held } else { Delegation::Withheld },
-            declined: false,
-            awaited: SrpId::NONE,
             lsp_id: lsp_id(&report).unwrap_or(0),
-            rare: None,
-            attributes: self.attributes.intern(report.attributes),
+            ..Tunnel::new(report.lsp.plsp_id, name(&report), report.setup_type(), attributes)
         };
+        tunnel.set_associations(associations);
         self.peer_mut(owner).lsps.insert(tunnel.plsp_id, slot);
+        if tunnel.created_by_pce {
+            self.note_created(owner, slot, &tunnel.name);
+        }
         self.tunnels.insert(slot, tunnel);
         self.decline_if_unsupported(id, slot);
     }
@@ -116,7 +140,7 @@ impl Shard {
         };
         if let Some(lsp_id) = lsp_id(&report).filter(|&lsp_id| lsp_id != tunnel.lsp_id) {
             if let Some(list) = tunnel.other_instance_mut(lsp_id).filter(|_| !acknowledges) {
-                *list = mapping::sid_list(&report.ero);
+                *list = mapping::reported_list(&report);
                 self.table.set_updatable(slot, self.is_updatable(id, slot));
                 return self.decline_if_unsupported(id, slot);
             }
@@ -125,7 +149,10 @@ impl Shard {
         if acknowledges || report.lsp.error.is_some() {
             tunnel.set_error(report.lsp.error.map(|code| code.to_string()));
         }
-        let translated = self.translate(id, &report, Some(slot), self.is_delegated(id, slot));
+        if self.tunnel(slot).told().is_some() {
+            return self.refresh_ours(id, slot, &report, acknowledges, now);
+        }
+        let (translated, associations) = self.translate(id, &report, Some(slot), self.is_delegated(id, slot), now);
         self.table.report(slot, translated, acknowledges, now);
 
         let (setup_type, lsp) = (report.setup_type(), &report.lsp);
@@ -133,14 +160,23 @@ impl Shard {
         let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
         (tunnel.strict, tunnel.operational, tunnel.created_by_pce) = (lsp.strict_path, lsp.operational, lsp.create);
         tunnel.setup_type = setup_type;
+        tunnel.set_associations(associations);
         if *tunnel.attributes != report.attributes {
             tunnel.attributes = self.attributes.intern(report.attributes);
         }
         self.decline_if_unsupported(id, slot);
     }
 
+    /// What is wanted of our own LSP is for its mandate to say.
+    fn refresh_ours(&mut self, id: ConnectionId, slot: Slot, report: &Report, acknowledges: bool, now: Instant) {
+        self.tunnel_mut(slot).operational = report.lsp.operational;
+        self.report_list(id, slot, mapping::reported_list(report), acknowledges, now);
+        let has_come_back = self.tunnel(slot).delegation == Delegation::Held && !self.must_go(slot);
+        self.mandated_mut(slot).filter(|_| has_come_back).into_iter().for_each(|it| it.failed_errands = 0);
+    }
+
     /// The R flag removes one LSP-ID, and the LSP goes with its last.
-    fn remove_instance(&mut self, id: ConnectionId, owner: Owner, slot: Slot, report: &Report, now: Instant) {
+    fn remove_instance(&mut self, id: ConnectionId, slot: Slot, report: &Report, now: Instant) {
         let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
         let named = lsp_id(report).filter(|&lsp_id| lsp_id != 0);
         let acknowledges = tunnel.take_acknowledgement(report);
@@ -156,24 +192,34 @@ impl Shard {
         {
             tunnel.lsp_id = survivor;
             list
+        } else if self.mandate_of(slot).is_some() {
+            self.tunnel_mut(slot).stop_waiting();
+            self.tunnel_mut(slot).set_error(Some("the router removed the LSP".into()));
+            self.mandated_mut(slot).into_iter().for_each(|mandated| mandated.is_accounted_for = true);
+            return self.make_unborn(id, slot, now);
         } else {
-            self.connections[id.index()].to_release.remove(&report.lsp.plsp_id);
-            self.peer_mut(owner).lsps.remove(&report.lsp.plsp_id);
+            self.mandated_mut(slot).into_iter().for_each(|it| (it.is_accounted_for, it.failed_errands) = (true, 0));
             return self.remove_lsp(slot);
         };
+        self.report_list(id, slot, list, acknowledges, now);
+    }
+
+    fn report_list(&mut self, id: ConnectionId, slot: Slot, list: SidList, acknowledges: bool, now: Instant) {
         let (lsp, updatable) = (self.table.lsp(slot), self.is_updatable(id, slot));
         let report =
             signalbox_control::Report { endpoints: lsp.endpoints(), intent: lsp.intent().clone(), list, updatable };
         self.table.report(slot, report, acknowledges, now);
     }
 
+    /// Also gives the LSP's associations, and sends the error for any that it cannot be in.
     fn translate(
-        &self,
+        &mut self,
         id: ConnectionId,
         report: &Report,
         known: Option<Slot>,
         delegated: bool,
-    ) -> signalbox_control::Report {
+        now: Instant,
+    ) -> (signalbox_control::Report, Vec<Association>) {
         let connection = &self.connections[id.index()];
         let (session, nowhere) = (connection.address, IpAddr::from(Ipv4Addr::UNSPECIFIED));
         let endpoints = match (identifiers(report), known) {
@@ -183,13 +229,35 @@ impl Shard {
             (None, Some(slot)) => self.table.lsp(slot).endpoints(),
             (None, None) => Endpoints { source: session, destination: nowhere, session },
         };
-        let intent = mapping::intent(report, endpoints.destination, &connection.terms, &self.settings);
-        let updatable = delegated && connection.harm_of_update(report.setup_type(), endpoints.destination).is_none();
-        signalbox_control::Report { endpoints, intent, list: mapping::sid_list(&report.ero), updatable }
+        let mut intent = mapping::intent(report, &connection.terms, &self.settings);
+        let harm = connection.harm_of_update(report.setup_type(), endpoints.destination);
+        if let Some(need) = harm {
+            intent = intent.needing_unsupported(need);
+        }
+        let updatable = delegated && harm.is_none();
+        let (before, mut associations) = (known.map_or(&[][..], |slot| self.tunnel(slot).associations()), Vec::new());
+        if !before.is_empty() || !report.associations.is_empty() {
+            let admit = |intent: &Intent| self.table.admit_to_groups(intent, endpoints, known);
+            let joined = mapping::join(intent, before, &report.associations, &connection.terms, admit);
+            (intent, associations) = (joined.intent, joined.associations);
+            if let Some(code) = joined.error {
+                let error = mapping::error_about(code, report);
+                _ = self.connections[id.index()].session.send_error(&error, now);
+            }
+        }
+        (signalbox_control::Report { endpoints, intent, list: mapping::reported_list(report), updatable }, associations)
     }
 
     pub(super) fn is_updatable(&self, id: ConnectionId, slot: Slot) -> bool {
-        self.is_delegated(id, slot) && self.harm_of_update(id, slot).is_none()
+        let obeys = match self.tunnel(slot).told() {
+            None => self.is_delegated(id, slot),
+            Some(_) if self.is_unborn(slot) => self.mandate_of(slot).is_some_and(|mandate| {
+                let connection = &self.connections[id.index()];
+                connection.synchronised && connection.harm_of_mandate(mandate).is_none()
+            }),
+            Some(_) => self.is_delegated(id, slot) && self.mandate_of(slot).is_some(),
+        };
+        obeys && self.harm_of_update(id, slot).is_none()
     }
 
     pub(super) fn harm_of_update(&self, id: ConnectionId, slot: Slot) -> Option<&'static str> {
@@ -233,12 +301,12 @@ impl Tunnel {
     }
 }
 
-fn name(report: &Report) -> &[u8] {
+pub(super) fn name(report: &Report) -> &[u8] {
     let name = report.lsp.name.as_ref().map_or(&[][..], |name| name.as_bytes());
     &name[..name.len().min(MAX_NAME_BYTES)]
 }
 
-fn identifiers(report: &Report) -> Option<LspIdentifiers> {
+pub(super) fn identifiers(report: &Report) -> Option<LspIdentifiers> {
     report.lsp.identifiers.filter(|it| !it.is_wildcard())
 }
 

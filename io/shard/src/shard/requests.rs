@@ -1,26 +1,33 @@
 //! Path requests, from PCReq to PCRep (RFC 5440).
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use signalbox_control::Endpoints;
-use signalbox_pcep::{self as pcep, Notification, PcErr, PcNtf, Reply};
+use signalbox_control::{Endpoints, Intent, MAX_CLUSTER_LSPS, Owner, Slot};
+use signalbox_pcep::{self as pcep, ErrorCode, Notification, PcErr, PcNtf, Reply};
 
 use super::Shard;
 use crate::question::Question;
 use crate::task::Work;
+use crate::terms::Terms;
 use crate::{ConnectionId, Latency, mapping};
 
 const MAX_REQUESTS_PER_TASK: usize = 32;
 
 impl Shard {
-    pub(super) fn handle_request(&mut self, id: ConnectionId, mut message: pcep::Request, now: Instant) {
+    pub(super) fn handle_request(&mut self, id: ConnectionId, owner: Owner, mut message: pcep::Request, now: Instant) {
         let connection = &mut self.connections[id.index()];
         // Of a wrong guess's precautions only the pace costs much, so the others stay.
         if connection.terms.peer.profile.is_none() && connection.terms.profile.is_belied_by(message.rp) {
             connection.pace = None;
         }
-        let request = match mapping::request(&message, &connection.terms, &self.settings) {
-            Ok(request) => request,
+        let (pcep::EndPoints { source, destination }, terms) = (message.end_points, connection.terms);
+        let endpoints = Endpoints { source, destination, session: connection.address };
+        let known = message.lsp.as_ref().and_then(|lsp| self.peer(owner).lsps.get(&lsp.plsp_id)).copied();
+        let intent = self.intent_of(&message, endpoints, known, &terms);
+        let connection = &mut self.connections[id.index()];
+        let intent = match intent {
+            Ok(intent) => Arc::new(intent),
             Err(code) => {
                 _ = connection.session.send_error(&PcErr::for_rp(code, message.rp), now);
                 return;
@@ -30,18 +37,64 @@ impl Shard {
         self.next_ticket += 1;
         connection.open_requests.insert(message.rp.id, self.next_ticket);
         connection.requests_in_hand += 1;
-        let pcep::EndPoints { source, destination } = message.end_points;
+        let held = mapping::held_path(&message).map(Box::new);
         mapping::keep_for_echo(&mut message.attributes);
         (message.rro, message.lsp) = (None, message.lsp.map(|lsp| pcep::Lsp::new(lsp.plsp_id)));
-        self.questions.push_back(Question {
+        let (ticket, standpoint) = (self.next_ticket, known.map(|slot| self.table.standpoint(slot)));
+        let question = Question {
             connection: id,
-            ticket: self.next_ticket,
+            ticket,
             asked_at: now,
-            endpoints: Endpoints { source, destination, session: connection.address },
             message,
-            request,
-            terms: connection.terms,
-        });
+            endpoints,
+            intent,
+            standpoint,
+            held,
+            followers: 0,
+            terms,
+        };
+        self.questions.extend(connection.gathering.offer(question));
+    }
+
+    fn intent_of(
+        &self,
+        message: &pcep::Request,
+        endpoints: Endpoints,
+        known: Option<Slot>,
+        terms: &Terms,
+    ) -> Result<Intent, ErrorCode> {
+        let intent = mapping::request_intent(message, terms, &self.settings)?;
+        if message.associations.is_empty() {
+            return Ok(intent);
+        }
+        let groups =
+            mapping::memberships(&message.associations, intent.request().plane, terms).map_err(|(code, _)| code)?;
+        let intent = intent.in_groups(groups);
+        self.table.admit_to_groups(&intent, endpoints, known).map_err(mapping::conflict_error)?;
+        Ok(intent)
+    }
+
+    /// Queues the requests that are computed together, once all have come. Those from before `waited_since` are refused.
+    pub(super) fn release_gathered(&mut self, id: ConnectionId, waited_since: Option<Instant>, now: Instant) {
+        let connection = &mut self.connections[id.index()];
+        while let Some(company) = connection.gathering.take(waited_since) {
+            let mut error = match company.questions.len() {
+                _ if !company.missing.is_empty() => PcErr::for_missing_requests(company.missing),
+                ..=MAX_CLUSTER_LSPS => {
+                    self.questions.extend(company.into_questions());
+                    continue;
+                }
+                _ => PcErr::new(ErrorCode::UNSUPPORTED_PARAMETER),
+            };
+            for question in &company.questions {
+                connection.requests_in_hand -= 1;
+                if connection.open_requests.get(&question.id()) == Some(&question.ticket) {
+                    connection.open_requests.remove(&question.id());
+                    error.rps.push(question.message.rp);
+                }
+            }
+            _ = connection.session.send_error(&error, now);
+        }
     }
 
     pub(super) fn handle_notification(&mut self, id: ConnectionId, notification: &PcNtf) {
@@ -55,8 +108,14 @@ impl Shard {
             return None;
         }
         let count = self.questions.len().div_ceil(self.workers).min(MAX_REQUESTS_PER_TASK);
+        let count = count + self.questions[count - 1].followers;
         let (network, questions) = (self.table.network().clone(), self.questions.drain(..count).collect());
-        Some(Work::Requests { network, questions, replies: Vec::with_capacity(count) })
+        Some(Work::Requests {
+            network,
+            commons: self.table.commons().clone(),
+            questions,
+            replies: Vec::with_capacity(count),
+        })
     }
 
     /// Replies from an older snapshot could cross a link that has just failed, so those requests are computed again.

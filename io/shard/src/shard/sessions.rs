@@ -1,6 +1,5 @@
 //! Connections from accept to close, and the routers behind them.
 
-use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
@@ -8,6 +7,8 @@ use signalbox_control::Owner;
 use signalbox_pcep::{CloseReason, ErrorCode, Event, PcErr, SrpId};
 
 use super::Shard;
+use super::mandates::Mandated;
+use crate::company::Gathering;
 use crate::connection::{Connection, MAX_INPUT_BYTES, MAX_OUTPUT_BYTES, Unwritten};
 use crate::peer::{Delegation, Peer};
 use crate::{ConnectionId, Latency};
@@ -111,9 +112,15 @@ impl Shard {
     /// Takes in what the peer has sent, as far as there is room to answer it, and sends what waits for it.
     pub(super) fn serve(&mut self, id: ConnectionId, now: Instant) {
         let was_full = !self.wants_input(id);
+        let mut has_requests = false;
         while let Some(event) = self.next_event(id, now) {
+            has_requests |= matches!(event, Event::Request(_));
             self.handle(id, event, now);
         }
+        if has_requests {
+            self.release_gathered(id, None, now);
+        }
+        self.reconcile_due(now);
         self.send_updates(id, now);
         let connection = &self.connections[id.index()];
         if was_full || connection.drop_at.is_some() || !connection.session.output().is_empty() {
@@ -132,7 +139,7 @@ impl Shard {
         let connection = &mut self.connections[id.index()];
         match (event, connection.owner) {
             (Event::Report(report), Some(owner)) => self.handle_report(id, owner, report, now),
-            (Event::Request(request), Some(_)) => self.handle_request(id, request, now),
+            (Event::Request(request), Some(owner)) => self.handle_request(id, owner, request, now),
             (Event::Error(error), Some(owner)) => self.handle_error(id, owner, &error, now),
             (Event::Notification(notification), Some(_)) => self.handle_notification(id, &notification),
             (Event::PeerOpen(open), _) => {
@@ -199,11 +206,9 @@ impl Shard {
         if self.has_session(address) {
             return self.refuse_second_session(id, now);
         }
-        let owner = *self.owners.entry(address).or_insert_with(|| {
-            let peer = Peer { address, connection: Err(now), lsps: BTreeMap::new(), unclaimed: BTreeMap::new() };
-            Owner(self.peers.insert(peer) as u32)
-        });
+        let owner = self.owner_of(address, now);
         self.peer_mut(owner).connection = Ok(id);
+        self.review_mandates(address, Mandated::begin_session);
         for (plsp_id, slot) in std::mem::take(&mut self.peer_mut(owner).lsps) {
             let (identity, limit) = ((self.tunnel(slot).name.clone(), plsp_id), self.settings.limits.lsps_per_peer);
             let unclaimed = &mut self.peer_mut(owner).unclaimed;
@@ -228,27 +233,27 @@ impl Shard {
         };
         tracing::info!(peer = %connection.address, %why, "session ended");
         if connection.requests_in_hand > 0 {
+            connection.gathering = Gathering::default();
             self.questions.retain(|question| question.connection != id);
         }
         self.sessions_up -= 1;
         self.telemetry.sessions_closed += 1;
         self.peer_mut(owner).connection = Err(now);
-        for slot in Vec::from_iter(self.peer(owner).lsps.values().copied()) {
+        for slot in Vec::from_iter(self.peer(owner).lsps.values().chain(&self.peer(owner).unborn).copied()) {
             let tunnel = self.tunnel_mut(slot);
             (tunnel.delegation, tunnel.declined, tunnel.awaited) = (Delegation::Withheld, false, SrpId::NONE);
             self.table.session_ended(slot);
         }
         let peer = self.peer(owner);
         let too_many_absent = self.peers.len() - self.sessions_up > self.settings.limits.sessions_per_shard;
-        if too_many_absent || peer.lsps.is_empty() && peer.unclaimed.is_empty() {
+        if too_many_absent || peer.slots().next().is_none() {
             self.forget_peer(owner);
         }
     }
 
     fn forget_peer(&mut self, owner: Owner) {
-        let peer = self.peers.remove(owner.0 as usize);
-        self.owners.remove(&peer.address);
-        peer.lsps.into_values().chain(peer.unclaimed.into_values()).for_each(|slot| self.remove_lsp(slot));
+        Vec::from_iter(self.peer(owner).slots()).into_iter().for_each(|slot| self.remove_lsp(slot));
+        self.owners.remove(&self.peers.remove(owner.0 as usize).address);
     }
 
     pub(super) fn forget_absent_peers(&mut self, now: Instant) {
@@ -276,6 +281,7 @@ impl Shard {
             }
             self.expire_claims(id, now);
             self.expire_updates(id, now);
+            self.release_gathered(id, now.checked_sub(self.settings.request_wait), now);
             self.serve(id, now);
         }
     }

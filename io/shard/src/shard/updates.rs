@@ -3,13 +3,15 @@
 use std::time::Instant;
 
 use signalbox_control::{Change, Owner, Slot, Update};
-use signalbox_pcep::{self as pcep, ErrorCode, PcErr, Report, SetupType, Srp, SrpId};
+use signalbox_pcep::{ErrorCode, PcErr, PlspId, Report, SendError, Session, SrpId};
 
 use super::Shard;
 use crate::connection::Connection;
+use crate::mandate::Told;
+use crate::mapping::Outgoing;
 use crate::peer::Delegation;
 use crate::window::Sent;
-use crate::{ConnectionId, Latency, mapping};
+use crate::{ConnectionId, Latency};
 
 impl Shard {
     /// Sends waiting updates for as long as the router's window and our output have room.
@@ -22,6 +24,9 @@ impl Shard {
                 slot.and_then(|slot| self.table.release(slot))
                     .into_iter()
                     .for_each(|update| self.send(id, update, now));
+            } else if let Some(plsp_id) = self.connections[id.index()].errands.pop_first() {
+                let slot = self.peer(owner).lsps.get(&plsp_id).copied();
+                slot.into_iter().for_each(|slot| self.run_errand(id, slot, now));
             } else if let Some(update) = self.table.next_update(owner, now) {
                 self.send(id, update, now);
             } else {
@@ -30,40 +35,77 @@ impl Shard {
         }
     }
 
-    /// The only place where a PCUpd is encoded. It takes an [`Update`], which only the gate can make.
+    /// The only place where a path is encoded for an LSP. It takes an [`Update`], which only the gate can make.
     fn send(&mut self, id: ConnectionId, update: Update, now: Instant) {
-        let (connection, slot) = (&mut self.connections[id.index()], update.slot());
-        let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
-        let mut object = pcep::Lsp::delegated(tunnel.plsp_id);
-        (object.strict_path, object.create) = (tunnel.strict, tunnel.created_by_pce);
-        if update.change() == Change::Release {
-            (object.delegate, tunnel.delegation) = (false, Delegation::HandedBack);
+        let (slot, is_unborn) = (update.slot(), self.is_unborn(update.slot()));
+        if is_unborn && update.list().is_empty() {
+            return self.table.update_timed_out(slot, now);
         }
-        let srp = Srp::new(connection.window.next_id(), Some(tunnel.setup_type).filter(|&it| it != SetupType::RSVP_TE));
-        let mut message = pcep::Update::new(srp, object, mapping::ero(update.labels().iter().copied()));
-        let lsp = self.table.lsp(slot);
-        message.attributes = mapping::echo(&tunnel.attributes, lsp.intent().request().metric, lsp.cost());
-
-        let start = connection.session.bytes_queued();
-        if let Err(error) = connection.session.send_update(&message, now) {
-            tunnel.set_error(Some(format!("the update could not be sent: {error}")));
+        let (srp, mandate) =
+            (self.next_srp(id, slot), self.tunnel(slot).told().and_then(|_| self.mandate_of(slot)).cloned());
+        let (connection, tunnel, lsp) = (&self.connections[id.index()], self.tunnel(slot), self.table.lsp(slot));
+        let (snapshot, diversity) = (self.table.network().snapshot(), self.table.diversity(slot));
+        let outgoing = Outgoing { srp, list: update.list(), lsp, terms: &connection.terms, snapshot, diversity };
+        let was_sent = match &mandate {
+            Some(mandate) if is_unborn => {
+                let message = outgoing.initiate(mandate);
+                self.transmit(id, slot, srp.id, update.event_at(), now, |session| session.send_initiate(&message, now))
+            }
+            _ => {
+                let mut message = match &mandate {
+                    Some(mandate) => outgoing.update_of_ours(tunnel.plsp_id, mandate),
+                    None => outgoing.update(tunnel),
+                };
+                if update.change() == Change::Release {
+                    let tunnel = self.tunnel_mut(slot);
+                    (message.lsp.delegate, tunnel.delegation) = (false, Delegation::HandedBack);
+                    tunnel.declined |= mandate.is_some();
+                }
+                self.transmit(id, slot, srp.id, update.event_at(), now, |session| session.send_update(&message, now))
+            }
+        };
+        if !was_sent {
             return self.table.update_rejected(slot, now);
         }
-        let previous = std::mem::replace(&mut tunnel.awaited, srp.id);
-        let end = connection.session.bytes_queued();
-        let bytes = (end - start) as u32;
-        connection.window.insert(srp.id, Sent { plsp_id: tunnel.plsp_id, previous, at: now, bytes, end });
-        connection.mark_unwritten(true, update.event_at().map(|at| (Latency::EventToUpdate, at)));
-        self.unwritten_updates += 1;
-        self.unwritten_event_updates += usize::from(update.event_at().is_some());
         self.telemetry.updates[update.change() as usize] += 1;
+        if let Some(mandate) = mandate {
+            self.set_told(slot, Told::of(&mandate));
+            self.table.set_paused(slot, is_unborn);
+            self.mandated_mut(slot).into_iter().for_each(|mandated| mandated.is_in_doubt = is_unborn);
+        }
+    }
+
+    /// Queues a message about one LSP, and awaits its answer. `event_at` is the arrival of the event that caused it.
+    pub(super) fn transmit(
+        &mut self,
+        id: ConnectionId,
+        slot: Slot,
+        srp_id: SrpId,
+        event_at: Option<Instant>,
+        now: Instant,
+        queue: impl FnOnce(&mut Session) -> Result<(), SendError>,
+    ) -> bool {
+        let connection = &mut self.connections[id.index()];
+        let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
+        let start = connection.session.bytes_queued();
+        if let Err(error) = queue(&mut connection.session) {
+            tunnel.set_error(Some(format!("the update could not be sent: {error}")));
+            return false;
+        }
+        let (previous, end) = (std::mem::replace(&mut tunnel.awaited, srp_id), connection.session.bytes_queued());
+        let bytes = (end - start) as u32;
+        connection.window.insert(srp_id, Sent { slot, plsp_id: tunnel.plsp_id, previous, at: now, bytes, end });
+        connection.mark_unwritten(true, event_at.map(|at| (Latency::EventToUpdate, at)));
+        self.unwritten_updates += 1;
+        self.unwritten_event_updates += usize::from(event_at.is_some());
         self.flag(id);
+        true
     }
 
     /// Frees the place of the update that `report` answers, if any.
     pub(super) fn acknowledge(&mut self, id: ConnectionId, report: &Report, now: Instant) {
         let Connection { window, pace, .. } = &mut self.connections[id.index()];
-        if window.get(report.srp_id()).is_some_and(|sent| sent.plsp_id == report.lsp.plsp_id)
+        if window.get(report.srp_id()).is_some_and(|sent| [PlspId::NONE, report.lsp.plsp_id].contains(&sent.plsp_id))
             && let Some(sent) = window.remove(report.srp_id())
         {
             self.telemetry.record(Latency::Acknowledgement, now - sent.at, 1);
@@ -82,6 +124,7 @@ impl Shard {
             self.telemetry.updates_rejected += 1;
             self.tunnel_mut(slot).set_error(Some(error.code.to_string()));
             self.table.update_rejected(slot, now);
+            self.mandated_mut(slot).into_iter().for_each(|mandated| mandated.is_in_doubt = false);
             if error.codes().any(|code| code == ErrorCode::LSP_NOT_DELEGATED) {
                 self.tunnel_mut(slot).delegation = Delegation::Withheld;
                 self.table.set_updatable(slot, false);
@@ -100,15 +143,16 @@ impl Shard {
             self.telemetry.updates_timed_out += 1;
             self.tunnel_mut(slot).set_error(Some("the router did not acknowledge the update".into()));
             self.table.update_timed_out(slot, now);
+            self.mandated_mut(slot);
         }
     }
 
     /// Frees the place of an update. If it was its LSP's newest, gives that LSP.
     fn give_up_on(&mut self, id: ConnectionId, owner: Owner, srp_id: SrpId) -> Option<Slot> {
-        let sent = self.connections[id.index()].window.remove(srp_id)?;
-        let slot = *self.peer(owner).lsps.get(&sent.plsp_id)?;
-        let tunnel = Some(self.tunnel_mut(slot)).filter(|tunnel| tunnel.awaited == srp_id)?;
-        tunnel.stop_waiting();
+        let Sent { slot, .. } = self.connections[id.index()].window.remove(srp_id)?;
+        // The LSP may be gone, and its slot another's.
+        let tunnel = self.tunnels[slot].as_mut().filter(|tunnel| tunnel.awaited == srp_id)?;
+        (self.table.lsp(slot).owner() == owner).then(|| tunnel.stop_waiting())?;
         Some(slot)
     }
 }

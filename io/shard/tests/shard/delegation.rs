@@ -1,14 +1,19 @@
 //! Who may update an LSP, and when (RFC 8231, sections 5.6 and 5.7).
 
 use signalbox_control::{Order, PathState, Refusal};
-use signalbox_pcep::{Config, ErrorCode, Report, Route, SetupType, Sid, SrSubobject};
-use signalbox_shard::{Action, Settings};
+use signalbox_pcep::{Config, ErrorCode, Metric, MetricType, Report, Route, SetupType, Sid, SrSubobject};
+use signalbox_shard::{Action, Settings, SidView};
+use signalbox_topology::Label;
 
 use crate::fixture::*;
 use crate::lab::Lab;
 
-fn rsvp(plsp_id: u32) -> Report {
-    lsp(plsp_id, NO_PATH).with(|it| it.srp = None)
+/// An RSVP-TE LSP with a limit on loss, which we cannot honour.
+fn unsupported(plsp_id: u32) -> Report {
+    lsp(plsp_id, NO_PATH).with(|it| {
+        it.srp = None;
+        it.attributes.metrics.push(Metric::bound(MetricType::PATH_LOSS, 1.0));
+    })
 }
 
 fn with_rsvp() -> Config {
@@ -19,7 +24,7 @@ fn with_rsvp() -> Config {
 fn nothing_is_updated_before_the_end_of_sync() {
     let mut lab = Lab::new(topology(), Settings::default());
     lab.connect(A, with_rsvp());
-    for report in [lsp(1, NO_PATH), rsvp(2)] {
+    for report in [lsp(1, NO_PATH), unsupported(2)] {
         lab.send(&report.with(|it| it.lsp.sync = true));
     }
     lab.wait(5);
@@ -51,7 +56,7 @@ fn an_lsp_is_updated_only_while_it_is_delegated() {
 
     lab.send(&lsp(1, BY_C));
     let update = lab.expect_update(BY_B);
-    assert_eq!(lab.view(1).reported_sids.unwrap()[0].0, BY_C[0], "only a report installs a path");
+    assert_eq!(lab.view(1).reported_sids.unwrap()[0], SidView::Label(Label(BY_C[0])), "only a report installs a path");
     lab.send(&installed(&withheld, &update));
     lab.change("BZ", |link| link.up = false);
     lab.expect_silence();
@@ -89,12 +94,12 @@ fn a_returned_delegation_is_not_taken_back_by_a_report_that_crossed_it() {
 #[test]
 fn an_unsupported_lsp_is_handed_back_once() {
     let mut lab = Lab::new(topology(), Settings::default());
-    lab.synchronise(with_rsvp(), &[rsvp(1)]);
+    lab.synchronise(with_rsvp(), &[unsupported(1)]);
     let count = lab.count_updates(|lab, update| {
         assert!(!update.lsp.delegate);
         assert_ne!(update.srp.setup_type, Some(SetupType::SR_MPLS));
-        lab.send(&installed(&rsvp(1), update).with(|it| it.lsp.delegate = false));
-        lab.send(&rsvp(1));
+        lab.send(&installed(&unsupported(1), update).with(|it| it.lsp.delegate = false));
+        lab.send(&unsupported(1));
     });
     assert_eq!((count, lab.view(1).path_state), (1, PathState::Unsupported));
 }
@@ -102,7 +107,7 @@ fn an_unsupported_lsp_is_handed_back_once() {
 #[test]
 fn a_router_is_sent_no_setup_type_that_it_did_not_advertise() {
     let mut lab = lab();
-    lab.send(&rsvp(1));
+    lab.send(&lsp(1, NO_PATH).with(|it| it.srp = None));
     assert!(lab.act(1, Action::Release).is_err());
     assert_eq!((lab.view(1).path_state, lab.shard.gauges().sessions), (PathState::Unsupported, 1));
 }
@@ -118,8 +123,8 @@ fn a_later_report_without_an_srp_keeps_the_setup_type() {
 #[test]
 fn a_return_that_has_lost_its_reason_is_not_sent() {
     let mut lab = Lab::new(topology(), Settings::default());
-    let removed = rsvp(1).with(|it| it.lsp.remove = true);
-    lab.synchronise(with_rsvp(), &[rsvp(1), removed, lsp(1, BY_B), rsvp(2), lsp(2, BY_B)]);
+    let removed = unsupported(1).with(|it| it.lsp.remove = true);
+    lab.synchronise(with_rsvp(), &[unsupported(1), removed, lsp(1, BY_B), unsupported(2), lsp(2, BY_B)]);
     lab.expect_silence();
 }
 

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use signalbox_path::{Limits, Network, Scratch};
@@ -45,7 +46,7 @@ impl Lab {
     pub(crate) fn unpublished(topology: Topology, settings: Settings) -> Self {
         let network = Arc::new(Network::new(Snapshot::new(&Topology::default(), 0), Limits::default()));
         let now = Instant::now();
-        let shard = Shard::new(Arc::new(settings), network.clone(), 1, now);
+        let shard = Shard::new(Arc::new(settings), network.clone(), (Arc::default(), Waker::noop().clone()), 1, now);
         Self { shard, topology, now, routers: Vec::new(), network, scratch: Scratch::default() }
     }
 

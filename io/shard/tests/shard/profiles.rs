@@ -125,7 +125,7 @@ fn a_pin_on_frr_outlasts_a_stray_byte_in_its_name() {
 fn frr_gets_the_error_object_first() {
     for (mut lab, first) in [(frr(), ObjectClass::PCEP_ERROR), (lab(), ObjectClass::RP)] {
         lab.routers[0].reading = false;
-        lab.ask(&request(1).with(|it| it.rp.bidirectional = true));
+        lab.ask(&request(1).with(|it| it.attributes.metrics.push(Metric::objective(MetricType(99)))));
         lab.settle();
         assert_eq!(ObjectClass(lab.shard.output(lab.routers[0].id.unwrap())[4]), first);
     }

@@ -9,7 +9,7 @@ use signalbox_control::{Order, PathState};
 use signalbox_oracle::{Oracle, random};
 use signalbox_path::{Metric, Request, Steering};
 use signalbox_pcep::{self as pcep, Config, EndPoints, ErrorCode, Event, MetricType, PcErr, PlspId, Report, Route};
-use signalbox_shard::{Action, LspFilter, LspKey, PeerSettings, Task};
+use signalbox_shard::{Action, LspFilter, LspKey, PeerSettings, SidView, Task};
 use signalbox_topology::{Label, NodeId};
 
 use crate::fixture::*;
@@ -73,7 +73,8 @@ impl World {
     fn configure(&mut self, head: usize, plsp_id: u32) {
         let (tail, strict) = (self.rng.u32(..SIZE), self.rng.bool());
         let steering = if strict { Steering::Strict } else { Steering::Loose };
-        let drawn = random::request(&mut self.rng);
+        // The oracle takes one LSP at a time, so none may reserve anything.
+        let drawn = Request { bandwidth_bps: 0, ..random::request(&mut self.rng) };
         let request = Request { steering, verify_node_protection: false, msd: drawn.msd.min(MSD), ..drawn };
         let mut report = between(lsp(plsp_id, NO_PATH), self.address(head), self.address(tail as usize));
         self.serial += 1;
@@ -232,11 +233,13 @@ impl World {
                 let view = self.lab.shard.lsp(LspKey { pcc: self.address(index), plsp_id }).unwrap();
                 let list = Vec::from_iter(labels(&report.ero).into_iter().map(Label));
                 let blame = |why| format!("{why}: {list:?}, {view:?}");
-                if view.reported_sids.as_ref() != Some(&list) || view.delegated != report.lsp.delegate {
+                if view.reported_sids != Some(list.iter().copied().map(SidView::Label).collect())
+                    || view.delegated != report.lsp.delegate
+                {
                     return Err(blame("the shard and the router disagree".into()));
                 }
                 // An empty path is sent only once to a router that does not answer in time.
-                let list = view.sent_sids.as_ref().filter(|sent| sent.is_empty()).unwrap_or(&list);
+                let list = if view.sent_sids.as_ref().is_some_and(Vec::is_empty) { &[] } else { &list[..] };
                 if view.delegated && view.pin.is_none() {
                     approved +=
                         oracle.verify(NodeId(index as u32), *tail, request, list).map_err(blame)?.iter().count();

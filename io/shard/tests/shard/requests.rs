@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use signalbox_pcep::{
-    Attributes, Bandwidth, Config, EndPoints, ErrorCode, Metric, MetricType, NoPath, Notification, PcNtf, Request,
+    Attributes, Bandwidth, Config, EndPoints, ErrorCode, Metric, MetricType, NoPath, Notification, ObjectiveCode,
+    ObjectiveFunction, PcNtf, Request,
 };
 use signalbox_shard::{PeerSettings, RpOFlag, Settings};
 
@@ -110,10 +111,11 @@ fn sid_depth_can_be_the_objective() {
 fn a_mandatory_constraint_that_we_cannot_honour_is_an_error() {
     let mut lab = lab();
     let loss = Metric::bound(MetricType::PATH_LOSS, 1.0);
+    let least_loaded = ObjectiveFunction { code: ObjectiveCode(2), mandatory: true };
     for (asked, code) in [
         (with_metrics(&[loss]), ErrorCode::UNSUPPORTED_PERFORMANCE_CONSTRAINT),
         (with_metrics(&[Metric::objective(MetricType(99))]), ErrorCode::UNSUPPORTED_PARAMETER),
-        (request(1).with(|it| it.rp.bidirectional = true), ErrorCode::UNSUPPORTED_PARAMETER),
+        (request(1).with(|it| it.attributes.objective_function = Some(least_loaded)), ErrorCode::UNSUPPORTED_PARAMETER),
     ] {
         lab.ask(&asked);
         assert_eq!(Vec::from_iter(lab.errors().iter().map(|it| (it.code, it.rps[0].id))), [(code, asked.rp.id)]);

@@ -11,6 +11,7 @@ use crate::lab::Lab;
 
 const JUNIPER_POLICY: u16 = 65505;
 const PROTECTION_GROUP: u16 = 1;
+const UNKNOWN_GROUP: u16 = 999;
 
 /// Adds what the codec cannot send to the end of a message, and mends the lengths that stand at `lengths`.
 fn extended(message: &[u8], more: &[u8], lengths: &[usize]) -> Vec<u8> {
@@ -100,8 +101,8 @@ fn juniper_is_guessed_from_the_association_types_in_its_open() {
 fn only_junipers_policy_association_is_no_constraint() {
     for (profile, kinds, unsupported) in [
         (Profile::Juniper, &[JUNIPER_POLICY][..], None),
-        (Profile::Juniper, &[JUNIPER_POLICY, PROTECTION_GROUP], Some("an association")),
-        (Profile::Generic, &[JUNIPER_POLICY], Some("an association")),
+        (Profile::Juniper, &[JUNIPER_POLICY, UNKNOWN_GROUP], Some("an unknown type of association")),
+        (Profile::Generic, &[JUNIPER_POLICY], Some("an unknown type of association")),
     ] {
         let mut lab = lab_for(profile);
         report_with(&mut lab, &lsp(1, NO_PATH), &Vec::from_iter(kinds.iter().copied().flat_map(association)));

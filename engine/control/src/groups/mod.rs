@@ -1,0 +1,101 @@
+//! Association groups (RFC 8697), whose members may be on any shards.
+//!
+//! Groups that share an LSP form a *cluster*. The [`Registry`] has the facts of every member, and freezes those of a
+//! cluster into a [`Round`]. The first worker to judge a member plans for all, and each shard then moves its own. Any news
+//! about a member, or a newer snapshot, ends the round and wakes the others.
+
+mod plan;
+mod registry;
+mod round;
+mod units;
+
+use std::net::IpAddr;
+
+use serde::Serialize;
+use signalbox_path::Diversity;
+
+pub(crate) use self::plan::{Part, Target, plan};
+pub(crate) use self::registry::{Inbox, MemberId, Registry};
+pub(crate) use self::round::{Facts, Round};
+
+/// The most LSPs that are computed together.
+pub const MAX_CLUSTER_LSPS: usize = 16;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Membership {
+    pub key: GroupKey,
+    pub role: Role,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct GroupKey {
+    /// The association type.
+    pub kind: u16,
+    pub id: u16,
+    pub source: IpAddr,
+    /// The extended association ID.
+    pub extension: Box<[u8]>,
+    pub global_source: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Role {
+    /// RFC 8800.
+    Disjoint { diversity: Diversity, strict: bool, shortest_first: bool },
+    /// RFC 8745. A protecting LSP shares no link with a working one, if that can be done.
+    Protection { protecting: bool, secondary: bool, protection_type: u8 },
+    /// RFC 9059.
+    Bidirectional { co_routed: bool, reverse: bool },
+}
+
+/// Why an LSP cannot join its groups.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Conflict {
+    TooMany,
+    /// It asks for another diversity or type of protection than the other members.
+    Terms,
+    ProtectionEnds,
+    /// The group has that working or protecting LSP already.
+    ProtectionTaken,
+    BidirectionalEnds,
+    CoRouting,
+    Direction,
+    SeveralBidirectional,
+}
+
+impl Conflict {
+    /// Completes "the LSP needs".
+    pub fn need(self) -> &'static str {
+        match self {
+            Self::TooMany => "an association with more LSPs than the limit",
+            Self::Terms => "an association whose other members have other flags",
+            Self::ProtectionEnds => "protection by an LSP with other ends",
+            Self::ProtectionTaken => "a place in a protection group that is taken",
+            Self::BidirectionalEnds => "a reverse LSP whose ends do not match",
+            Self::CoRouting => "a reverse LSP that differs on co-routing",
+            Self::Direction => "a bidirectional association of two reverse LSPs",
+            Self::SeveralBidirectional => "more than one bidirectional association",
+        }
+    }
+}
+
+impl Role {
+    pub fn keeps_apart(self) -> bool {
+        !matches!(self, Self::Bidirectional { .. })
+    }
+
+    /// How two members of one group must differ, and whether strictly.
+    fn apart_from(self, other: Self) -> Option<(Diversity, bool)> {
+        match (self, other) {
+            (Self::Disjoint { shortest_first: true, .. }, Self::Disjoint { shortest_first: true, .. }) => None,
+            (Self::Disjoint { diversity, strict, .. }, Self::Disjoint { diversity: theirs, strict: firm, .. }) => {
+                Some((diversity.or(theirs), strict || firm))
+            }
+            (Self::Protection { protecting, .. }, Self::Protection { protecting: theirs, .. }) => {
+                (protecting != theirs).then_some((Diversity { link: true, node: false, srlg: false }, false))
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,258 @@
+//! Who is in which group. Shards take its lock briefly, and only for LSPs that are in one.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::Waker;
+
+use signalbox_topology::{NodeId, Snapshot};
+use slab::Slab;
+
+use super::{Conflict, Facts, GroupKey, MAX_CLUSTER_LSPS, Membership, Role, Round};
+use crate::Slot;
+use crate::bandwidth::{Escrow, Ledger};
+
+/// The protection types of RFC 8745, section 4.5, that limit who may join.
+const ONE_PLUS_ONE: [u8; 2] = [0x08, 0x10];
+const ONE_FOR_N: u8 = 0x04;
+
+#[derive(Default)]
+pub(crate) struct Registry(Mutex<State>);
+
+#[derive(Default)]
+struct State {
+    members: Slab<Member>,
+    /// Peers choose the keys, so the hash is a keyed one.
+    groups: HashMap<GroupKey, Vec<MemberId>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct MemberId(usize);
+
+struct Member {
+    facts: Facts,
+    inbox: Arc<Inbox>,
+    slot: Slot,
+    /// With its place in it.
+    round: Option<(Arc<Round>, usize)>,
+    /// It has been woken, and has not entered a round since.
+    is_due: bool,
+    /// Bandwidth that another member has set aside for it, until its own table takes that over. It outlasts the round.
+    escrow: Option<Escrow>,
+}
+
+impl Member {
+    fn set_facts(&mut self, facts: Facts) {
+        self.facts = facts;
+        self.escrow.iter().for_each(|escrow| escrow.credit(&mut self.facts.holdings));
+    }
+}
+
+/// The members of one table that have been woken.
+pub(crate) struct Inbox {
+    slots: Mutex<Vec<Slot>>,
+    has_any: AtomicBool,
+    waker: Waker,
+}
+
+impl Inbox {
+    pub(crate) fn new(waker: Waker) -> Self {
+        Self { slots: Mutex::default(), has_any: false.into(), waker }
+    }
+
+    #[inline]
+    pub(crate) fn take(&self) -> Vec<Slot> {
+        if !self.has_any.load(Ordering::SeqCst) {
+            return Vec::new();
+        }
+        self.has_any.store(false, Ordering::SeqCst);
+        std::mem::take(&mut lock(&self.slots))
+    }
+
+    fn post(&self, slot: Slot) {
+        lock(&self.slots).push(slot);
+        self.has_any.store(true, Ordering::SeqCst);
+        self.waker.wake_by_ref();
+    }
+}
+
+impl Registry {
+    /// Whether an LSP with these ends may be in these groups. `own` is its present membership.
+    pub(crate) fn admit(
+        &self,
+        groups: &[Membership],
+        ends: Option<(NodeId, NodeId)>,
+        own: Option<MemberId>,
+    ) -> Result<(), Conflict> {
+        if groups.iter().filter(|it| matches!(it.role, Role::Bidirectional { .. })).count() > 1 {
+            return Err(Conflict::SeveralBidirectional);
+        }
+        let state = lock(&self.0);
+        if state.cluster(groups, own).len() >= MAX_CLUSTER_LSPS {
+            return Err(Conflict::TooMany);
+        }
+        for Membership { key, role } in groups {
+            for &other in state.groups.get(key).into_iter().flatten().filter(|&&other| Some(other) != own) {
+                let other = &state.members[other.0].facts;
+                other.role_in(key).map_or(Ok(()), |theirs| agree((*role, ends), (theirs, other.ends)))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The facts of all that share a cluster with an LSP in these groups, but for `own`.
+    pub(crate) fn others(&self, groups: &[Membership], own: &[MemberId]) -> Vec<Facts> {
+        let state = lock(&self.0);
+        let others = state.cluster(groups, None).into_iter().filter(|id| !own.contains(id));
+        others.map(|id| state.members[id.0].facts.clone()).collect()
+    }
+
+    pub(crate) fn join(&self, facts: Facts, inbox: Arc<Inbox>, slot: Slot) -> MemberId {
+        let (mut state, intent) = (lock(&self.0), facts.intent.clone());
+        state.end_round(intent.groups());
+        let id =
+            MemberId(state.members.insert(Member { facts, inbox, slot, round: None, is_due: false, escrow: None }));
+        intent.groups().iter().for_each(|it| state.groups.entry(it.key.clone()).or_default().push(id));
+        id
+    }
+
+    pub(crate) fn leave(&self, id: MemberId) {
+        let mut state = lock(&self.0);
+        let intent = state.members.remove(id.0).facts.intent;
+        for Membership { key, .. } in intent.groups() {
+            let members = state.groups.get_mut(key);
+            if members.is_some_and(|members| {
+                members.retain(|&other| other != id);
+                members.is_empty()
+            }) {
+                state.groups.remove(key);
+            }
+        }
+        state.end_round(intent.groups());
+    }
+
+    /// Takes facts that follow from the round's own plan, or change no plan. The groups must be the same.
+    pub(crate) fn note(&self, id: MemberId, facts: Facts) {
+        lock(&self.0).members[id.0].set_facts(facts);
+    }
+
+    /// Takes any facts, and ends the round if they are news or `force` says so.
+    pub(crate) fn publish(&self, id: MemberId, facts: Facts, force: bool) {
+        let (mut state, intent) = (lock(&self.0), facts.intent.clone());
+        let is_news = force || !state.members[id.0].facts.plans_alike(&facts);
+        state.members[id.0].set_facts(facts);
+        if is_news {
+            state.end_round(intent.groups());
+        }
+    }
+
+    /// Sets aside the bandwidth of all in `round` that start together, unless that is done. Says whether it now is.
+    pub(crate) fn secure(&self, round: &Round, ledger: &Arc<Ledger>, snapshot: &Snapshot) -> bool {
+        let mut state = lock(&self.0);
+        if round.has_ended() || round.is_secured.load(Ordering::SeqCst) {
+            return !round.has_ended();
+        }
+        let Some(escrows) = round.escrows(ledger, snapshot) else { return false };
+        for (place, escrow) in escrows {
+            let member = &mut state.members[round.ids[place].0];
+            member.escrow = Some(escrow.beside(member.escrow.take()));
+            member.set_facts(member.facts.clone());
+        }
+        round.is_secured.store(true, Ordering::SeqCst);
+        true
+    }
+
+    pub(crate) fn take_escrow(&self, id: MemberId) -> Option<Escrow> {
+        lock(&self.0).members[id.0].escrow.take()
+    }
+
+    pub(crate) fn is_due(&self, id: MemberId) -> bool {
+        lock(&self.0).members[id.0].is_due
+    }
+
+    /// The member's round on this snapshot, and its place in it. `None` if another shard has a newer snapshot.
+    pub(crate) fn enter(&self, id: MemberId, version: u64) -> Option<(Arc<Round>, usize)> {
+        let mut state = lock(&self.0);
+        if state.members[id.0].round.as_ref().is_none_or(|(round, _)| round.version < version) {
+            let intent = state.members[id.0].facts.intent.clone();
+            let mut cluster = state.cluster(intent.groups(), Some(id));
+            cluster.truncate(MAX_CLUSTER_LSPS - 1);
+            cluster.push(id);
+            // The plan must not depend on which member came first.
+            cluster.sort_unstable_by_key(|id| id.0);
+            let members = Vec::from_iter(cluster.iter().map(|id| state.members[id.0].facts.clone()));
+            if members.iter().any(|facts| facts.version > version) {
+                return None;
+            }
+            state.end_round(intent.groups());
+            let round = Arc::new(Round::new(version, cluster.clone(), members));
+            for (place, id) in cluster.into_iter().enumerate() {
+                state.members[id.0].round = Some((round.clone(), place));
+            }
+        }
+        let member = &mut state.members[id.0];
+        member.is_due = false;
+        member.round.clone().filter(|(round, _)| round.version == version)
+    }
+}
+
+impl State {
+    /// The members of these groups and of all that share one with them, without `own` and its other groups.
+    fn cluster(&self, groups: &[Membership], own: Option<MemberId>) -> Vec<MemberId> {
+        let (mut found, mut done, mut next) = (Vec::new(), 0, Some(groups));
+        while let Some(groups) = next {
+            for &id in groups.iter().flat_map(|it| self.groups.get(&it.key)).flatten() {
+                if Some(id) != own && !found.contains(&id) {
+                    found.push(id);
+                }
+            }
+            next = found.get(done).map(|id| self.members[id.0].facts.intent.groups());
+            done += 1;
+        }
+        found
+    }
+
+    fn end_round(&mut self, groups: &[Membership]) {
+        for id in self.cluster(groups, None) {
+            let member = &mut self.members[id.0];
+            member.round.take().inspect(|(round, _)| round.end());
+            if !std::mem::replace(&mut member.is_due, true) {
+                member.inbox.post(member.slot);
+            }
+        }
+    }
+}
+
+type Standpoint = (Role, Option<(NodeId, NodeId)>);
+
+fn agree((own, ends): Standpoint, (other, other_ends): Standpoint) -> Result<(), Conflict> {
+    let require = |holds, conflict| if holds { Ok(()) } else { Err(conflict) };
+    let both_ends = ends.zip(other_ends);
+    match (own, other) {
+        (Role::Disjoint { diversity, strict, .. }, Role::Disjoint { diversity: theirs, strict: firm, .. }) => {
+            require((diversity, strict) == (theirs, firm), Conflict::Terms)
+        }
+        (
+            Role::Protection { protecting, protection_type: kind, .. },
+            Role::Protection { protecting: theirs, protection_type: their_kind, .. },
+        ) => {
+            require(both_ends.is_none_or(|(one, other)| one == other), Conflict::ProtectionEnds)?;
+            // A working LSP may leave the TLV out, and then names no type.
+            require(kind == their_kind || kind == 0 || their_kind == 0, Conflict::Terms)?;
+            let is_single = ONE_PLUS_ONE.contains(&kind) || kind == ONE_FOR_N && protecting;
+            require(!is_single || protecting != theirs, Conflict::ProtectionTaken)
+        }
+        (Role::Bidirectional { co_routed, reverse }, Role::Bidirectional { co_routed: theirs, reverse: back }) => {
+            require(co_routed == theirs, Conflict::CoRouting)?;
+            // The far end reports the reverse LSP of a single-sided association too.
+            let is_same = both_ends.is_some_and(|(one, other)| one == other);
+            require(both_ends.is_none_or(|((a, b), other)| (b, a) == other || is_same), Conflict::BidirectionalEnds)?;
+            require(is_same || !(reverse && back), Conflict::Direction)
+        }
+        _ => Err(Conflict::Terms),
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

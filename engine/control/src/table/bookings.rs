@@ -1,0 +1,133 @@
+//! Keeps the ledger in step with the LSPs that have bandwidth.
+
+use signalbox_topology::Snapshot;
+
+use super::Table;
+use crate::bandwidth::{Account, Level, Room, Wait};
+use crate::groups::Round;
+use crate::judge::Booking;
+use crate::queue::Urgency;
+use crate::{Change, Slot};
+
+/// What becomes of a proposal at the ledger.
+pub(super) enum Admission {
+    Booked,
+    /// Another LSP was quicker.
+    Refused,
+    /// A path that nobody needs yet waits until all that routers have reported is counted.
+    PutOff,
+}
+
+impl Table {
+    /// Wakes the LSPs that must give way, and those for which room has been freed. It costs nothing while the ledger is
+    /// unchanged, and a pass over the bookings otherwise.
+    pub fn review_bookings(&mut self) {
+        let (ledger, snapshot) = (&*self.commons.ledger, self.network.snapshot());
+        let (before, now) = (self.epochs, ledger.epochs());
+        let mut woken = Vec::new();
+        if now.overbooked != before.overbooked {
+            let yielding = self.accounts.iter_mut().filter_map(|(&slot, it)| it.give_way(snapshot).then_some(slot));
+            woken.extend(yielding.map(|slot| (slot, Urgency::Suspect)));
+        }
+        if now.freed != before.freed {
+            let over = self.waits.iter().filter(|&(&slot, wait)| self.is_over(slot, wait, true));
+            woken.extend(over.map(|(&slot, _)| (slot, self.urgency_of_room(slot))));
+        }
+        self.epochs = now;
+        woken.into_iter().for_each(|(slot, urgency)| self.plan_anew(slot, urgency));
+    }
+
+    /// Opens or closes the LSP's account, as its intent and list call for.
+    pub(super) fn open_account(&mut self, slot: Slot) {
+        self.waits.remove(&slot);
+        let lsp = self.lsps[slot].as_ref().expect("the slot holds an LSP");
+        if !lsp.intent.reserves() {
+            return drop(self.accounts.remove(&slot));
+        }
+        let account = self.accounts.entry(slot).or_insert_with(|| Account::new(self.commons.ledger.clone()));
+        account.set_uncounted(!account.has_path() && !lsp.path.sids.is_empty());
+    }
+
+    pub(super) fn with_account<T>(&mut self, slot: Slot, act: impl FnOnce(&mut Account, &Snapshot) -> T) -> Option<T> {
+        if self.accounts.is_empty() {
+            return None;
+        }
+        let outcome = act(self.accounts.get_mut(&slot)?, self.network.snapshot());
+        self.note_member(slot);
+        Some(outcome)
+    }
+
+    /// Books the LSP's present path. Says whether the verdict still holds, which took it to have room or not.
+    pub(super) fn settle(&mut self, slot: Slot, booking: &Booking) -> bool {
+        let lsp = self.lsp(slot);
+        let (current, is_confirmed) = (booking.current.clone(), lsp.is_confirmed());
+        let (updatable, pinned, priority) = (lsp.updatable, lsp.intent.pin().is_some(), lsp.intent.holding_priority());
+        let settle = |account: &mut Account, snapshot: &Snapshot| {
+            let was_displaced = account.holdings().displaced;
+            match (updatable, pinned) {
+                (false, _) => account.settle(current, Level::FIXED, snapshot),
+                (true, true) => account.settle_pinned(current, snapshot),
+                (true, false) => account.settle(current, Level::of_priority(priority), snapshot),
+            }
+            if is_confirmed {
+                account.confirmed(snapshot);
+            }
+            was_displaced == account.holdings().displaced
+        };
+        self.with_account(slot, settle).unwrap_or(true)
+    }
+
+    /// `whole` is the round of an LSP that starts together with others.
+    pub(super) fn admit(&mut self, slot: Slot, booking: &Booking, change: Change, whole: Option<&Round>) -> Admission {
+        self.take_escrow(slot);
+        let needs_more = self.accounts.get(&slot).is_some_and(|account| !account.covers(&booking.planned));
+        let can_wait = matches!(change, Change::FirstPath | Change::Improve) && needs_more;
+        if can_wait && !self.commons.ledger.is_complete() {
+            return Admission::PutOff;
+        }
+        if whole.is_some_and(|round| !self.commons.groups.secure(round, &self.commons.ledger, self.network.snapshot()))
+        {
+            return Admission::Refused;
+        }
+        self.take_escrow(slot);
+        match self.with_account(slot, |account, snapshot| account.plan(booking.planned.clone(), snapshot)) {
+            Some(false) => Admission::Refused,
+            Some(true) | None => Admission::Booked,
+        }
+    }
+
+    /// Books what another member of the LSP's group has set aside for it.
+    pub(super) fn take_escrow(&mut self, slot: Slot) {
+        let member = self.lsp(slot).intent.whole().and_then(|_| self.members.get(&slot));
+        if let Some(escrow) = member.and_then(|member| self.commons.groups.take_escrow(member.id)) {
+            self.with_account(slot, |account, snapshot| account.take_over(escrow, snapshot));
+        }
+    }
+
+    /// For a verdict without a proposal. Says whether what it wants to preempt is still to be had.
+    pub(super) fn earmark(&mut self, slot: Slot, booking: &Booking) -> bool {
+        let level = Level::of_priority(self.lsp(slot).intent.setup_priority());
+        self.take_escrow(slot);
+        let earmark = |account: &mut Account, snapshot: &_| account.earmark(booking.planned.clone(), level, snapshot);
+        self.with_account(slot, earmark).unwrap_or(true)
+    }
+
+    pub(super) fn set_wait(&mut self, slot: Slot, wait: Option<Wait>) {
+        if let Some(wait) = wait.filter(|_| self.accounts.contains_key(&slot)) {
+            // Room may have been freed since the worker looked, and before the last review.
+            if self.is_over(slot, &wait, false) {
+                self.epochs.freed = self.epochs.freed.wrapping_sub(1);
+            }
+            self.waits.insert(slot, wait);
+        }
+    }
+
+    fn is_over(&self, slot: Slot, wait: &Wait, released: bool) -> bool {
+        let (holdings, intent) = (self.accounts[&slot].holdings(), &self.lsp(slot).intent);
+        Room::new(&self.commons.ledger, self.network.snapshot(), holdings, intent).ends(wait, released)
+    }
+
+    fn urgency_of_room(&self, slot: Slot) -> Urgency {
+        if self.lsp(slot).cost().is_some() { Urgency::Improvable } else { Urgency::Suspect }
+    }
+}

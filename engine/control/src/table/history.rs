@@ -1,0 +1,40 @@
+//! Pinned hops and teardowns, which must outlive the process.
+
+use std::sync::Arc;
+
+use super::Table;
+use crate::lsp::Hops;
+use crate::{Owner, Report, Slot};
+
+impl Table {
+    /// An LSP whose teardown, pinned hops or pinned list may have changed since it was last named here.
+    pub fn next_to_store(&mut self) -> Option<Slot> {
+        self.unstored.pop()
+    }
+
+    /// Adds an LSP as an earlier run left it. `hops` are the ids of links.
+    pub fn restore(&mut self, owner: Owner, report: Report, hops: Vec<String>, torn_down: bool) -> Slot {
+        let slot = self.insert(owner, report);
+        let lsp = self.lsp_mut(slot);
+        lsp.torn_down = torn_down;
+        if lsp.intent.pin().is_some() && !hops.is_empty() {
+            lsp.path.hops = Some(Hops::Stored(Arc::new(hops)));
+        }
+        slot
+    }
+
+    /// The ids of the links that the LSP's pin holds, if they are known.
+    pub fn pinned_link_ids(&self, slot: Slot) -> Option<Vec<String>> {
+        match self.lsp(slot).path.hops.as_ref()? {
+            Hops::Known(hops) => Some(hops.iter().map(|&hop| self.network.snapshot().link_id(hop).into()).collect()),
+            Hops::Stored(ids) => Some(ids.to_vec()),
+            Hops::Reported(_) => None,
+        }
+    }
+
+    pub fn mark_unstored(&mut self, slot: Slot) {
+        if !self.unstored.contains(slot) {
+            self.unstored.insert(slot);
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Keeps the registry in step with the LSPs that are in groups.
+
+use std::sync::Arc;
+
+use signalbox_path::Diversity;
+
+use super::Table;
+use crate::groups::{Facts, MemberId, Round};
+use crate::queue::Urgency;
+use crate::{Conflict, Endpoints, Intent, Slot};
+
+pub(super) struct Member {
+    pub id: MemberId,
+    /// The one whose groups it has joined.
+    intent: Arc<Intent>,
+    /// The round that it was last judged in, and its place there.
+    pub round: Option<(Arc<Round>, usize)>,
+}
+
+impl Table {
+    /// Whether an LSP, which may be in the table already, can be in the groups of `intent`.
+    pub fn admit_to_groups(&self, intent: &Intent, endpoints: Endpoints, known: Option<Slot>) -> Result<(), Conflict> {
+        let own = known.and_then(|slot| self.members.get(&slot));
+        if intent.groups().is_empty() || own.is_some_and(|own| own.intent.groups() == intent.groups()) {
+            return Ok(());
+        }
+        let ends = endpoints.head(self.network.snapshot()).zip(endpoints.tail(self.network.snapshot()));
+        self.commons.groups.admit(intent.groups(), ends, own.map(|own| own.id))
+    }
+
+    /// How a member's path differs from all that it should differ from.
+    pub fn diversity(&self, slot: Slot) -> Option<Diversity> {
+        let (round, place) = self.members.get(&slot)?.round.as_ref()?;
+        round.planned_part(*place).map(|part| part.achieved)
+    }
+
+    /// Queues the members whose round has ended.
+    #[inline]
+    pub fn take_calls(&mut self) {
+        for slot in self.inbox.take() {
+            if self.members.get(&slot).is_some_and(|member| self.commons.groups.is_due(member.id)) {
+                self.enqueue(slot, Urgency::Suspect);
+            }
+        }
+    }
+
+    /// Has the LSP examined and, if it is in a group, that planned afresh.
+    pub(super) fn plan_anew(&mut self, slot: Slot, urgency: Urgency) {
+        self.enqueue(slot, urgency);
+        if let Some(member) = self.members.get(&slot) {
+            self.commons.groups.publish(member.id, self.facts(slot), true);
+        }
+    }
+
+    /// Joins, leaves or informs the LSP's groups, as its intent calls for.
+    pub(super) fn publish_member(&mut self, slot: Slot) {
+        let intent = self.lsp(slot).intent.clone();
+        match self.members.get(&slot) {
+            Some(member) if member.intent.groups() == intent.groups() => {
+                return self.commons.groups.publish(member.id, self.facts(slot), false);
+            }
+            _ => self.leave_groups(slot),
+        }
+        if !intent.groups().is_empty() {
+            let id = self.commons.groups.join(self.facts(slot), self.inbox.clone(), slot);
+            self.members.insert(slot, Member { id, intent, round: None });
+        }
+    }
+
+    pub(super) fn leave_groups(&mut self, slot: Slot) {
+        self.members.remove(&slot).inspect(|member| self.commons.groups.leave(member.id));
+    }
+
+    #[inline]
+    pub(super) fn note_member(&self, slot: Slot) {
+        if let Some(member) = self.members.get(&slot) {
+            self.commons.groups.note(member.id, self.facts(slot));
+        }
+    }
+
+    pub(super) fn facts(&self, slot: Slot) -> Facts {
+        let lsp = self.lsp(slot);
+        Facts {
+            version: self.network.version(),
+            ends: lsp.ends(),
+            intent: lsp.intent.clone(),
+            list: lsp.path.sids.list(),
+            hops: lsp.path.hops.clone(),
+            obeys: lsp.updatable && !lsp.attempts.are_spent(&self.policy),
+            torn_down: lsp.torn_down,
+            recompute_ordered: lsp.recompute_ordered,
+            holdings: self.accounts.get(&slot).map(|account| account.holdings().clone()).unwrap_or_default(),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Groups whose members are on different tables, against brute force.
+
+use std::net::Ipv4Addr;
+
+use fastrand::Rng;
+use signalbox_control::{GroupKey, Intent, Membership, Pin, Role};
+use signalbox_oracle::random;
+use signalbox_path::Diversity;
+
+use crate::world::{World, random_topology, strict, topology};
+
+const LINK: Diversity = Diversity { link: true, node: false, srlg: false };
+const DISJOINT: Role = Role::Disjoint { diversity: LINK, strict: true, shortest_first: false };
+const CO_ROUTED: Role = Role::Bidirectional { co_routed: true, reverse: false };
+
+fn member(id: u16, role: Role) -> Membership {
+    let key = GroupKey { kind: 0, id, source: Ipv4Addr::LOCALHOST.into(), extension: [].into(), global_source: None };
+    Membership { key, role }
+}
+
+fn are_disjoint(one: &[usize], other: &[usize]) -> bool {
+    one.iter().all(|link| other.iter().all(|it| it / 2 != link / 2))
+}
+
+fn reversed(path: &[usize]) -> Vec<usize> {
+    path.iter().rev().map(|link| link ^ 1).collect()
+}
+
+/// Flaps links between steps, and calls `check` whenever all has calmed down.
+fn shake(seeds: u64, populate: impl Fn(&mut World), mut check: impl FnMut(&mut World, String)) {
+    for seed in random::seeds(seeds) {
+        let mut world = World::new(random_topology(&mut Rng::with_seed(seed), 6), seed);
+        populate(&mut world);
+        for round in 0..8 {
+            check(&mut world, format!("seed {seed}, round {round}"));
+            for _ in 0..world.rng.u8(1..4) {
+                world.flap_any();
+                let steps = world.rng.usize(..60);
+                world.stir(steps);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_disjoint_pair_is_the_cheapest_whenever_one_exists() {
+    let populate = |world: &mut World| {
+        let first = world.random_ends();
+        let second = if world.rng.bool() { first } else { world.random_ends() };
+        for ends in [first, second] {
+            world.add(ends, Intent::new(strict(0), None, 7).in_groups(vec![member(1, DISJOINT)]));
+            let steps = world.rng.usize(..100);
+            world.stir(steps);
+        }
+    };
+    let mut impossible = 0;
+    shake(200, populate, |world, context| {
+        let lsps = world.settle();
+        let [ones, others] = [0, 1].map(|it| world.all_paths(lsps[it].ends, &|_| true));
+        let pairs =
+            ones.iter().flat_map(|one| others.iter().filter(|it| are_disjoint(one, it)).map(move |it| [one, it]));
+        let best = pairs.map(|[one, other]| world.cost(one) + world.cost(other)).min();
+        let (one, other) = (&lsps[0].path, &lsps[1].path);
+        assert!(are_disjoint(one, other), "{context}: {lsps:#?}");
+        let served = [one, other].iter().filter(|path| world.is_up(path)).count();
+        match best {
+            Some(best) => assert_eq!((served, world.cost(one) + world.cost(other)), (2, best), "{context}: {lsps:#?}"),
+            None => assert_eq!(served, usize::from(ones.len() + others.len() > 0), "{context}: {lsps:#?}"),
+        }
+        impossible += usize::from(best.is_none());
+    });
+    assert!(impossible > 100, "{impossible}");
+}
+
+#[test]
+fn both_directions_take_the_same_hops_while_others_compete_for_bandwidth() {
+    let populate = |world: &mut World| {
+        for id in 0..4 {
+            let ((head, tail), pin) = (world.random_ends(), world.rng.bool().then_some(Pin::WhileValid));
+            let intent = Intent::new(strict(6), pin, 7).in_groups(vec![member(id, CO_ROUTED)]);
+            [(head, tail), (tail, head)].into_iter().for_each(|ends| _ = world.add(ends, intent.clone()));
+        }
+    };
+    shake(150, populate, |world, context| {
+        let lsps = world.settle();
+        for pair in lsps.chunks(2) {
+            assert_eq!(pair[0].path, reversed(&pair[1].path), "{context}: {lsps:#?}");
+            let is_free = |link| lsps.iter().all(|lsp| are_disjoint(&lsp.path, &[link]));
+            assert!(
+                world.is_up(&pair[0].path) || world.all_paths(pair[0].ends, &is_free).is_empty(),
+                "{context}: {lsps:#?}"
+            );
+        }
+    });
+}
+
+#[test]
+fn the_four_lsps_of_a_circuit_start_together_or_not_at_all() {
+    let populate = |world: &mut World| {
+        for circuit in 0..3 {
+            let (head, tail) = world.random_ends();
+            for (pair, ends) in [1, 2].into_iter().flat_map(|pair| [(pair, (head, tail)), (pair, (tail, head))]) {
+                let apart = member(10 * circuit + 3 + u16::from(ends.0 == head), DISJOINT);
+                let groups = vec![member(10 * circuit + pair, CO_ROUTED), apart];
+                world.add(ends, Intent::new(strict(4), Some(Pin::Permanent), 7).in_groups(groups).part_of_whole(4));
+                let steps = world.rng.usize(..10);
+                world.stir(steps);
+            }
+        }
+    };
+    let mut counts = [0; 5];
+    shake(100, populate, |world, context| {
+        let paths = world.paths();
+        for circuit in paths.chunks(4) {
+            counts[circuit.iter().filter(|path| !path.is_empty()).count()] += 1;
+            assert_eq!((&circuit[0], &circuit[2]), (&reversed(&circuit[1]), &reversed(&circuit[3])), "{context}");
+            assert!(are_disjoint(&circuit[0], &circuit[2]), "{context}: {circuit:?}");
+        }
+    });
+    assert!(counts[0] > 100 && counts[4] > 100 && counts[1..4] == [0; 3], "{counts:?}");
+}
+
+#[test]
+fn a_pinned_member_stays_and_its_partner_goes_around_it() {
+    // The shortest path 0-1-2-3 blocks every partner but the long way round, by router 4.
+    let trap = [(0, 1, 1), (1, 2, 1), (2, 3, 1), (0, 2, 5), (1, 3, 5), (0, 4, 50), (4, 3, 50)];
+    for (pin, expected) in [(None, [vec![0, 8], vec![6, 4]]), (Some(Pin::WhileValid), [vec![0, 2, 4], vec![10, 12]])] {
+        let mut world = World::new(topology(5, &trap), 1);
+        for pin in [pin, None] {
+            world.add((0, 3), Intent::new(strict(0), pin, 7).in_groups(vec![member(1, DISJOINT)]));
+            world.settle();
+        }
+        let mut paths = world.paths();
+        paths.sort();
+        assert_eq!(paths, expected);
+    }
+}

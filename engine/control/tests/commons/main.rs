@@ -1,0 +1,5 @@
+//! Several tables that share one ledger and one registry of groups, stepped in a seeded order or by real threads.
+
+mod bandwidth;
+mod groups;
+mod world;

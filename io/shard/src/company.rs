@@ -1,0 +1,114 @@
+//! Path requests that are computed together: those of one SVEC (RFC 5440, section 7.13), or of one association.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use signalbox_control::{GroupKey, Membership, Role};
+use signalbox_path::Diversity;
+use signalbox_pcep::{RequestId, Svec};
+
+use crate::question::Question;
+
+/// IANA reserves this type of association, so no router's group has it.
+const OF_ONE_MESSAGE: u16 = 0;
+
+/// The requests of one connection that may be joined by others.
+#[derive(Default)]
+pub(crate) struct Gathering(Vec<Question>);
+
+/// Requests that are linked to each other, and those that their SVECs name but that have not come.
+pub(crate) struct Company {
+    pub questions: Vec<Question>,
+    pub missing: Vec<RequestId>,
+}
+
+impl Gathering {
+    /// Keeps the request if it depends on others, and otherwise gives it back.
+    pub(crate) fn offer(&mut self, question: Question) -> Option<Question> {
+        let is_named = self.0.iter().any(|other| names(other, question.id()));
+        if is_named || question.message.rp.bidirectional || !question.message.svecs.is_empty() || question.is_in_group()
+        {
+            self.0.push(question);
+            return None;
+        }
+        Some(question)
+    }
+
+    /// Takes a company that is complete, or that has waited since `waited_since` or before.
+    pub(crate) fn take(&mut self, waited_since: Option<Instant>) -> Option<Company> {
+        let mut is_seen = vec![false; self.0.len()];
+        while let Some(first) = is_seen.iter().position(|seen| !seen) {
+            let (mut places, mut done) = (vec![first], 0);
+            is_seen[first] = true;
+            while let Some(&place) = places.get(done) {
+                let linked =
+                    (0..self.0.len()).filter(|&other| !is_seen[other] && are_linked(&self.0[place], &self.0[other]));
+                let linked = Vec::from_iter(linked);
+                linked.iter().for_each(|&other| is_seen[other] = true);
+                places.extend(linked);
+                done += 1;
+            }
+            let members = places.iter().map(|&place| &self.0[place]);
+            let named = members.clone().flat_map(|it| &it.message.svecs).flat_map(|svec| svec.requests.iter().copied());
+            let mut missing = Vec::from_iter(named.filter(|&id| members.clone().all(|it| it.id() != id)));
+            if missing.is_empty() || waited_since.is_some_and(|since| self.0[first].asked_at <= since) {
+                missing.sort_unstable();
+                missing.dedup();
+                let mut place = 0..;
+                let questions =
+                    self.0.extract_if(.., |_| place.next().is_some_and(|it| places.contains(&it))).collect();
+                return Some(Company { questions, missing });
+            }
+        }
+        None
+    }
+}
+
+impl Company {
+    /// Turns each SVEC and B flag into a group, and marks the requests as one run.
+    pub(crate) fn into_questions(mut self) -> Vec<Question> {
+        let mut sets = Vec::<Svec>::new();
+        for svec in self.questions.iter_mut().flat_map(|it| std::mem::take(&mut it.message.svecs)) {
+            if !sets.contains(&svec) {
+                sets.push(svec);
+            }
+        }
+        let (count, asked_at) = (self.questions.len(), self.questions[0].asked_at);
+        for (place, question) in self.questions.iter_mut().enumerate() {
+            let source = question.endpoints.session;
+            let key = |id| GroupKey {
+                kind: OF_ONE_MESSAGE,
+                id: id as u16,
+                source,
+                extension: [].into(),
+                global_source: None,
+            };
+            let mut groups = question.intent.groups().to_vec();
+            for (id, svec) in sets.iter().enumerate().filter(|(_, svec)| svec.requests.contains(&question.id())) {
+                let diversity = Diversity { link: svec.link_diverse, node: svec.node_diverse, srlg: svec.srlg_diverse };
+                groups.push(Membership {
+                    key: key(id),
+                    role: Role::Disjoint { diversity, strict: true, shortest_first: false },
+                });
+            }
+            if question.message.rp.bidirectional {
+                groups.push(Membership {
+                    key: key(sets.len() + place),
+                    role: Role::Bidirectional { co_routed: true, reverse: false },
+                });
+            }
+            question.intent = Arc::new(question.intent.as_ref().clone().in_groups(groups));
+            (question.followers, question.asked_at) = (count - place - 1, asked_at);
+        }
+        self.questions
+    }
+}
+
+fn names(question: &Question, id: RequestId) -> bool {
+    question.message.svecs.iter().any(|svec| svec.requests.contains(&id))
+}
+
+fn are_linked(one: &Question, other: &Question) -> bool {
+    let share_group = || one.intent.groups().iter().any(|own| other.intent.groups().iter().any(|it| it.key == own.key));
+    names(one, other.id()) || names(other, one.id()) || share_group()
+}

@@ -1,0 +1,90 @@
+//! A mandate is one LSP that we want on one router (RFC 8281).
+
+use std::net::{IpAddr, Ipv6Addr};
+
+use serde::{Deserialize, Serialize};
+use signalbox_control::Intent;
+use signalbox_path::Plane;
+
+use crate::LspView;
+
+/// An LSP of this name that a PCE created on this router is taken to be ours.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct MandateKey {
+    /// The address of the router's session.
+    pub pcc: IpAddr,
+    /// The symbolic path name.
+    pub name: String,
+}
+
+/// Other ends, another colour or another plane make another LSP: the old one is removed, and then the new one created.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mandate {
+    pub key: MandateKey,
+    pub source: IpAddr,
+    pub destination: IpAddr,
+    /// The shard lowers its MSD to the router's.
+    pub intent: Intent,
+    /// The name of the SR policy that the LSP is a candidate path of.
+    pub policy: String,
+    pub color: Option<u32>,
+    pub preference: Option<u32>,
+    pub binding_sid: Option<BindingSid>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum BindingSid {
+    Label(u32),
+    Srv6(Ipv6Addr),
+}
+
+#[derive(Clone, Debug)]
+pub struct MandateStatus {
+    pub state: MandateState,
+    /// Its PLSP-ID is 0 while the router does not have it.
+    pub lsp: Option<LspView>,
+    pub last_error: Option<String>,
+    /// The router has had it at some time in this run.
+    pub was_installed: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum MandateState {
+    /// For the router, the end of its sync, or its delegation.
+    Waiting,
+    Computing,
+    /// The LSP's `path_state` says more: it may be held, or torn down.
+    NoPath,
+    Installing,
+    Installed,
+    /// The router has refused it, or cannot take it.
+    Failed,
+    Removing,
+}
+
+/// What a router was last told of a mandate, and may not report back. It is stored.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Told {
+    pub name: String,
+    pub source: IpAddr,
+    pub destination: IpAddr,
+    pub plane: Plane,
+    pub color: Option<u32>,
+    pub preference: Option<u32>,
+    pub binding_sid: Option<BindingSid>,
+}
+
+impl Told {
+    pub(crate) fn of(mandate: &Mandate) -> Self {
+        let Mandate { source, destination, color, preference, binding_sid, .. } = *mandate;
+        let (name, plane) = (mandate.key.name.clone(), mandate.intent.request().plane);
+        Self { name, source, destination, plane, color, preference, binding_sid }
+    }
+
+    pub(crate) fn is_same_lsp(&self, mandate: &Mandate) -> bool {
+        (self.source, self.destination, self.color, self.plane)
+            == (mandate.source, mandate.destination, mandate.color, mandate.intent.request().plane)
+    }
+}

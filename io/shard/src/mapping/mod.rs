@@ -1,0 +1,17 @@
+//! The only place where wire objects become engine types, and back.
+
+mod associations;
+mod confines;
+mod constraints;
+mod outgoing;
+mod routes;
+
+use signalbox_pcep::ErrorCode;
+
+pub(crate) use self::associations::{ASSOCIATION_TYPES, conflict_error, error_about, join, memberships, with_status};
+pub(crate) use self::constraints::{gather_constraints, intent, keep_for_echo, metric, request_intent};
+pub(crate) use self::outgoing::Outgoing;
+pub(crate) use self::routes::{ero, held_path, reported_list, setup_type};
+
+/// Something that we cannot honour: the error that refuses it, and words that complete "the LSP needs".
+pub(crate) type Unsupported = (ErrorCode, &'static str);

@@ -1,0 +1,95 @@
+//! PCInitiate and its answers: creating, adopting and removing our own LSPs (RFC 8281).
+
+use std::time::Instant;
+
+use signalbox_control::{Owner, Slot};
+use signalbox_pcep::{Initiate, PlspId, Report, SetupType, Srp};
+
+use super::Shard;
+use crate::peer::Delegation;
+use crate::{ConnectionId, MandateKey};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Errand {
+    /// Ask for the delegation of an orphan.
+    Adopt,
+    Remove,
+}
+
+impl Shard {
+    /// What a live LSP of ours needs now, other than a path.
+    pub(super) fn errand(&self, id: ConnectionId, slot: Slot) -> Option<Errand> {
+        let (tunnel, mandated) = (self.tunnel(slot), self.mandates.get(&self.key_of(slot)?)?);
+        let quirks = self.connections[id.index()].terms.quirks();
+        match tunnel.delegation {
+            _ if tunnel.is_awaiting() || mandated.failed_errands >= self.settings.policy.max_attempts => None,
+            Delegation::Held => self.must_go(slot).then_some(Errand::Remove),
+            _ if quirks.manages_delegation => None,
+            _ => (self.must_go(slot) || self.mandate_of(slot).is_some() && !tunnel.declined).then_some(Errand::Adopt),
+        }
+    }
+
+    /// The only place where an LSP is removed from a router. [`Self::errand`] names none that is not ours.
+    pub(super) fn run_errand(&mut self, id: ConnectionId, slot: Slot, now: Instant) {
+        let Some(errand) = self.errand(id, slot) else { return };
+        let (srp, plsp_id) = (self.next_srp(id, slot), self.tunnel(slot).plsp_id);
+        let message = match errand {
+            Errand::Adopt => Initiate::Adopt { srp, plsp_id },
+            Errand::Remove => Initiate::Remove { srp, plsp_id },
+        };
+        // It counts as failed until the LSP is gone or delegated, so no answer can make us ask for ever.
+        self.mandated_mut(slot).into_iter().for_each(|mandated| mandated.failed_errands += 1);
+        self.transmit(id, slot, srp.id, None, now, |session| session.send_initiate(&message, now));
+    }
+
+    /// The unborn LSP that `report` is the first of.
+    pub(super) fn bear(&mut self, id: ConnectionId, owner: Owner, report: &Report) -> Option<Slot> {
+        let (peer, window) = (self.peer(owner), &self.connections[id.index()].window);
+        if peer.unborn.is_empty() || report.lsp.remove {
+            return None;
+        }
+        let is_unborn = |slot: &Slot| peer.unborn.contains(slot);
+        let answered = window.get(report.srp_id()).map(|sent| sent.slot).filter(is_unborn);
+        let slot = answered.filter(|&slot| self.tunnel(slot).awaited == report.srp_id()).or_else(|| {
+            let name = str::from_utf8(report.lsp.name.as_ref().filter(|_| report.lsp.create)?.as_bytes()).ok()?;
+            let slot =
+                self.mandates.get(&MandateKey { pcc: peer.address, name: name.into() })?.slot.filter(is_unborn)?;
+            let destination = self.table.lsp(slot).endpoints().destination;
+            super::reports::identifiers(report).is_none_or(|it| it.endpoint == destination).then_some(slot)
+        })?;
+        let peer = self.peer_mut(owner);
+        peer.unborn.remove(&slot);
+        peer.lsps.insert(report.lsp.plsp_id, slot);
+        let tunnel = self.tunnel_mut(slot);
+        if report.lsp.name.is_some() {
+            tunnel.name = super::reports::name(report).into();
+        }
+        self.renumber(slot, report);
+        self.table.set_paused(slot, false);
+        Some(slot)
+    }
+
+    /// The LSP may be one that a mandate names.
+    pub(super) fn note_created(&mut self, owner: Owner, slot: Slot, name: &[u8]) {
+        let peer = self.peer_mut(owner);
+        peer.created.insert((name.into(), slot));
+        let (pcc, shorter) = (peer.address, name.split_last().map(|(_, shorter)| shorter));
+        let names = shorter.into_iter().chain([name]).filter_map(|name| str::from_utf8(name).ok());
+        let keys = names.map(|name| MandateKey { pcc, name: name.into() });
+        self.due_mandates.extend(keys.filter(|key| self.mandates.contains_key(key)));
+    }
+
+    pub(super) fn next_srp(&mut self, id: ConnectionId, slot: Slot) -> Srp {
+        let setup_type = Some(self.tunnel(slot).setup_type).filter(|&it| it != SetupType::RSVP_TE);
+        Srp::new(self.connections[id.index()].window.next_id(), setup_type)
+    }
+
+    /// Whether the router's session knows the LSP by a PLSP-ID.
+    pub(super) fn is_live(&self, slot: Slot) -> bool {
+        self.peer(self.table.lsp(slot).owner()).lsps.get(&self.tunnel(slot).plsp_id) == Some(&slot)
+    }
+
+    pub(super) fn is_unborn(&self, slot: Slot) -> bool {
+        self.tunnel(slot).plsp_id == PlspId::NONE && self.peer(self.table.lsp(slot).owner()).unborn.contains(&slot)
+    }
+}
