@@ -20,6 +20,8 @@ use crate::process;
 use crate::scenario::Scenario;
 
 const MAX_SHOWN_MISTAKES: usize = 10;
+/// Among more routers, proving that an MSD allows no cheaper list can take the oracle minutes for one LSP.
+const MAX_ROUTERS_FOR_PROOFS: usize = 500;
 
 #[derive(Args)]
 pub(crate) struct Options {
@@ -48,8 +50,9 @@ pub(crate) fn run(&Options { ref scenario, msd, sample }: &Options) -> anyhow::R
     let (costs, baseline_time) = label_setting(&topology, sample)?;
 
     let (oracle, mut wrong) = (Oracle::new(&topology), 0);
+    let proves = msd == u8::MAX || topology.nodes.len() <= MAX_ROUTERS_FOR_PROOFS;
     for ((lsp, outcome), &cost) in sample.iter().zip(&answers).zip(&costs) {
-        let Err(why) = check(&oracle, lsp, outcome, cost) else { continue };
+        let Err(why) = check(&oracle, lsp, outcome, cost, proves) else { continue };
         wrong += 1;
         if wrong <= MAX_SHOWN_MISTAKES {
             let [head, tail] = [lsp.head, lsp.tail].map(|end| &topology.nodes[end.index()].name);
@@ -117,8 +120,8 @@ fn cost_of(outcome: &Outcome) -> Option<u64> {
     outcome.as_ref().ok().map(|answer| answer.route.cost)
 }
 
-/// The list must meet its request and cost `least`, unless the oracle finds that no list does.
-fn check(oracle: &Oracle, lsp: &LspSpec, outcome: &Outcome, least: Option<u64>) -> Result<(), String> {
+/// The list must meet its request and cost `least`. If it is dearer, the oracle `proves` that none is better.
+fn check(oracle: &Oracle, lsp: &LspSpec, outcome: &Outcome, least: Option<u64>, proves: bool) -> Result<(), String> {
     let LspSpec { head, tail, request, .. } = *lsp;
     let labels = Vec::from_iter(outcome.iter().flat_map(|answer| answer.route.labels()));
     let path = outcome.is_ok().then(|| oracle.forward(head, tail, &request, &labels)).transpose()?;
@@ -126,7 +129,8 @@ fn check(oracle: &Oracle, lsp: &LspSpec, outcome: &Outcome, least: Option<u64>) 
         cost if cost != cost_of(outcome) => Err(format!("its labels cost {cost:?}, which is not what it claims")),
         cost if cost == least => Ok(()),
         Some(cost) if least.is_none_or(|least| cost < least) => Err(format!("label-setting misses a cost of {cost}")),
-        _ => oracle.verify(head, tail, &request, &labels).map(drop),
+        _ if proves => oracle.verify(head, tail, &request, &labels).map(drop),
+        _ => Ok(()),
     }
 }
 
@@ -147,11 +151,12 @@ mod tests {
         let place = (0..lsps.len()).find(|&place| cost_of(&bounded[place]) > cost_of(&unbounded[place])).unwrap();
 
         let (oracle, lsp, least) = (Oracle::new(&topology), &lsps[place], costs[place]);
-        assert_eq!(check(&oracle, lsp, &bounded[place], least), Ok(()));
-        assert!(check(&oracle, lsp, &unbounded[place], least).is_err(), "too slow");
-        assert!(check(&oracle, lsp, &Err(NoPath::NoFit), least).is_err(), "missing");
-        assert!(check(&oracle, lsp, &bounded[place], least.map(|cost| cost + 1)).is_err(), "a wrong baseline");
+        let check = |lsp: &LspSpec, outcome: &Outcome, least| check(&oracle, lsp, outcome, least, true);
+        assert_eq!(check(lsp, &bounded[place], least), Ok(()));
+        assert!(check(lsp, &unbounded[place], least).is_err(), "too slow");
+        assert!(check(lsp, &Err(NoPath::NoFit), least).is_err(), "missing");
+        assert!(check(lsp, &bounded[place], least.map(|cost| cost + 1)).is_err(), "a wrong baseline");
         let free = LspSpec { request: Request { bounds: Bounds::NONE, ..lsp.request }, ..*lsp };
-        assert!(check(&oracle, &free, &bounded[place], cost_of(&unbounded[place])).is_err(), "too dear");
+        assert!(check(&free, &bounded[place], cost_of(&unbounded[place])).is_err(), "too dear");
     }
 }

@@ -22,7 +22,7 @@ pub(crate) struct Report {
     pub gave_up: u64,
     /// The sample that label-setting was timed on.
     pub verified: usize,
-    /// The rest of it has no SID list as cheap as the path that label-setting found.
+    /// For the rest of it, our list is dearer than the path that label-setting found, or is missing.
     pub equal_costs: usize,
     pub wrong: usize,
 }
