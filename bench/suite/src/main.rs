@@ -4,6 +4,7 @@ mod artifacts;
 mod bounded;
 mod compute;
 mod converge;
+mod disjoint;
 mod feed;
 mod latency;
 mod load;
@@ -39,6 +40,8 @@ enum Command {
     Compute(compute::Options),
     /// Time the cheapest SID lists within a bound on delay beside label-setting, and verify them
     Bounded(bounded::Options),
+    /// Time the computation of disjoint pairs beside Suurballe's algorithm, and verify them
+    Disjoint(disjoint::Options),
     /// Time the intake of a BGP-LS feed and of one withdrawal, and verify the topology
     Feed(feed::Options),
     /// Start the server, load it, fail links and routers, and time the updates beside a program that only writes them
@@ -74,6 +77,11 @@ fn main() -> anyhow::Result<()> {
             let report = bounded::run(&options)?;
             print(&report, cli.json)?;
             ensure!(report.wrong == 0, "{} answers are wrong", report.wrong);
+        }
+        Command::Disjoint(options) => {
+            let report = disjoint::run(&options)?;
+            print(&report, cli.json)?;
+            ensure!(report.wrong == 0, "{} pairs are wrong", report.wrong);
         }
         Command::Feed(options) => {
             let report = feed::run(&options)?;
