@@ -32,6 +32,11 @@ pub(crate) struct Searches {
 }
 
 impl Searches {
+    /// How many steps the searches with a budget have taken.
+    pub(crate) fn steps(&self) -> u64 {
+        self.bounded.steps + self.exact.steps
+    }
+
     /// The cost of the cheapest path. If `wants_path` says so for that cost, the path is left in `self.stops`. It may
     /// decline only a cost at which it has a valid list.
     #[inline]

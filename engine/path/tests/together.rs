@@ -175,8 +175,7 @@ impl Case {
 fn check(count: usize, odds: Odds) -> Vec<Standing> {
     let (mut scratch, ample) = (Scratch::default(), Limits { search_budget: 1 << 32, ..Limits::default() });
     let check_one = |seed| {
-        let limits = if count > 2 { ample } else { Limits::default() };
-        let (ours, gave_up, best) = Case::new(seed, count, odds).solve(seed, limits, &mut scratch);
+        let (ours, gave_up, best) = Case::new(seed, count, odds).solve(seed, ample, &mut scratch);
         assert_eq!((&ours, gave_up), (&best, false), "seed {seed}");
         ours
     };
@@ -244,7 +243,8 @@ fn everything_at_once() {
 #[test]
 fn a_spent_budget_is_reported_and_leaves_valid_paths() {
     let (mut scratch, mut worse) = (Scratch::default(), 0);
-    for seed in random::seeds(600) {
+    // Seed 2212 runs out of budget while a fixed member is in conflict.
+    for seed in random::seeds(600).chain([2212]) {
         let limits = Limits { search_budget: 1000 * (1 + seed % 20), ..Limits::default() };
         let (ours, gave_up, best) = Case::new(seed, 3, EVERYTHING).solve(seed, limits, &mut scratch);
         assert!(gave_up || ours == best, "seed {seed}");

@@ -18,6 +18,8 @@ pub(crate) struct BoundedScratch {
     objective: Known,
     bounded: [Known; Metric::ALL.len()],
     frontier: Frontier,
+    /// Of all searches so far.
+    pub steps: u64,
 }
 
 #[derive(Default)]
@@ -73,10 +75,13 @@ struct Search<'s, 'q, 'n> {
 
 /// Leaves the path in `links`. The query must have no waypoints.
 pub(crate) fn search(query: &Query<'_, '_>, scratch: &mut BoundedScratch, links: &mut Vec<LinkId>) -> Outcome {
-    let BoundedScratch { objective, bounded, frontier } = scratch;
+    let BoundedScratch { objective, bounded, frontier, steps } = scratch;
     frontier.reset(query.snapshot.node_count());
     let (to_tail, margins) = (LowerBounds::new(query, &query.class, objective), Margins::new(query, bounded));
-    Search { query, frontier, to_tail, margins, work: 0 }.run(links)
+    let mut search = Search { query, frontier, to_tail, margins, work: 0 };
+    let outcome = search.run(links);
+    *steps += search.work;
+    outcome
 }
 
 impl Search<'_, '_, '_> {

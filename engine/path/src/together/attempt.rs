@@ -54,7 +54,7 @@ impl Joint<'_, '_> {
             dealt.inspect(|dealt| best.offer(dealt));
         }
         for order in [routed.clone(), routed.iter().rev().copied().collect()] {
-            let found = best.is_open().then(|| self.in_turn(order, &rules));
+            let found = (best.is_open() && self.searches_left > 0).then(|| self.in_turn(order, &rules));
             found.filter(|found| routed.iter().all(|&place| found[place].is_some())).inspect(|found| best.offer(found));
         }
         let members = if best.is_open() { self.branch(&mut best, layout, bans.into_vec(), reserve) } else { 0 };

@@ -6,7 +6,7 @@ use super::Diversity;
 use super::diversity::{Risk, is_end, routers, srlgs};
 
 /// Sorted.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq, Eq)]
 pub(super) struct Bans(Vec<Risk>);
 
 impl Bans {

@@ -51,7 +51,7 @@ impl Joint<'_, '_> {
                 return best.rules.iter().fold(0, |set, rule| set | rule.members());
             }
             self.charge(1);
-            if let Some((rule, children)) = self.hardest_conflict(best, &mut variants, &node) {
+            if let Some((rule, children)) = self.hardest_conflict(best, &mut variants, &node, reserve) {
                 involved |= best.rules[rule].members();
                 open.extend(children.into_iter().map(Reverse));
             }
@@ -64,6 +64,7 @@ impl Joint<'_, '_> {
         best: &mut Best<'_>,
         variants: &mut Variants,
         node: &Node,
+        reserve: u64,
     ) -> Option<(usize, Children)> {
         let (snapshot, layout) = (self.snapshot, variants.layout(node));
         let conflicts = best.rules.iter().enumerate().flat_map(|(place, rule)| {
@@ -75,7 +76,7 @@ impl Joint<'_, '_> {
         let mut hardest: Option<(usize, Children)> = None;
         for conflict in conflicts.filter(|it| !node.accepted.contains(it)).take(MAX_CONFLICTS_TRIED) {
             let children = self.children(best, variants, node, conflict);
-            if children.len() <= 1 {
+            if children.len() <= 1 || self.searches_left <= reserve {
                 return Some((conflict.0, children));
             }
             let floors = |children: &Children| (children[0].floor, children[1].floor);

@@ -72,7 +72,7 @@ impl<'n> Joint<'_, 'n> {
             let mut weights = admitted.filter_map(|&place| all[place].weight(snapshot, link));
             if weigh_alike { weights.next() } else { weights.min() }
         };
-        let mut floor = self.send_flow(&members, sharing, weight).map_err(|stranded| {
+        let mut floor = self.send_flow(&members, sharing, &weight).map_err(|stranded| {
             // A member that goes without a path lets the others cross its ends.
             let frees_ends = sharing == Sharing::Ends && members.iter().any(|member| member.ends() != first.ends());
             Impasse { members: set, too_many: if frees_ends { 1 } else { stranded } }
@@ -96,23 +96,26 @@ impl<'n> Joint<'_, 'n> {
         &mut self,
         members: &[&Member<'_>],
         sharing: Sharing,
-        weight: impl Fn(LinkId) -> Option<u64>,
+        weight: &dyn Fn(LinkId) -> Option<u64>,
     ) -> Result<Score, usize> {
         let ends: SmallVec<[_; 4]> = members.iter().map(|member| member.ends()).collect();
-        let mut tails: SmallVec<[_; 4]> = ends.iter().map(|ends| ends.1).collect();
-        tails.dedup();
+        let mut distinct = ends.clone();
+        distinct.dedup();
         let forth = self.common_labels(ends[0], members.iter().map(|member| Some(&member.forth)));
         let back = self.common_labels(ends[0], members.iter().map(|member| member.back.as_ref()));
         let distance = |labels: Option<&dyn Distances>, from, to| labels.map_or(Some(0), |it| it.distance(from, to));
-        let both_ways = |node, tail| Some(distance(forth, node, tail)? + distance(back, tail, node)?);
-        let to_tails = |node| tails.iter().filter_map(|&tail| both_ways(node, tail)).min();
+        let both_ways = |from, to| Some(distance(forth, from, to)? + distance(back, to, from)?);
+        let bounds = &|node| {
+            let behind = distinct.iter().filter_map(|&(head, _)| both_ways(head, node)).min()?;
+            Some((behind, distinct.iter().filter_map(|&(_, tail)| both_ways(node, tail)).min()?))
+        };
         // One shared link outweighs two paths in both directions.
         let toll = (sharing == Sharing::FewLinks).then(|| 4 * self.solver.network().census.longest_path + 1);
         let limits_routers = sharing == Sharing::Ends;
 
         self.charge(members.len() as u64);
         let flow = &mut self.solver.searches.flow;
-        match flow.send(&Terms { snapshot: self.snapshot, ends: &ends, weight, to_tails, limits_routers, toll }) {
+        match flow.send(&Terms { snapshot: self.snapshot, ends: &ends, weight, bounds, limits_routers, toll }) {
             0 => {
                 let is_second = |&(place, link): &(usize, _)| flow.links().take(place).any(|each| each == link);
                 let shared_links = toll.map_or(0, |_| flow.links().enumerate().filter(is_second).count());

@@ -41,6 +41,7 @@ impl Joint<'_, '_> {
                 Ok(layout) => return Some(layout),
                 Err(impasse) => impasse,
             };
+            let members = places(members).filter(|&it| !self.members[it].is_fixed).fold(0, |set, it| set | 1 << it);
             for next in places(members).map(|place| dropped | 1 << place).filter(|&next| seen.insert(next)) {
                 let mut others = Vec::from_iter(places(members & !next));
                 others.sort_by_key(|&place| self.loss(1 << place));

@@ -60,6 +60,20 @@ impl<'a> Member<'a> {
         (self.forth.head, self.forth.tail)
     }
 
+    /// Whether both are free, and sure to have the same paths at the same prices.
+    pub(super) fn asks_as(&self, other: &Self) -> bool {
+        let is_same = |one: &Way<'_>, other: &Way<'_>| {
+            (one.head, one.tail, one.request, one.fence.confines)
+                == (other.head, other.tail, other.request, other.fence.confines)
+                && !(one.has_gate() || other.has_gate())
+        };
+        let is_same_back = match (&self.back, &other.back) {
+            (Some(one), Some(other)) => is_same(one, other),
+            (one, other) => one.is_none() && other.is_none(),
+        };
+        !self.is_fixed && !other.is_fixed && is_same(&self.forth, &other.forth) && is_same_back
+    }
+
     /// What `link` costs in all directions, if they all admit it.
     #[inline]
     pub(super) fn weight(&self, snapshot: &Snapshot, link: LinkId) -> Option<u64> {

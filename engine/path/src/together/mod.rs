@@ -27,7 +27,7 @@ use self::member::{Member, Path, Price};
 use self::rule::Rule;
 use crate::{Fence, Request, Solver};
 
-/// A joint search may route one demand for each this many steps of [`crate::Limits::search_budget`].
+/// The searches for one answer share one [`crate::Limits::search_budget`], and each counts at least this many steps.
 const STEPS_PER_SEARCH: u64 = 1000;
 
 #[derive(Clone, Copy)]
@@ -100,7 +100,13 @@ impl Solver<'_> {
             gave_up: false,
         };
         for place in (0..members.len()).filter(|&place| !members[place].is_fixed) {
-            joint.alone[place] = joint.cheapest(&members[place], &joint.around_fixed(place, &strict));
+            let bans = joint.around_fixed(place, &strict);
+            let is_twin =
+                |&other: &usize| members[place].asks_as(&members[other]) && joint.around_fixed(other, &strict) == bans;
+            joint.alone[place] = match (0..place).find(is_twin) {
+                Some(twin) => joint.alone[twin].clone(),
+                None => joint.cheapest(&members[place], &bans),
+            };
         }
         let layout = joint.meet_strict(&strict);
         let layout = joint.meet_wished(layout, &strict, &wished);

@@ -11,10 +11,7 @@ use signalbox_topology::{LinkId, Snapshot};
 
 use super::clique::Sharing;
 use super::member::{Way, reversed};
-use super::{Bans, Joint, Member, Path, Price};
-
-/// An exact search takes at least as long as this many plain ones.
-const EXACT_SEARCH_CHARGE: u64 = 4;
+use super::{Bans, Joint, Member, Path, Price, STEPS_PER_SEARCH};
 
 /// The paths that start with `prefix` and cross none of `closed`.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,7 +66,7 @@ impl Joint<'_, '_> {
         }
         // The directions disagree, so their sum is searched.
         let weight = |link| admits(link).then(|| member.weight(snapshot, link))?;
-        let sum = self.send_flow(&[member], Sharing::Routers, weight).ok()?;
+        let sum = self.send_flow(&[member], Sharing::Routers, &weight).ok()?;
         floor = floor.max(sum.price);
         self.offer(member, self.solver.searches.flow.links().collect(), best);
         could_beat(floor, best).then_some((floor, forth.links))
@@ -84,13 +81,10 @@ impl Joint<'_, '_> {
     }
 
     fn search(&mut self, way: &Way<'_>, is_open: Option<&dyn Fn(LinkId) -> bool>) -> Option<Path> {
-        let before = self.solver.searches.effort;
+        let (steps, gave_up) = (self.solver.searches.steps(), self.solver.searches.effort.gave_up);
         let path = way.cheapest(self.solver, is_open);
-        let after = self.solver.searches.effort;
-        self.charge(1 + (after.exact - before.exact) * EXACT_SEARCH_CHARGE);
-        if after.gave_up > before.gave_up {
-            (self.gave_up, self.searches_left) = (true, 0);
-        }
+        self.charge(1 + (self.solver.searches.steps() - steps) / STEPS_PER_SEARCH);
+        self.gave_up |= self.solver.searches.effort.gave_up > gave_up;
         path
     }
 }

@@ -26,6 +26,8 @@ pub(crate) struct ExactScratch {
     bounded: [Known; Metric::ALL.len()],
     hop_limit: [Known; 2],
     frontier: Frontier,
+    /// Of all searches so far.
+    pub steps: u64,
 }
 
 pub(crate) struct Outcome {
@@ -49,14 +51,15 @@ struct Search<'s, 'q, 'n> {
 
 /// `cheapest` is the path that did not fit, if it is known.
 pub(crate) fn search(query: &mut Query<'_, '_>, cheapest: &[Stop], scratch: &mut ExactScratch) -> Outcome {
-    let ExactScratch { objective, bounded, hop_limit, frontier } = scratch;
+    let ExactScratch { objective, bounded, hop_limit, frontier, steps } = scratch;
     let (margins, to_tail) = (Margins::new(query, bounded), LowerBounds::new(query, &query.class, objective));
     let (hop_limit, once) = (HopLimit::new(query, cheapest, hop_limit), Once::new(query.request.plane));
-    let trees_before = query.igp.trees_grown;
+    let (steps_before, trees_before) = (*steps, query.igp.trees_grown);
     let mut search = Search { query, frontier, to_tail, margins, hop_limit, once, best: None, work: 0, trees_before };
     // Noting all that each list has crossed would leave none to beat another, so only what proves tempting is noted.
     loop {
         let outcome = search.run();
+        *steps = steps_before + search.steps();
         let Some(link) = outcome.route.as_ref().and_then(|route| search.query.first_return(route)) else {
             return outcome;
         };
@@ -82,8 +85,7 @@ impl Search<'_, '_, '_> {
                 break;
             }
             self.work += 1;
-            let tree_work = (self.query.igp.trees_grown - self.trees_before) * self.query.snapshot.node_count() as u64;
-            if self.work + tree_work > self.query.network.limits.search_budget {
+            if self.steps() > self.query.network.limits.search_budget {
                 gave_up = true;
                 break;
             }
@@ -97,6 +99,12 @@ impl Search<'_, '_, '_> {
             }
         }
         Outcome { route: self.best.map(|best| self.route_of(best)), gave_up }
+    }
+
+    /// A tree counts one for each router.
+    #[inline]
+    fn steps(&self) -> u64 {
+        self.work + (self.query.igp.trees_grown - self.trees_before) * self.query.snapshot.node_count() as u64
     }
 
     #[inline]
