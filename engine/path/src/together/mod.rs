@@ -74,6 +74,8 @@ struct Joint<'j, 'n> {
     /// The best that each can do if only the fixed ones are in its way.
     alone: Layout,
     searches_left: u64,
+    /// Once the budget is spent, members are still routed in turn, but not beyond this count of the solver's steps.
+    last_step: u64,
     gave_up: bool,
 }
 
@@ -97,6 +99,7 @@ impl Solver<'_> {
             members: &members,
             alone: demands.iter().map(|demand| demand.fixed.map(fixed)).collect(),
             searches_left: network.limits.search_budget.div_ceil(STEPS_PER_SEARCH),
+            last_step: u64::MAX,
             gave_up: false,
         };
         for place in (0..members.len()).filter(|&place| !members[place].is_fixed) {
@@ -108,6 +111,7 @@ impl Solver<'_> {
                 None => joint.cheapest(&members[place], &bans),
             };
         }
+        joint.last_step = joint.solver.searches.steps().saturating_add(network.limits.search_budget.saturating_mul(2));
         let layout = joint.meet_strict(&strict);
         let layout = joint.meet_wished(layout, &strict, &wished);
 
@@ -124,6 +128,9 @@ impl Joint<'_, '_> {
         let (member, alone) = (&self.members[place], self.alone[place].clone()?);
         if bans.admit_all(self.snapshot, &alone.links) {
             return Some(alone);
+        } else if self.solver.searches.steps() > self.last_step {
+            self.gave_up = true;
+            return None;
         }
         self.cheapest(member, bans).filter(|path| self.is_cheap_enough(place, path.price))
     }
