@@ -1,6 +1,8 @@
 //! The `signalbox` command: arguments, configuration and wiring. `serve.rs` puts the server together.
 
+mod apply;
 mod bgp;
+mod client;
 mod config;
 mod config_file;
 mod demo;
@@ -38,6 +40,8 @@ enum Command {
     /// Inspect a topology file
     #[command(subcommand)]
     Topology(topology::Command),
+    /// Make a running server's policies those of a file
+    Apply(apply::Args),
     /// Ask a running server how it stands
     Status(status::Args),
 }
@@ -48,6 +52,7 @@ fn main() -> ExitCode {
         Command::Serve(args) => serve::run(args),
         Command::Path(args) => path::run(&args),
         Command::Topology(command) => topology::run(&command),
+        Command::Apply(args) => apply::run(&args),
         Command::Status(args) => status::run(&args),
     };
     match outcome {

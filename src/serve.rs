@@ -2,12 +2,16 @@
 
 use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::{Context, bail};
+use signalbox_policy::{Policies, Recorder};
 use signalbox_runtime::{Acceptor, IoChoice, Threads, raise_file_limit};
+use signalbox_store::Tables;
 use signalbox_topology::{Freshness, Topology};
 use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::JoinSet;
 use tracing::level_filters::LevelFilter;
 
 use crate::bgp::{self, Bgp};
@@ -46,6 +50,9 @@ pub(crate) struct Running {
     pub pcep: Vec<SocketAddr>,
     pub api: SocketAddr,
     bgp: Option<Bgp>,
+    recorder: Recorder,
+    /// The conductor's and the recorder's loops.
+    chores: JoinSet<()>,
     /// One ordinary thread for the listeners and the API, away from the shards.
     service: Runtime,
     threads: Threads,
@@ -62,7 +69,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         Some(loaded) => Some((loaded.topology, Freshness::Live)),
         None => state::restore(&store)?,
     };
-    let running = Running::start(&config, topology)?;
+    let running = Running::start(&config, topology, Arc::new(store.tables()?))?;
     let _keeper = state::Keeper::start(store, running.threads.pce())?;
     running.until_signalled()
 }
@@ -85,36 +92,49 @@ impl Args {
 }
 
 impl Running {
-    pub(crate) fn start(config: &Config, topology: Option<(Topology, Freshness)>) -> anyhow::Result<Self> {
+    pub(crate) fn start(
+        config: &Config,
+        topology: Option<(Topology, Freshness)>,
+        tables: Arc<dyn Tables>,
+    ) -> anyhow::Result<Self> {
         let (pcep, (api, token), options) = (config.pcep_addresses()?, config.api_access()?, config.options()?);
         raise_file_limit();
         let pcep = pcep.into_iter().map(|address| bind("PCEP", address)).collect::<Result<Vec<_>, _>>()?;
         let api = bind("the API", api)?;
+        let service = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(1)
+            .thread_name("service")
+            .enable_all()
+            .build()?;
+        let threads = Threads::start(options, topology)?;
+        // Before any router is accepted, so that its sync finds what is ours and what is pinned.
+        let recorder = service.block_on(Recorder::restore(threads.pce(), tables.clone()))?;
+        let policies = service.block_on(Policies::restore(threads.pce(), tables))?;
         let mut running = Self {
             pcep: pcep.iter().map(TcpListener::local_addr).collect::<Result<_, _>>()?,
             api: api.local_addr()?,
             bgp: None,
-            service: tokio::runtime::Builder::new_multi_thread()
-                .worker_threads(1)
-                .thread_name("service")
-                .enable_all()
-                .build()?,
-            threads: Threads::start(options, topology)?,
+            recorder: recorder.clone(),
+            chores: JoinSet::new(),
+            service,
+            threads,
         };
 
         let (_context, pce) = (running.service.enter(), running.threads.pce());
+        running.chores.spawn(recorder.clone().run());
+        running.chores.spawn(policies.clone().run());
         let allowed: Vec<_> = config.pcep.allow.iter().map(|prefix| prefix.0).collect();
         for listener in pcep {
             tokio::spawn(Acceptor::new(listener, allowed.clone(), pce.clone())?.run());
         }
         running.bgp = config.bgp.as_ref().map(|bgp| Bgp::start(bgp, pce.clone())).transpose()?;
         let bgp = running.bgp.as_ref().map(Bgp::monitor);
-        let routes = signalbox_api::router(pce, signalbox_api::Options { token, bgp });
+        let routes = signalbox_api::router(pce, signalbox_api::Options { token, bgp, policies, recorder });
         tokio::spawn(axum::serve(tokio::net::TcpListener::from_std(api)?, routes).into_future());
         Ok(running)
     }
 
-    fn until_signalled(self) -> anyhow::Result<()> {
+    fn until_signalled(mut self) -> anyhow::Result<()> {
         let pce = self.threads.pce();
         self.service.block_on(async {
             let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
@@ -129,9 +149,10 @@ impl Running {
                 _ = interrupt.recv() => {}
                 () = pce.thread_ended() => bail!("a shard or a worker has failed"),
                 () = bgp::failure(self.bgp.as_ref()) => bail!("the BGP-LS speaker has failed"),
+                _ = self.chores.join_next() => bail!("the keeping of policies or pins has failed"),
             }
             tracing::info!("closing all sessions");
-            Ok(())
+            self.recorder.flush().await.context("the latest teardowns and pinned hops are not stored")
         })
     }
 }

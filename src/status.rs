@@ -2,25 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::io::{Write, stdout};
-use std::net::SocketAddr;
-use std::path::PathBuf;
-use std::time::Duration;
 
-use anyhow::{Context, bail};
+use anyhow::Context;
 use serde::Deserialize;
 
-use crate::config::{DEFAULT_API, read_token};
-
-const PATIENCE: Duration = Duration::from_secs(10);
+use crate::client::Server;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The server's API
-    #[arg(long, value_name = "ADDR:PORT", default_value_t = DEFAULT_API)]
-    api: SocketAddr,
-    /// A file that holds the API's token, if it has one
-    #[arg(long, value_name = "FILE")]
-    token_file: Option<PathBuf>,
+    #[command(flatten)]
+    server: Server,
     /// Print what /v1/status gives
     #[arg(long)]
     json: bool,
@@ -40,12 +31,13 @@ struct Status {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (text, mut out) = (fetch(args).with_context(|| format!("cannot get the status from {}", args.api))?, stdout());
+    let (api, mut out) = (args.server.api, stdout());
+    let text = args.server.client().and_then(|client| client.call("GET", "/v1/status", ""));
+    let text = text.with_context(|| format!("cannot get the status from {api}"))?;
     if args.json {
         return Ok(writeln!(out, "{text}")?);
     }
-    let status: Status =
-        serde_json::from_str(&text).with_context(|| format!("{} is not a Signalbox server", args.api))?;
+    let status: Status = serde_json::from_str(&text).with_context(|| format!("{api} is not a Signalbox server"))?;
     writeln!(out, "shards    {} on {}", status.shards, status.io)?;
     match (status.topology_version, status.converged_version) {
         (0, _) => writeln!(out, "topology  none yet")?,
@@ -61,16 +53,4 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         writeln!(out, "          {count} {state}")?;
     }
     Ok(())
-}
-
-fn fetch(args: &Args) -> anyhow::Result<String> {
-    let agent = ureq::Agent::config_builder().proxy(None).timeout_global(Some(PATIENCE)).build().new_agent();
-    let mut request = agent.get(format!("http://{}/v1/status", args.api));
-    if let Some(file) = &args.token_file {
-        request = request.header("Authorization", format!("Bearer {}", read_token(file)?));
-    }
-    match request.call() {
-        Err(ureq::Error::StatusCode(401)) => bail!("it needs its token; name the right file with --token-file"),
-        response => Ok(response?.into_body().read_to_string()?),
-    }
 }

@@ -54,7 +54,8 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     topology.dress(args.seed);
     let workload = Workload::new(&topology, Mix::Carrier, args.lsps as usize, args.seed).with_pins();
 
-    let server = Running::start(&args.config(), Some((topology.clone(), signalbox_topology::Freshness::Live)))?;
+    let tables = std::sync::Arc::new(signalbox_store::Embedded::in_memory());
+    let server = Running::start(&args.config(), Some((topology.clone(), signalbox_topology::Freshness::Live)), tables)?;
     let mut lab = Lab::new(topology, &workload, server.pcep[0], Api::new(server.api))?;
     let out = &mut stdout();
     report::introduction(out, &args.topology, &lab, &workload, &server)?;

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
 use crate::pathd::Pathd;
-use crate::support::{Server, poll, serve, signalbox};
+use crate::support::{Server, poll, serve, serve_in, signalbox};
 
 const HEAD: Ipv4Addr = Ipv4Addr::new(127, 3, 0, 1);
 /// The longest SID list that pathd installs.
@@ -194,5 +194,43 @@ fn pathd_survives_bursts_of_replies_and_of_updates_well_over_64_kib() -> Result<
     let updates = bytes_sent()? - replies;
     assert!(updates > WELL_OVER, "{updates} bytes of updates");
     assert_eq!(updates_sent(&server)?, POLICIES);
+    assert_no_errors(&server)
+}
+
+#[test]
+#[ignore = "needs FRR, and root to start it"]
+fn pathd_takes_a_policy_with_its_colour_keeps_it_over_a_kill_and_removes_only_that() -> Result<()> {
+    let (state, topology) = (tempfile::TempDir::new()?, chain(2));
+    let server = serve_in(&state).topology(&topology).start("auto")?;
+    let mut router = Pathd::start(HEAD, server.pcep[0], &policy(1, 2, ""))?;
+    let put = |server: &Server, color: u32| {
+        let gold = json!({"from": "0", "to": "2", "color": color, "metric": "te", "binding_sid": 5000});
+        server.api.call("PUT", "/v1/policies/gold", &gold.to_string())?.accepted()
+    };
+    let expect_gold = |router: &mut Pathd, server: &Server, color: u32, first: u32| {
+        expect_paths(router, server, &[json!([16002]), json!([first, FIRST_CHOICE + 1])])?;
+        router.wait_for("the policy", || Ok(server.api.get("/v1/policies/gold")?["state"] == "installed"))?;
+        let shown = router.vtysh("show sr-te policy detail")?;
+        let line = format!("Endpoint: 192.0.2.2  Color: {color}  Name: gold  BSID: 5000");
+        assert!(shown.contains(&line) && shown.matches("Endpoint:").count() == 2, "{shown}");
+        assert_no_errors(server)
+    };
+    put(&server, 4242)?;
+    expect_gold(&mut router, &server, 4242, FIRST_CHOICE)?;
+
+    let again = format!("serve --listen {} --api 127.0.0.1:0 --state-dir {}", server.pcep[0], state.path().display());
+    drop(server);
+    let server = signalbox(&again).topology(&topology).start("auto")?;
+    expect_gold(&mut router, &server, 4242, FIRST_CHOICE)?;
+    assert_eq!(updates_sent(&server)?, 0);
+    set_link(&server, FIRST_CHOICE, false)?;
+    expect_gold(&mut router, &server, 4242, SECOND_CHOICE)?;
+    put(&server, 7)?;
+    expect_gold(&mut router, &server, 7, SECOND_CHOICE)?;
+
+    server.api.call("DELETE", "/v1/policies/gold", "")?.accepted()?;
+    router.wait_for("the removal", || Ok(server.metric("policy_removals_pending")? == 0))?;
+    let shown = router.vtysh("show sr-te policy detail")?;
+    assert!(shown.contains("Color: 1 ") && !shown.contains("gold"), "{shown}");
     assert_no_errors(&server)
 }

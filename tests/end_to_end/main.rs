@@ -13,12 +13,18 @@ macro_rules! on_both_executors {
 }
 
 mod api;
+mod apply;
 mod bgp;
+mod circuits;
 mod commands;
+mod crash;
 mod frr;
 mod pathd;
+mod policies;
+mod restarts;
 mod sessions;
 mod slow_peers;
+mod stage;
 mod startup;
 mod state;
 mod storm;

@@ -28,7 +28,7 @@ impl Pathd {
         let (pce_address, pce_port) = (pce.ip(), pce.port());
         let config = format!(
             "segment-routing\ntraffic-eng\n{policies}pcep\npce test\naddress ip {pce_address} port {pce_port}\n\
-             source-address ip {address} port {source_port}\nexit\npcc\nmsd 16\npeer test\n"
+             source-address ip {address} port {source_port}\npce-initiated\nexit\npcc\nmsd 16\npeer test\n"
         );
         // Without an IPv6 router ID, pathd waits a long time before it connects.
         for (name, text) in [("pathd", &config[..]), ("zebra", "ipv6 router-id 2001:db8::a\n"), ("vtysh", "")] {

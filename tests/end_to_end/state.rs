@@ -6,11 +6,7 @@ use anyhow::Result;
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::support::{A, ANY_PORT, D, Launch, SQUARE, signalbox, strict};
-
-fn serve_in(state: &TempDir) -> Launch {
-    signalbox(&format!("serve --listen {ANY_PORT} --api {ANY_PORT} --state-dir {}", state.path().display()))
-}
+use crate::support::{A, D, SQUARE, serve_in, strict};
 
 #[test]
 fn the_last_topology_survives_a_kill_and_is_used_as_stale() -> Result<()> {

@@ -87,6 +87,11 @@ pub(crate) fn serve() -> Launch {
     signalbox(&format!("serve --listen {ANY_PORT} --api {ANY_PORT} --state-dir state"))
 }
 
+/// The same with a state folder that outlasts it.
+pub(crate) fn serve_in(state: &TempDir) -> Launch {
+    signalbox(&format!("serve --listen {ANY_PORT} --api {ANY_PORT} --state-dir {}", state.path().display()))
+}
+
 impl Launch {
     pub(crate) fn args(mut self, line: &str) -> Self {
         self.args.extend(line.split_whitespace().map(Into::into));
@@ -152,7 +157,22 @@ impl Process {
         Ok(kill_process(Pid::from_child(&self.child), Signal::TERM)?)
     }
 
+    /// As `kill -9` does, from any thread.
+    pub(crate) fn kill(&self) -> Result<()> {
+        Ok(kill_process(Pid::from_child(&self.child), Signal::KILL)?)
+    }
+
+    /// Kills it unless it has ended, and waits for that.
+    pub(crate) fn stop(&mut self) {
+        _ = self.child.kill();
+        _ = self.child.wait();
+    }
+
     pub(crate) fn wait(mut self) -> Result<Ended> {
+        self.ended()
+    }
+
+    pub(crate) fn ended(&mut self) -> Result<Ended> {
         let status = poll("the process to end", || Ok(self.child.try_wait()?));
         let (stdout, stderr) = (self.read("stdout")?, self.log()?);
         Ok(Ended { status: status.with_context(|| format!("{stdout}{stderr}"))?, stdout, stderr })
@@ -176,8 +196,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        _ = self.child.kill();
-        _ = self.child.wait();
+        self.stop();
     }
 }
 

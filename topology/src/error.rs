@@ -25,7 +25,7 @@ impl Error {
         &self.cause
     }
 
-    pub(crate) fn new(cause: impl Into<String>) -> Self {
+    pub fn new(cause: impl Into<String>) -> Self {
         Self { source: None, place: None, record: None, cause: cause.into() }
     }
 
@@ -46,7 +46,7 @@ impl Error {
     }
 
     /// Places are built from the inside out, as the error travels up, so that success pays nothing for them.
-    pub(crate) fn in_field(self, key: &str) -> Self {
+    pub fn in_field(self, key: &str) -> Self {
         let plain = (1..=MAX_QUOTED_CHARS).contains(&key.len())
             && key.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-'));
         self.inside(if plain { key.to_owned() } else { quoted(key) })
@@ -56,7 +56,7 @@ impl Error {
         self.inside(format!("[{index}]"))
     }
 
-    pub(crate) fn in_record(mut self, kind: &str, name: &str) -> Self {
+    pub fn in_record(mut self, kind: &str, name: &str) -> Self {
         self.record = Some(format!("{kind} {}", quoted(name)));
         self
     }

@@ -21,10 +21,10 @@ const MAX_EXACT_FLOAT: f64 = (1u64 << 53) as f64;
 
 #[derive(Clone, Copy, Deserialize)]
 #[serde(transparent)]
-pub(crate) struct Value<'a>(#[serde(borrow)] &'a RawValue);
+pub struct Value<'a>(#[serde(borrow)] &'a RawValue);
 
 /// An object whose keys are all different.
-pub(crate) struct Object<'a>(Vec<(Text<'a>, Value<'a>)>);
+pub struct Object<'a>(Vec<(Text<'a>, Value<'a>)>);
 
 #[derive(Deserialize, PartialEq)]
 #[serde(transparent)]
@@ -32,18 +32,18 @@ struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 impl<'a> Value<'a> {
     /// Checks the syntax of a whole document.
-    pub(crate) fn parse(text: &'a str) -> Result<Self, Error> {
+    pub fn parse(text: &'a str) -> Result<Self, Error> {
         serde_json::from_str(text).map_err(|fault| {
             Error::new(format!("not valid JSON: {}", cause_of(&fault))).at_position(fault.line(), fault.column().max(1))
         })
     }
 
-    pub(crate) fn boolean(self) -> Result<bool, Error> {
+    pub fn boolean(self) -> Result<bool, Error> {
         self.0.get().parse().map_err(|_| self.expected("true or false"))
     }
 
     /// Takes `1e9` and `10.0` too, as scripts write bandwidths that way.
-    pub(crate) fn integer<T>(self, range: RangeInclusive<T>) -> Result<T, Error>
+    pub fn integer<T>(self, range: RangeInclusive<T>) -> Result<T, Error>
     where
         T: TryFrom<u64> + PartialOrd + Display,
     {
@@ -64,7 +64,7 @@ impl<'a> Value<'a> {
             .ok_or_else(|| self.expected(format_args!("a number from {} to {}", range.start(), range.end())))
     }
 
-    pub(crate) fn string(self) -> Result<Cow<'a, str>, Error> {
+    pub fn string(self) -> Result<Cow<'a, str>, Error> {
         self.require_opening('"', "a string")?;
         let Text(text) = serde_json::from_str(self.0.get()).map_err(|fault| Error::new(cause_of(&fault)))?;
         Ok(text)
@@ -80,22 +80,26 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub(crate) fn optional<T>(self, read: impl FnOnce(Self) -> Result<T, Error>) -> Result<Option<T>, Error> {
+    pub fn optional<T>(self, read: impl FnOnce(Self) -> Result<T, Error>) -> Result<Option<T>, Error> {
         if self.0.get() == "null" { Ok(None) } else { read(self).map(Some) }
     }
 
-    pub(crate) fn list<T>(self, mut read: impl FnMut(Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
+    pub fn is_list(self) -> bool {
+        self.0.get().starts_with('[')
+    }
+
+    pub fn list<T>(self, mut read: impl FnMut(Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
         self.require_opening('[', "a list")?;
         let items = self.visit(Items)?.into_iter().enumerate();
         items.map(|(index, item)| read(item).map_err(|error| error.in_item(index))).collect()
     }
 
-    pub(crate) fn object(self) -> Result<Object<'a>, Error> {
+    pub fn object(self) -> Result<Object<'a>, Error> {
         self.require_opening('{', "an object")?;
         Object::new(self.visit(Entries)?)
     }
 
-    pub(crate) fn expected(self, wanted: impl Display) -> Error {
+    pub fn expected(self, wanted: impl Display) -> Error {
         let text = self.0.get();
         let found = match text.as_bytes().first() {
             Some(b'{') => "an object".to_owned(),
@@ -139,25 +143,21 @@ impl<'a> Object<'a> {
         self.0.iter().map(|(key, value)| (&*key.0, *value))
     }
 
-    pub(crate) fn has(&self, key: &str) -> bool {
+    pub fn has(&self, key: &str) -> bool {
         self.entries().any(|(each, _)| each == key)
     }
 
-    pub(crate) fn get<T>(
-        &self,
-        key: &str,
-        read: impl FnOnce(Value<'a>) -> Result<T, Error>,
-    ) -> Result<Option<T>, Error> {
+    pub fn get<T>(&self, key: &str, read: impl FnOnce(Value<'a>) -> Result<T, Error>) -> Result<Option<T>, Error> {
         let entry = self.entries().find(|(each, _)| *each == key);
         entry.map(|(_, value)| read(value).map_err(|error| error.in_field(key))).transpose()
     }
 
-    pub(crate) fn require<T>(&self, key: &str, read: impl FnOnce(Value<'a>) -> Result<T, Error>) -> Result<T, Error> {
+    pub fn require<T>(&self, key: &str, read: impl FnOnce(Value<'a>) -> Result<T, Error>) -> Result<T, Error> {
         self.get(key, read)?.ok_or_else(|| Error::new("this field is required").in_field(key))
     }
 
     /// Call it before `require`, so that a misspelt field is reported as such and not as a missing one.
-    pub(crate) fn allow_only(&self, known: impl IntoIterator<Item = &'static str> + Clone) -> Result<(), Error> {
+    pub fn allow_only(&self, known: impl IntoIterator<Item = &'static str> + Clone) -> Result<(), Error> {
         let is_known = |key: &str| known.clone().into_iter().any(|each| each == key);
         let Some((key, _)) = self.entries().find(|(key, _)| !is_known(key)) else { return Ok(()) };
         let hint = suggestion(key, known.clone())

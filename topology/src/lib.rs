@@ -11,7 +11,7 @@ mod fields;
 mod formats;
 mod generator;
 mod ids;
-mod json;
+pub mod json;
 mod lookup;
 mod made_up;
 mod model;
@@ -33,4 +33,4 @@ pub use model::{
 };
 pub use options::{AdjacencySids, BandwidthUnit, DecimalMark, DelayUnit, Directions, ImportOptions, Weights};
 pub use snapshot::{Diff, Graph, Seats, Sid, Snapshot};
-pub use text::{MAX_INPUT_BYTES, decode_file};
+pub use text::{MAX_INPUT_BYTES, decode, decode_file};

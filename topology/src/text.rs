@@ -13,7 +13,7 @@ use crate::options::setting;
 pub const MAX_INPUT_BYTES: usize = 1 << 30;
 
 /// Decodes UTF-8 or UTF-16, drops a byte-order mark, and makes every line end a line feed.
-pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
+pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
     decode_or(bytes, |bytes| utf8(bytes, ""))
 }
 

@@ -7,6 +7,7 @@
 mod api;
 mod audit;
 mod bgp;
+mod created;
 mod fleet;
 mod lab;
 mod plan;
@@ -20,6 +21,7 @@ use std::time::Duration;
 pub use api::{Api, Response, Status};
 pub use audit::{Audit, Fault, FaultKind, Findings};
 pub use bgp::{BgpPeer, LinkState};
+pub use created::{Created, Creations};
 pub use fleet::Fleet;
 pub use lab::{Lab, Part, Step};
 pub use router::{Log, Router, Tunnel};

@@ -14,7 +14,7 @@ use signalbox_topology::{Label, NodeId};
 use smallvec::SmallVec;
 
 use crate::plan::Plan;
-use crate::{LspSpec, wire};
+use crate::{Creations, LspSpec, wire};
 
 /// Synchronisation goes on only while the output is shorter than this.
 const SYNC_BUFFER_BYTES: usize = 16 << 10;
@@ -30,6 +30,8 @@ pub struct Router {
     last_request: u32,
     open_requests: usize,
     pub(crate) faces_any_pce: bool,
+    /// Once this is `Some`, its Opens offer all that policies can use, and it obeys PCInitiate.
+    pub creations: Option<Creations>,
     pub log: Log,
 }
 
@@ -80,6 +82,7 @@ impl Router {
             last_request: 0,
             open_requests: 0,
             faces_any_pce: false,
+            creations: None,
             log,
         }
     }
@@ -117,6 +120,7 @@ impl Router {
         let mut config = Config::pcc(self.plan.msd);
         // A router that stands still while it is audited can promise no keepalives.
         (config.open.keepalive_s, config.open.dead_timer_s) = if self.faces_any_pce { (30, 120) } else { (0, 0) };
+        self.creations.iter().for_each(|_| Creations::advertise(&mut config.open, self.plan.msd));
         self.session = Some(Session::new(config, now));
     }
 
@@ -159,6 +163,13 @@ impl Router {
     fn handle(&mut self, event: &Event, now: Instant) -> anyhow::Result<()> {
         match event {
             Event::Update(update) => self.install(update, now)?,
+            Event::Initiate(order) => {
+                ensure!(self.is_synchronised(), "a PCInitiate came before the end of synchronisation");
+                match self.creations.as_mut().context("an unexpected PCInitiate")?.obey(order)? {
+                    Ok(report) => self.session()?.send_report(&report, now)?,
+                    Err(refusal) => self.session()?.send_error(&refusal, now)?,
+                }
+            }
             Event::Reply(reply) => {
                 self.open_requests = self.open_requests.checked_sub(1).context("a reply to no request")?;
                 let path = match &reply.path {
@@ -213,7 +224,12 @@ impl Router {
         while !self.is_synchronised() && self.session()?.is_up() && self.output().len() < SYNC_BUFFER_BYTES {
             let report = match self.sync_reports {
                 position if position < self.tunnels.len() => self.report(position, SrpId::NONE),
-                _ => Report::end_of_sync(),
+                _ => {
+                    for report in Vec::from_iter(self.creations.iter().flat_map(Creations::sync_reports)) {
+                        self.session()?.send_report(&report, now)?;
+                    }
+                    Report::end_of_sync()
+                }
             };
             self.session()?.send_report(&report, now)?;
             self.sync_reports += 1;
@@ -224,6 +240,10 @@ impl Router {
     fn install(&mut self, update: &Update, now: Instant) -> anyhow::Result<()> {
         ensure!(self.is_synchronised(), "an update came before the end of synchronisation");
         ensure!(update.lsp.delegate, "the PCE handed back the delegation of LSP {}", update.lsp.plsp_id);
+        if let Some(report) = self.creations.as_mut().and_then(|creations| creations.update(update)) {
+            self.log.updates += 1;
+            return Ok(self.session()?.send_report(&report, now)?);
+        }
         let position = (update.lsp.plsp_id.0 as usize).wrapping_sub(1);
         let tunnel = self.tunnels.get_mut(position).context("an update names an unknown LSP")?;
         let profile = &self.plan.profiles[tunnel.profile as usize];

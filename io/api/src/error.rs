@@ -22,6 +22,10 @@ impl Error {
         Self { status, error: cause.to_string(), field: None }
     }
 
+    pub(crate) fn after(self, words: &str) -> Self {
+        Self { error: format!("{words}: {}", self.error), ..self }
+    }
+
     pub(crate) fn in_field(field: &str, cause: impl std::fmt::Display) -> Self {
         Self { field: Some(field.into()), ..Self::new(StatusCode::BAD_REQUEST, format!("{field}: {cause}")) }
     }
@@ -42,6 +46,20 @@ impl From<signalbox_topology::Error> for Error {
 impl From<ActionError> for Error {
     fn from(error: ActionError) -> Self {
         Self::new(if error == ActionError::UnknownLsp { StatusCode::NOT_FOUND } else { StatusCode::CONFLICT }, error)
+    }
+}
+
+impl From<signalbox_policy::Error> for Error {
+    fn from(error: signalbox_policy::Error) -> Self {
+        use signalbox_policy::Error::{Stopped, Store, TooMany, Unknown};
+        let status = match &error {
+            Store(cause) if cause.is_full() => StatusCode::INSUFFICIENT_STORAGE,
+            Store(_) => StatusCode::INTERNAL_SERVER_ERROR,
+            Stopped(_) => StatusCode::SERVICE_UNAVAILABLE,
+            TooMany => StatusCode::CONFLICT,
+            Unknown => StatusCode::NOT_FOUND,
+        };
+        Self::new(status, error)
     }
 }
 

@@ -6,9 +6,11 @@ mod auth;
 mod bgp;
 mod cores;
 mod error;
+mod links;
 mod lsps;
 mod metrics;
 mod page;
+mod policies;
 mod sessions;
 mod status;
 mod topology;
@@ -17,6 +19,7 @@ use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
 use axum::routing::{get, post};
+use signalbox_policy::{Policies, Recorder};
 use signalbox_runtime::Pce;
 
 use crate::error::Error;
@@ -25,9 +28,12 @@ pub struct Options {
     /// If there is one, every request must bear it.
     pub token: Option<String>,
     pub bgp: Option<signalbox_bgp::Monitor>,
+    pub policies: Policies,
+    pub recorder: Recorder,
 }
 
-pub fn router(pce: Pce, Options { token, bgp }: Options) -> Router {
+pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> Router {
+    let policy = get(policies::get).put(policies::put).delete(policies::delete);
     let routes = Router::new()
         .route("/v1/status", get(status::get))
         .route("/v1/topology", get(topology::get).put(topology::put))
@@ -37,6 +43,9 @@ pub fn router(pce: Pce, Options { token, bgp }: Options) -> Router {
         .route("/v1/lsps", get(lsps::list))
         .route("/v1/lsps/{pcc}/{plsp_id}", get(lsps::get))
         .route("/v1/lsps/{pcc}/{plsp_id}/{action}", post(lsps::act))
+        .route("/v1/links", get(links::list))
+        .route("/v1/policies", get(policies::list))
+        .route("/v1/policies/{name}", policy.layer(DefaultBodyLimit::max(policies::MAX_BODY_BYTES)))
         .route("/metrics", get(metrics::get))
         .fallback(async || Error::new(StatusCode::NOT_FOUND, "no such route"))
         .method_not_allowed_fallback(async || {
@@ -45,6 +54,8 @@ pub fn router(pce: Pce, Options { token, bgp }: Options) -> Router {
         .layer(DefaultBodyLimit::max(signalbox_topology::MAX_INPUT_BYTES))
         .layer(axum::Extension(topology::HasFeed(bgp.is_some())))
         .layer(axum::Extension(bgp))
+        .layer(axum::Extension(policies))
+        .layer(axum::Extension(recorder))
         .with_state(pce);
     match token {
         Some(token) => routes.layer(axum::middleware::from_fn_with_state(token, auth::require_token)),

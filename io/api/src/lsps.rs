@@ -2,12 +2,13 @@
 
 use std::net::IpAddr;
 
-use axum::Json;
 use axum::extract::rejection::{PathRejection, QueryRejection};
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
+use axum::{Extension, Json};
 use serde::Deserialize;
 use signalbox_control::{Order, PathState};
+use signalbox_policy::Recorder;
 use signalbox_runtime::Pce;
 use signalbox_shard::{Action, ActionError, LspFilter, LspKey, LspView};
 
@@ -49,9 +50,10 @@ pub(crate) async fn get(
     Ok(Json(pce.ask(key.pcc, move |shard, _| shard.lsp(key)).await?.ok_or(ActionError::UnknownLsp)?))
 }
 
-/// Answers once the action is accepted. Any update follows.
+/// Answers once the action is accepted and, if it must outlive the process, stored. Any update follows.
 pub(crate) async fn act(
     State(pce): State<Pce>,
+    Extension(recorder): Extension<Recorder>,
     path: Result<Path<(String, String, String)>, PathRejection>,
 ) -> Result<(StatusCode, Json<LspKey>), Error> {
     let Path((pcc, plsp_id, action)) = path?;
@@ -64,6 +66,10 @@ pub(crate) async fn act(
     };
     let key = key(&pcc, &plsp_id)?;
     pce.ask(key.pcc, move |shard, now| shard.act(key, action, now)).await??;
+    if matches!(action, Action::Order(Order::Teardown | Order::Restore)) {
+        let unstored = |error| Error::from(error).after("the action is under way, but a restart would now forget it");
+        recorder.flush().await.map_err(unstored)?;
+    }
     Ok((StatusCode::ACCEPTED, Json(key)))
 }
 

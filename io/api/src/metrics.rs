@@ -33,11 +33,13 @@ struct Reading {
 pub(crate) async fn get(
     State(pce): State<Pce>,
     Extension(bgp): Extension<Option<signalbox_bgp::Monitor>>,
+    Extension(policies): Extension<signalbox_policy::Policies>,
 ) -> Result<impl IntoResponse, Error> {
     let (status, telemetry) = (Status::of(&pce).await?, pce.telemetry().await?);
     let mut registry = Registry::with_prefix("signalbox");
     registry.register_collector(Box::new(Reading { status, telemetry, label_bytes: pce.network().label_bytes() }));
     registry.register_collector(Box::new(crate::cores::Metrics::of(&pce).await?));
+    registry.register_collector(Box::new(crate::policies::Metrics(policies.census().await?)));
     if let Some(bgp) = bgp {
         registry.register_collector(Box::new(crate::bgp::Metrics(bgp.status())));
     }

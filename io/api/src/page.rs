@@ -25,12 +25,22 @@ impl Limit {
         }
     }
 
-    /// One shard's part of a page. The one item more shows whether another page follows.
-    pub(crate) fn take<T>(self, items: impl Iterator<Item = T>) -> Vec<T> {
-        items.take(self.0 + 1).collect()
+    /// The one item more shows whether another page follows.
+    pub(crate) fn with_one_more(self) -> usize {
+        self.0 + 1
     }
 
-    pub(crate) fn merge<T, K: Ord>(self, parts: Vec<Vec<T>>, key: fn(&T) -> K, cursor: fn(K) -> String) -> Page<T> {
+    /// One shard's part of a page.
+    pub(crate) fn take<T>(self, items: impl Iterator<Item = T>) -> Vec<T> {
+        items.take(self.with_one_more()).collect()
+    }
+
+    pub(crate) fn merge<T, K: Ord>(
+        self,
+        parts: Vec<Vec<T>>,
+        key: fn(&T) -> K,
+        cursor: impl Fn(K) -> String,
+    ) -> Page<T> {
         let mut items: Vec<T> = parts.into_iter().flatten().collect();
         items.sort_by_key(key);
         let next = (items.len() > self.0).then(|| cursor(key(&items[self.0 - 1])));

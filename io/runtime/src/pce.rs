@@ -243,6 +243,34 @@ impl Pce {
         Ok(answers)
     }
 
+    /// Runs `call` for each item on the shard that serves its peer, a few at a time, and answers in the same order.
+    pub async fn ask_each<I: Send + 'static, T: Send + 'static>(
+        &self,
+        items: Vec<(IpAddr, I)>,
+        call: fn(&mut Shard, I, Instant) -> T,
+    ) -> Result<Vec<T>, Stopped> {
+        const ITEMS_AT_ONCE: usize = 256;
+        let (mut items, mut answers) = (items.into_iter().enumerate().peekable(), Vec::new());
+        while items.peek().is_some() {
+            let mut parts = Vec::from_iter(self.0.mailboxes.iter().map(|_| Vec::new()));
+            for (place, (peer, item)) in items.by_ref().take(ITEMS_AT_ONCE) {
+                parts[self.shard_of(peer)].push((place, item));
+            }
+            let mut pending = Vec::new();
+            for (mailbox, part) in self.0.mailboxes.iter().zip(parts).filter(|(_, part)| !part.is_empty()) {
+                let run = move |shard: &mut Shard, now| {
+                    Vec::from_iter(part.into_iter().map(|(place, item)| (place, call(shard, item, now))))
+                };
+                pending.push(post_call(mailbox, run).await);
+            }
+            for part in pending {
+                answers.extend(part.await.map_err(|_| Stopped)?);
+            }
+        }
+        answers.sort_by_key(|&(place, _)| place);
+        Ok(answers.into_iter().map(|(_, answer)| answer).collect())
+    }
+
     /// What all threads have counted and timed.
     pub async fn telemetry(&self) -> Result<Telemetry, Stopped> {
         let mut total = Telemetry::default();
@@ -280,9 +308,13 @@ impl Pce {
         self.0.refused_by_acceptor.fetch_add(1, Ordering::Relaxed);
     }
 
-    /// By address alone, so that a router that reconnects finds its state.
     fn mailbox_of(&self, peer: IpAddr) -> &Mailbox {
-        &self.0.mailboxes[(FxBuildHasher.hash_one(peer.to_canonical()) % self.shard_count() as u64) as usize]
+        &self.0.mailboxes[self.shard_of(peer)]
+    }
+
+    /// By address alone, so that a router that reconnects finds its state.
+    fn shard_of(&self, peer: IpAddr) -> usize {
+        (FxBuildHasher.hash_one(peer.to_canonical()) % self.shard_count() as u64) as usize
     }
 }
 

@@ -46,7 +46,8 @@ impl Mandated {
 }
 
 impl Shard {
-    /// Creates the LSP, changes it, or takes over the one of its name that the router has.
+    /// Creates the LSP, changes it, or takes over the one of its name that the router has. The same mandate again has
+    /// only what the router refused tried again.
     pub fn set_mandate(&mut self, mandate: Mandate, now: Instant) {
         let (key, mandate) = (mandate.key.clone(), Arc::new(mandate));
         let is_synchronised = self.synchronised_session(key.pcc).is_some();
@@ -54,7 +55,10 @@ impl Shard {
         let mandated = self.mandates.entry(key.clone()).or_insert_with(new);
         let before = std::mem::replace(&mut mandated.wish, Wish::Wanted(mandate.clone()));
         match (before, mandated.slot) {
-            (Wish::Wanted(before), _) if before == mandate => return,
+            (Wish::Wanted(before), slot) if before == mandate => {
+                mandated.failed_errands = 0;
+                slot.filter(|&slot| self.table.is_refused(slot)).into_iter().for_each(|slot| self.table.retry(slot));
+            }
             (Wish::Wanted(_), Some(slot)) => {
                 mandated.failed_errands = 0;
                 self.amend(slot);

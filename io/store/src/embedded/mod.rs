@@ -2,13 +2,14 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
 
 use redb::backends::InMemoryBackend;
-use redb::{Builder, Database, ReadableDatabase, ReadableTable, TableDefinition};
+use redb::{Builder, Database, DatabaseError, ReadableDatabase, ReadableTable, TableDefinition};
 
-use crate::folder::failed;
+use crate::folder::{LOCK_PATIENCE, failed};
 use crate::{Error, Store, Table, Tables, Visitor, Write};
 
 const NAME: &str = "state.redb";
@@ -44,7 +45,7 @@ impl Store {
             };
             create().map_err(plain).map_err(failed("create", &path))?;
         }
-        let tables = Embedded::new(path.clone(), move || Ok(builder().open(&path)?));
+        let tables = Embedded::new(path.clone(), move || open(&path));
         let version = tables.using("open", |database| {
             Ok(database.begin_read()?.open_table(META)?.get(VERSION_KEY)?.map_or(0, |it| it.value()))
         })?;
@@ -115,6 +116,19 @@ fn builder() -> Builder {
     let mut builder = Builder::new();
     builder.set_cache_size(CACHE_BYTES).set_check_integrity_on_open(true);
     builder
+}
+
+/// A server that was killed may let go of this file later than of the folder.
+fn open(path: &Path) -> Result<Database, redb::Error> {
+    let deadline = Instant::now() + LOCK_PATIENCE;
+    loop {
+        match builder().open(path) {
+            Err(DatabaseError::DatabaseAlreadyOpen) if Instant::now() < deadline => {
+                std::thread::sleep(LOCK_PATIENCE / 50)
+            }
+            outcome => return Ok(outcome?),
+        }
+    }
 }
 
 fn initialised(database: Database) -> Result<Database, redb::Error> {

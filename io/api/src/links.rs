@@ -1,0 +1,63 @@
+//! `/v1/links`: capacity, and how much of it is reserved.
+
+use axum::Json;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
+use serde::{Deserialize, Serialize};
+use signalbox_runtime::Pce;
+use signalbox_topology::LinkId;
+
+use crate::error::Error;
+use crate::page::{Limit, Page};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Parameters {
+    limit: Option<usize>,
+    after: Option<u32>,
+    id: Option<String>,
+    from: Option<String>,
+    reserved: Option<bool>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct LinkView {
+    #[serde(skip)]
+    link: LinkId,
+    id: String,
+    from: String,
+    to: String,
+    /// The link and both of its routers.
+    up: bool,
+    /// `None` if it is unknown, and then nothing limits reservations.
+    bandwidth_bps: Option<u64>,
+    reserved_bps: u64,
+}
+
+pub(crate) async fn list(
+    State(pce): State<Pce>,
+    parameters: Result<Query<Parameters>, QueryRejection>,
+) -> Result<Json<Page<LinkView>>, Error> {
+    let Query(Parameters { limit, after, id, from, reserved }) = parameters?;
+    let (limit, network) = (Limit::new(limit)?, pce.network());
+    let snapshot = network.snapshot();
+    let passes = |&link: &LinkId| {
+        id.as_ref().is_none_or(|id| id == snapshot.link_id(link))
+            && from.as_ref().is_none_or(|name| name == snapshot.node_name(snapshot.ends(link).0))
+            && reserved.is_none_or(|wanted| wanted == (pce.reserved_bps(link) > 0))
+            // A link that was removed keeps its index, but its name finds it no more.
+            && snapshot.link_named(snapshot.link_id(link)) == Some(link)
+    };
+    let view = |link| LinkView {
+        link,
+        id: snapshot.link_id(link).into(),
+        from: snapshot.node_name(snapshot.ends(link).0).into(),
+        to: snapshot.node_name(snapshot.ends(link).1).into(),
+        up: snapshot.is_usable(link),
+        bandwidth_bps: Some(snapshot.bandwidth_bps(link)).filter(|&bps| bps != u64::MAX),
+        reserved_bps: pce.reserved_bps(link),
+    };
+    let links = snapshot.links().skip(after.map_or(0, |after| after as usize + 1));
+    let views = limit.take(links.filter(passes).map(view));
+    Ok(Json(limit.merge(vec![views], |view| view.link, |link| link.0.to_string())))
+}

@@ -1,0 +1,78 @@
+//! `/v1/policies`, and their metrics.
+
+use std::fmt;
+
+use axum::body::Bytes;
+use axum::extract::rejection::{BytesRejection, PathRejection, QueryRejection};
+use axum::extract::{Path, Query};
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use prometheus_client::collector::Collector;
+use prometheus_client::encoding::DescriptorEncoder;
+use serde::Deserialize;
+use signalbox_policy::{Census, Policies, Policy, PolicyView, State, check_name};
+
+use crate::error::Error;
+use crate::metrics::{Out, label, plain};
+use crate::page::{Limit, Page};
+
+pub(crate) const MAX_BODY_BYTES: usize = 256 << 10;
+
+type Name = Result<Path<String>, PathRejection>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Parameters {
+    limit: Option<usize>,
+    after: Option<String>,
+    state: Option<State>,
+}
+
+pub(crate) async fn list(
+    Extension(policies): Extension<Policies>,
+    parameters: Result<Query<Parameters>, QueryRejection>,
+) -> Result<Json<Page<PolicyView>>, Error> {
+    let Query(Parameters { limit, after, state }) = parameters?;
+    let limit = Limit::new(limit)?;
+    let views = policies.list(after, state, limit.with_one_more()).await?;
+    Ok(Json(limit.merge(vec![views], |view| view.name.clone(), |name| name)))
+}
+
+pub(crate) async fn get(Extension(policies): Extension<Policies>, name: Name) -> Result<Json<PolicyView>, Error> {
+    Ok(Json(policies.get(name?.0).await?))
+}
+
+pub(crate) async fn put(
+    Extension(policies): Extension<Policies>,
+    name: Name,
+    body: Result<Bytes, BytesRejection>,
+) -> Result<(StatusCode, Json<PolicyView>), Error> {
+    let Path(name) = name?;
+    check_name(&name)?;
+    let (is_new, view) = policies.put(name, Policy::parse(&body?)?).await?;
+    tracing::info!(policy = view.name, is_new, "a policy was stored");
+    Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(view)))
+}
+
+pub(crate) async fn delete(
+    Extension(policies): Extension<Policies>,
+    name: Name,
+) -> Result<Json<serde_json::Value>, Error> {
+    let Path(name) = name?;
+    policies.delete(name.clone()).await?;
+    tracing::info!(policy = name, "a policy was deleted");
+    Ok(Json(serde_json::json!({"deleted": name})))
+}
+
+#[derive(Debug)]
+pub(crate) struct Metrics(pub Census);
+
+impl Collector for Metrics {
+    fn encode(&self, encoder: DescriptorEncoder) -> fmt::Result {
+        let (mut out, Census { by_state, removals_pending }) = (Out(encoder), &self.0);
+        let states = State::ALL.map(|state| label("state", state.name()));
+        out.gauge("policies", "Policies by state", states.into_iter().zip(by_state.map(|count| count as u64)))?;
+        let help = "LSPs that no policy wants and that their routers may still have";
+        out.gauge("policy_removals_pending", help, plain(*removals_pending as u64))
+    }
+}

@@ -1,0 +1,120 @@
+//! Keeps the store, the policies in memory and the shards' mandates in step.
+//!
+//! Every change is a [`Step`], and `step.rs` takes it: the store first, in one commit, and then the shards. `watch.rs`
+//! finds the steps that nobody asked for.
+
+mod rota;
+mod step;
+mod watch;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Instant;
+
+use signalbox_runtime::Pce;
+use signalbox_shard::MandateKey;
+use signalbox_store::Table;
+
+use self::rota::Rota;
+use self::step::Step;
+use crate::claim::{Claim, Stage};
+use crate::directory::Directory;
+use crate::error::Obstacle;
+use crate::storage::Storage;
+use crate::{Error, MAX_POLICIES, Policy, leg};
+
+#[derive(Clone)]
+pub(crate) struct Entry {
+    pub policy: Arc<Policy>,
+    /// In order of leg. Each has its mandate.
+    pub claims: Arc<[Claim]>,
+    pub obstacle: Option<Obstacle>,
+}
+
+pub(crate) struct Conductor {
+    pce: Pce,
+    storage: Storage,
+    pub entries: BTreeMap<String, Entry>,
+    directory: Directory,
+    /// How many syncs the directory has seen, and when it may next be made anew.
+    syncs: Option<u64>,
+    next_survey: Instant,
+    /// The policies to plan again.
+    due: BTreeSet<String>,
+    /// The policies whose obstacle ends unannounced.
+    blocked: Rota<String>,
+    /// The circuits that have never been whole.
+    forming: Rota<String>,
+    /// The LSPs whose removal is not yet certain, with their policies' names.
+    leaving: Rota<MandateKey, String>,
+}
+
+impl Conductor {
+    /// Gives the shards the mandates and revocations of the last run.
+    pub(crate) async fn restore(pce: Pce, storage: Storage) -> Result<Self, Error> {
+        let policy = |name: &str, json: &[u8]| Ok((name.to_owned(), Policy::parse(json).map_err(|it| it.to_string())?));
+        let policies = BTreeMap::from_iter(storage.load(Table::Policies, policy)?);
+        let mut claims: Vec<Claim> =
+            storage.load(Table::Claims, |_, json| serde_json::from_slice(json).map_err(|it| it.to_string()))?;
+        claims.sort_by_key(|claim| claim.leg);
+        let mut conductor = Self {
+            directory: Directory::new(pce.network().snapshot().clone(), Vec::new()),
+            pce,
+            storage,
+            entries: BTreeMap::new(),
+            syncs: None,
+            next_survey: Instant::now(),
+            due: policies.keys().cloned().collect(),
+            blocked: Rota::default(),
+            forming: Rota::default(),
+            leaving: Rota::default(),
+        };
+        let (mut held, mut mandates, mut revoked) = (BTreeMap::<_, Vec<_>>::new(), Vec::new(), Vec::new());
+        for claim in claims {
+            match policies.get(&claim.policy).filter(|_| claim.stage != Stage::Leaving) {
+                Some(policy) => {
+                    mandates.push(leg::mandate(policy, &claim));
+                    held.entry(claim.policy.clone()).or_default().push(claim);
+                }
+                None => revoked.push(claim),
+            }
+        }
+        for (name, policy) in policies {
+            let claims = held.remove(&name).unwrap_or_default().into();
+            conductor.enter(name, Some(Entry { policy: policy.into(), claims, obstacle: None }));
+        }
+        conductor.instruct(revoked, mandates).await?;
+        Ok(conductor)
+    }
+
+    /// Tells whether the policy is new. Putting it again unchanged has whatever failed tried again.
+    pub(crate) async fn put(&mut self, name: String, policy: Policy) -> Result<bool, Error> {
+        let is_new = !self.entries.contains_key(&name);
+        if is_new && self.entries.len() >= MAX_POLICIES {
+            return Err(Error::TooMany);
+        }
+        self.survey().await?;
+        let steps = self.plan(vec![(name, policy.into())]).await?;
+        self.take(steps.into_iter().map(Step::ordered).collect()).await.map(|()| is_new)
+    }
+
+    pub(crate) async fn delete(&mut self, name: String) -> Result<(), Error> {
+        self.entries.get(&name).ok_or(Error::Unknown)?;
+        self.take(vec![Step::to(name, None).ordered()]).await
+    }
+
+    pub(crate) fn removals_pending(&self) -> usize {
+        self.leaving.members.len()
+    }
+
+    fn enter(&mut self, name: String, entry: Option<Entry>) {
+        let is_forming = |entry: &Entry| entry.claims.iter().any(|claim| claim.stage == Stage::Forming);
+        let obstacle = entry.as_ref().and_then(|entry| entry.obstacle.as_ref());
+        self.blocked.set(&name, obstacle.is_some_and(Obstacle::ends_unannounced));
+        self.forming.set(&name, entry.as_ref().is_some_and(is_forming));
+        match entry {
+            Some(entry) => self.entries.insert(name, entry),
+            None => self.entries.remove(&name),
+        };
+    }
+}

@@ -1,0 +1,104 @@
+//! From one state of a policy to the next.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+
+use signalbox_shard::Mandate;
+use signalbox_store::Table;
+
+use super::{Conductor, Entry};
+use crate::claim::{Claim, Stage};
+use crate::error::Obstacle;
+use crate::plan::Plan;
+use crate::{Error, Policy, leg};
+
+pub(super) struct Step {
+    name: String,
+    /// `None` deletes the policy.
+    next: Option<Entry>,
+    /// The operator asked for it, so the policy is stored and all its mandates are given anew.
+    is_ordered: bool,
+}
+
+impl Step {
+    pub(super) fn to(name: String, next: Option<Entry>) -> Self {
+        Self { name, next, is_ordered: false }
+    }
+
+    pub(super) fn ordered(self) -> Self {
+        Self { is_ordered: true, ..self }
+    }
+}
+
+impl Conductor {
+    /// The steps that bring these policies as far as they can go.
+    pub(super) async fn plan(&self, policies: Vec<(String, Arc<Policy>)>) -> Result<Vec<Step>, Error> {
+        let plans = Vec::from_iter(policies.iter().map(|(name, policy)| {
+            let held = self.entries.get(name).map_or(&[][..], |entry| &entry.claims);
+            Plan::new(name, policy, held, &self.directory)
+        }));
+        let mut wanted = BTreeMap::<_, Vec<_>>::new();
+        for key in plans.iter().flat_map(|plan| &plan.fresh).map(Claim::key) {
+            wanted.entry(key.pcc).or_default().push(key.name);
+        }
+        let questions = wanted.into_iter().map(|(pcc, names)| (pcc, (pcc, names)));
+        let answers =
+            self.pce.ask_each(questions.collect(), |shard, (pcc, names), _| (pcc, shard.foreign_names(pcc, &names)));
+        let taken: HashMap<_, HashSet<_>> =
+            answers.await?.into_iter().filter_map(|(pcc, names)| Some((pcc, names?.into_iter().collect()))).collect();
+
+        let obstacle_to = |claim: &Claim| match (claim.key(), taken.get(&claim.pcc)) {
+            (_, None) => Some(Obstacle::NotConnected(claim.head().into())),
+            (key, _) if self.leaving.members.contains_key(&key) => Some(Obstacle::StillLeaving(key)),
+            (key, Some(names)) => names.contains(&key.name).then_some(Obstacle::NameTaken(key)),
+        };
+        let step = |((name, policy), mut plan): ((String, Arc<Policy>), Plan)| {
+            if let Some(obstacle) = plan.fresh.iter().find_map(obstacle_to) {
+                plan = plan.blocked(obstacle);
+            }
+            Step::to(name, Some(Entry { policy, obstacle: plan.obstacle.take(), claims: plan.claims().into() }))
+        };
+        Ok(policies.into_iter().zip(plans).map(step).collect())
+    }
+
+    pub(super) fn name_if_claims_change(&self, Step { name, next, .. }: &Step) -> Option<String> {
+        let [held, wanted] = [self.entries.get(name), next.as_ref()].map(|entry| entry.map(|entry| &entry.claims));
+        (held != wanted).then(|| name.clone())
+    }
+
+    /// If the store fails, nothing has changed.
+    pub(super) async fn take(&mut self, steps: Vec<Step>) -> Result<(), Error> {
+        let (mut writes, mut revoked, mut mandates) = (Vec::new(), Vec::new(), Vec::new());
+        for Step { name, next, is_ordered } in &steps {
+            let (entry, next) = (self.entries.get(name), next.as_ref());
+            let [held, wanted] = [entry, next].map(|entry| entry.map_or(&[][..], |entry| &entry.claims));
+            if *is_ordered {
+                let table = Table::Policies;
+                writes.push(next.map_or_else(|| table.delete(name), |next| table.put(name, &*next.policy)));
+            }
+            for claim in held.iter().filter(|claim| !wanted.iter().any(|it| it.is_for_same_lsp(claim))) {
+                writes.push(claim.at(Stage::Leaving).put());
+                revoked.push(claim.clone());
+            }
+            let Some(next) = next else { continue };
+            for claim in wanted {
+                let before = held.iter().find(|it| it.is_for_same_lsp(claim));
+                writes.extend((before != Some(claim)).then(|| claim.put()));
+                let is_news = *is_ordered || before.is_none_or(|before| before.ends != claim.ends);
+                mandates.extend(is_news.then(|| leg::mandate(&next.policy, claim)));
+            }
+        }
+        self.storage.commit(writes).await?;
+        steps.into_iter().for_each(|step| self.enter(step.name, step.next));
+        self.instruct(revoked, mandates).await
+    }
+
+    pub(super) async fn instruct(&mut self, revoked: Vec<Claim>, mandates: Vec<Mandate>) -> Result<(), Error> {
+        let keys = Vec::from_iter(revoked.iter().map(|claim| (claim.pcc, claim.key())));
+        self.leaving.members.extend(revoked.into_iter().map(|claim| (claim.key(), claim.policy)));
+        self.pce.ask_each(keys, |shard, key, now| shard.revoke_mandate(&key, now)).await?;
+        let mandates = mandates.into_iter().map(|mandate| (mandate.key.pcc, mandate));
+        self.pce.ask_each(mandates.collect(), |shard, mandate, now| shard.set_mandate(mandate, now)).await?;
+        Ok(())
+    }
+}

@@ -1,0 +1,118 @@
+//! Follows the topology, the sessions and the mandates. Each method does a bounded amount of work.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use signalbox_shard::{LspFilter, MandateState, MandateStatus, Shard};
+use signalbox_topology::Snapshot;
+
+use super::{Conductor, Entry, Step};
+use crate::claim::{self, Claim, Stage};
+use crate::directory::Directory;
+use crate::error::Obstacle;
+use crate::leg::Leg;
+use crate::{Error, view};
+
+const POLICIES_PER_TURN: usize = 256;
+const REMOVALS_PER_TURN: usize = 1024;
+const SOURCES_SAMPLED: usize = 4;
+/// After a survey, the next waits this many times as long as it took.
+const REST_FACTOR: u32 = 10;
+
+impl Conductor {
+    /// If routers have come or changed, makes the directory anew, and finds the policies that this may concern.
+    pub(crate) async fn survey(&mut self) -> Result<(), Error> {
+        if Instant::now() < self.next_survey {
+            return Ok(());
+        }
+        let syncs = Some(self.pce.ask_all(|shard, _| shard.syncs()).await?.into_iter().sum());
+        let (start, snapshot) = (Instant::now(), self.pce.network().snapshot().clone());
+        let is_same_network = self.directory.matches(&snapshot);
+        if is_same_network && syncs == self.syncs {
+            return Ok(());
+        }
+        let known = snapshot.clone();
+        let routers = self.pce.ask_all(move |shard, _| routers(shard, &known)).await?.concat();
+        (self.directory, self.syncs) = (Directory::new(snapshot, routers), syncs);
+        let is_settled = |entry: &Entry| {
+            entry.obstacle.is_none() && entry.claims.iter().all(|claim| self.directory.is_synchronised(claim.pcc))
+        };
+        let concerned = self.entries.iter().filter(|(_, entry)| !is_same_network || !is_settled(entry));
+        self.due.extend(concerned.map(|(name, _)| name.clone()));
+        self.next_survey = Instant::now() + (REST_FACTOR * start.elapsed()).min(crate::policies::RETRY_INTERVAL);
+        Ok(())
+    }
+
+    pub(crate) fn retry_blocked(&mut self) {
+        self.due.extend(self.blocked.turn(4 * POLICIES_PER_TURN));
+    }
+
+    /// Plans some of the policies that are due, and tells whether more are.
+    pub(crate) async fn advance(&mut self) -> Result<bool, Error> {
+        let names = Vec::from_iter(std::iter::from_fn(|| self.due.pop_first()).take(POLICIES_PER_TURN));
+        let entries = names.iter().filter_map(|name| Some((name, self.entries.get(name)?)));
+        // Only the operator has a refused circuit tried again, or it would be built and taken back for ever.
+        let entries = entries.filter(|(_, entry)| !matches!(entry.obstacle, Some(Obstacle::TakenBack { .. })));
+        let policies = Vec::from_iter(entries.map(|(name, entry)| (name.clone(), entry.policy.clone())));
+        let steps = self.plan(policies).await?;
+        let hindered = Vec::from_iter(steps.iter().filter_map(|step| self.name_if_claims_change(step)));
+        let outcome = self.take(steps).await;
+        if let Err(error) = &outcome {
+            for name in hindered {
+                let obstacle = Some(Obstacle::Unstored(error.to_string()));
+                let entry = self.entries.get(&name).map(|entry| Entry { obstacle, ..entry.clone() });
+                self.enter(name, entry);
+            }
+            self.due.extend(names);
+        }
+        outcome.map(|()| !self.due.is_empty())
+    }
+
+    /// Lets circuits that have become whole stand, and takes back those that cannot.
+    pub(crate) async fn judge_circuits(&mut self) -> Result<(), Error> {
+        let names = self.forming.turn(POLICIES_PER_TURN);
+        let entries = Vec::from_iter(names.iter().map(|name| self.entries[name].clone()));
+        let statuses = view::statuses(&self.pce, &entries).await?;
+        let verdicts = entries.iter().zip(statuses).map(|(entry, statuses)| verdict(entry, &statuses));
+        let steps = names.into_iter().zip(verdicts).filter(|(_, next)| next.is_some());
+        self.take(steps.map(|(name, next)| Step::to(name, next)).collect()).await
+    }
+
+    /// Gives up the claims to LSPs that are gone.
+    pub(crate) async fn finish_removals(&mut self) -> Result<(), Error> {
+        let keys = Vec::from_iter(self.leaving.turn(REMOVALS_PER_TURN).into_iter().map(|key| (key.pcc, key)));
+        let gone = self.pce.ask_each(keys, |shard, key, _| shard.mandate_status(&key).is_none().then_some(key));
+        let gone = Vec::from_iter(gone.await?.into_iter().flatten());
+        self.storage.commit(Vec::from_iter(gone.iter().map(claim::delete))).await?;
+        self.due.extend(gone.iter().filter_map(|key| self.leaving.members.remove(key)));
+        Ok(())
+    }
+}
+
+/// Each synchronised session and, if its address names no router, the sources of its first LSPs.
+fn routers(shard: &Shard, snapshot: &Snapshot) -> Vec<(IpAddr, Vec<IpAddr>)> {
+    let sources = |pcc| match snapshot.node_at(pcc) {
+        Some(_) => Vec::new(),
+        None => {
+            let lsps = shard.lsps(None, LspFilter { pcc: Some(pcc), ..LspFilter::default() });
+            lsps.take(SOURCES_SAMPLED).map(|lsp| lsp.source).collect()
+        }
+    };
+    shard.synchronised_routers().into_iter().map(|pcc| (pcc, sources(pcc))).collect()
+}
+
+fn verdict(entry: &Entry, statuses: &[Option<MandateStatus>]) -> Option<Entry> {
+    let legs = || entry.claims.iter().zip(statuses).filter_map(|(claim, status)| Some((claim, status.as_ref()?)));
+    if legs().filter(|(_, status)| status.was_installed).count() == Leg::all_of(&entry.policy).len() {
+        return Some(Entry { claims: entry.claims.iter().map(|it| it.at(Stage::Held)).collect(), ..entry.clone() });
+    }
+    let is_refused = |(claim, status): &(&Claim, &MandateStatus)| {
+        claim.stage == Stage::Forming && status.state == MandateState::Failed && !status.was_installed
+    };
+    let (claim, status) = legs().find(is_refused)?;
+    let why = status.last_error.clone().unwrap_or_else(|| "it gave no reason".into());
+    let obstacle = Obstacle::TakenBack { pcc: claim.pcc, name: claim.key().name, why };
+    tracing::warn!(policy = claim.policy, "{obstacle}");
+    Some(Entry { policy: entry.policy.clone(), claims: Arc::default(), obstacle: Some(obstacle) })
+}

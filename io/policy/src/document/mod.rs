@@ -1,0 +1,97 @@
+//! A policy as the operator writes it. It is stored in the same form, without what is at its default.
+
+mod places;
+mod read;
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use serde::Serialize;
+use signalbox_path::{Affinities, Confines, Diversity, Metric, Plane, Protection};
+use signalbox_shard::BindingSid;
+
+pub use self::read::{check_name, parse_file};
+
+/// The default of RFC 9256, section 2.7.
+pub(crate) const USUAL_PREFERENCE: u32 = 100;
+pub(crate) const LOWEST_PRIORITY: u8 = 7;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Policy {
+    pub(crate) from: String,
+    pub(crate) to: String,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) color: Option<u32>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) preference: Option<u32>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) binding_sid: Option<BindingSid>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) setup_type: Plane,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) metric: Metric,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) protection: Protection,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) strict: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) pin: Option<PinFlags>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) bandwidth_bps: u64,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) setup_priority: Option<u8>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) holding_priority: Option<u8>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) affinities: Affinities,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) bounds: Limits,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) msd: Option<u8>,
+    #[serde(flatten, serialize_with = "places::write")]
+    pub(crate) confines: Confines,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) disjoint: Option<Disjoint>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) circuit: Option<Circuit>,
+}
+
+/// The bounds, by their names in [`BOUNDS`].
+type Limits = BTreeMap<&'static str, u64>;
+
+pub(crate) const BOUNDS: [(&str, Metric); 4] =
+    [("igp", Metric::Igp), ("te", Metric::Te), ("delay_us", Metric::Delay), ("hops", Metric::Hops)];
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(crate) struct PinFlags {
+    pub permanent: bool,
+    pub force: bool,
+}
+
+/// A group is known by its number and source, as on a router, so that routers' own LSPs can be in it too.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(crate) struct Disjoint {
+    pub group: u16,
+    pub source: IpAddr,
+    #[serde(serialize_with = "write_diversity")]
+    pub diversity: Diversity,
+    pub strict: bool,
+    pub shortest_first: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(crate) struct Circuit {
+    #[serde(serialize_with = "write_diversity")]
+    pub diversity: Diversity,
+    #[serde(skip_serializing_if = "is_default")]
+    pub reverse_binding_sid: Option<BindingSid>,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+fn write_diversity<S: serde::Serializer>(diversity: &Diversity, out: S) -> Result<S::Ok, S::Error> {
+    let kinds = [("link", diversity.link), ("node", diversity.node), ("srlg", diversity.srlg)];
+    out.collect_seq(kinds.into_iter().filter_map(|(name, is_wanted)| is_wanted.then_some(name)))
+}
