@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use signalbox_pcep::{AssociationType, BindingSid, SetupType};
 
 use crate::stage::{A, LINK_BPS, Stage, Z, a_to_z, assert_says, path, three_ways};
-use crate::support::strict;
+use crate::support::{serve_in, strict};
 
 #[test]
 fn a_policy_waits_is_created_changed_rerouted_and_removed() -> Result<()> {
@@ -159,6 +159,25 @@ fn a_refusal_is_shown_in_words_and_putting_the_policy_again_retries() -> Result<
     stage.creations(A).refuses = None;
     stage.put("p", &a_to_z(json!({"bandwidth_bps": 1e9})))?;
     assert_eq!(stage.until_state("p", "installed")?["last_error"], Value::Null);
+    Ok(())
+}
+
+#[test]
+fn a_name_whose_creation_was_never_answered_stays_ours_and_can_be_used_again() -> Result<()> {
+    let mut stage = Stage::new(Vec::new())?;
+    stage.serve(
+        serve_in(&stage.state).topology(&three_ways()).config("updates.timeout_s = 1\nupdates.max_attempts = 1"),
+    )?;
+    (stage.creations(A).refuses, stage.creations(A).refuses_silently) = (Some("p".into()), true);
+    stage.fleet.connect([A])?;
+    stage.put("p", &a_to_z(json!({})))?;
+    assert_says(&stage.until_state("p", "failed")?["reason"], "did not acknowledge");
+    stage.delete("p")?;
+    assert_eq!(stage.server.metric("policy_removals_pending")?, 1);
+    stage.creations(A).refuses = None;
+    stage.put("p", &a_to_z(json!({"color": 2})))?;
+    stage.until_state("p", "installed")?;
+    assert_eq!((stage.paths(A).len(), stage.server.metric("policy_removals_pending")?), (1, 0));
     Ok(())
 }
 

@@ -6,7 +6,7 @@ use signalbox_routers::{Created, Creations, Fleet, LspSpec, Workload};
 use signalbox_topology::NodeId;
 use tempfile::TempDir;
 
-use crate::support::{Server, parse, serve_in};
+use crate::support::{Launch, Server, parse, serve_in};
 
 pub(crate) const A: NodeId = NodeId(0);
 pub(crate) const Z: NodeId = NodeId(4);
@@ -52,9 +52,13 @@ impl Stage {
 
     /// Kills the server and starts another on its folder. The routers keep their LSPs, and are not connected.
     pub(crate) fn restart(&mut self, topology: Option<&str>) -> Result<()> {
+        self.serve(topology.into_iter().fold(serve_in(&self.state), Launch::topology))
+    }
+
+    /// The same with any other server.
+    pub(crate) fn serve(&mut self, launch: Launch) -> Result<()> {
         self.server.process.stop();
-        let launch = serve_in(&self.state);
-        self.server = topology.into_iter().fold(launch, |launch, text| launch.topology(text)).start("auto")?;
+        self.server = launch.start("auto")?;
         self.fleet.move_to(self.server.pcep[0]);
         Ok(())
     }

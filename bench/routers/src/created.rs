@@ -18,6 +18,8 @@ pub struct Creations {
     pub count: u32,
     /// It refuses to create an LSP whose name ends in this.
     pub refuses: Option<String>,
+    /// It does so without an answer, as FRR does.
+    pub refuses_silently: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

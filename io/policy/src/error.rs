@@ -31,8 +31,6 @@ pub(crate) enum Obstacle {
     NotConnected(String),
     #[error("{} has an LSP named {:?} that is not ours", .0.pcc, .0.name)]
     NameTaken(MandateKey),
-    #[error("{} has yet to remove the earlier LSP named {:?}", .0.pcc, .0.name)]
-    StillLeaving(MandateKey),
     #[error("{0}")]
     Unstored(String),
     #[error("the circuit was taken back, as {pcc} did not create {name:?}: {why}")]

@@ -45,8 +45,8 @@ pub(crate) struct Conductor {
     blocked: Rota<String>,
     /// The circuits that have never been whole.
     forming: Rota<String>,
-    /// The LSPs whose removal is not yet certain, with their policies' names.
-    leaving: Rota<MandateKey, String>,
+    /// The LSPs whose removal is not yet certain.
+    leaving: Rota<MandateKey>,
 }
 
 impl Conductor {
@@ -104,7 +104,7 @@ impl Conductor {
     }
 
     pub(crate) fn removals_pending(&self) -> usize {
-        self.leaving.members.len()
+        self.leaving.len()
     }
 
     fn enter(&mut self, name: String, entry: Option<Entry>) {

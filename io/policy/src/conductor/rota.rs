@@ -1,33 +1,35 @@
 //! A set that is looked at a part at a time, so that the cost of a turn does not grow with it.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::ops::Bound;
 
-pub(super) struct Rota<K, V = ()> {
-    pub members: BTreeMap<K, V>,
+pub(super) struct Rota<K> {
+    members: BTreeSet<K>,
     last: Option<K>,
 }
 
-impl<K, V> Default for Rota<K, V> {
+impl<K> Default for Rota<K> {
     fn default() -> Self {
-        Self { members: BTreeMap::new(), last: None }
-    }
-}
-
-impl<K: Ord + Clone, V> Rota<K, V> {
-    /// Up to `count` members, from where the last turn ended.
-    pub(super) fn turn(&mut self, count: usize) -> Vec<K> {
-        let start = self.last.as_ref().map_or(Bound::Unbounded, Bound::Excluded);
-        let later = self.members.range((start, Bound::Unbounded)).map(|(key, _)| key);
-        let turn = Vec::from_iter(later.chain(self.members.keys()).take(count.min(self.members.len())).cloned());
-        self.last = turn.last().cloned();
-        turn
+        Self { members: BTreeSet::new(), last: None }
     }
 }
 
 impl<K: Ord + Clone> Rota<K> {
+    /// Up to `count` members, from where the last turn ended.
+    pub(super) fn turn(&mut self, count: usize) -> Vec<K> {
+        let start = self.last.as_ref().map_or(Bound::Unbounded, Bound::Excluded);
+        let later = self.members.range((start, Bound::Unbounded));
+        let turn = Vec::from_iter(later.chain(&self.members).take(count.min(self.len())).cloned());
+        self.last = turn.last().cloned();
+        turn
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.members.len()
+    }
+
     pub(super) fn set(&mut self, key: &K, is_member: bool) {
-        _ = if is_member { self.members.insert(key.clone(), ()) } else { self.members.remove(key) };
+        _ = if is_member { self.members.insert(key.clone()) } else { self.members.remove(key) };
     }
 }
 

@@ -49,7 +49,6 @@ impl Conductor {
 
         let obstacle_to = |claim: &Claim| match (claim.key(), taken.get(&claim.pcc)) {
             (_, None) => Some(Obstacle::NotConnected(claim.head().into())),
-            (key, _) if self.leaving.members.contains_key(&key) => Some(Obstacle::StillLeaving(key)),
             (key, Some(names)) => names.contains(&key.name).then_some(Obstacle::NameTaken(key)),
         };
         let step = |((name, policy), mut plan): ((String, Arc<Policy>), Plan)| {
@@ -95,7 +94,9 @@ impl Conductor {
 
     pub(super) async fn instruct(&mut self, revoked: Vec<Claim>, mandates: Vec<Mandate>) -> Result<(), Error> {
         let keys = Vec::from_iter(revoked.iter().map(|claim| (claim.pcc, claim.key())));
-        self.leaving.members.extend(revoked.into_iter().map(|claim| (claim.key(), claim.policy)));
+        keys.iter().for_each(|(_, key)| self.leaving.set(key, true));
+        // A name that was on its way out is still ours, and a policy may want it again.
+        mandates.iter().for_each(|mandate| self.leaving.set(&mandate.key, false));
         self.pce.ask_each(keys, |shard, key, now| shard.revoke_mandate(&key, now)).await?;
         let mandates = mandates.into_iter().map(|mandate| (mandate.key.pcc, mandate));
         self.pce.ask_each(mandates.collect(), |shard, mandate, now| shard.set_mandate(mandate, now)).await?;

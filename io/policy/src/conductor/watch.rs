@@ -85,7 +85,7 @@ impl Conductor {
         let gone = self.pce.ask_each(keys, |shard, key, _| shard.mandate_status(&key).is_none().then_some(key));
         let gone = Vec::from_iter(gone.await?.into_iter().flatten());
         self.storage.commit(Vec::from_iter(gone.iter().map(claim::delete))).await?;
-        self.due.extend(gone.iter().filter_map(|key| self.leaving.members.remove(key)));
+        gone.iter().for_each(|key| self.leaving.set(key, false));
         Ok(())
     }
 }
