@@ -228,9 +228,15 @@ fn pathd_takes_a_policy_with_its_colour_keeps_it_over_a_kill_and_removes_only_th
     put(&server, 7)?;
     expect_gold(&mut router, &server, 7, SECOND_CHOICE)?;
 
+    let twin = server.api.call("PUT", "/v1/policies/twin", r#"{"from": "0", "to": "2", "color": 7}"#)?.json()?;
+    assert!(twin["state"] == "failed" && twin["reason"].to_string().contains("a colour of its own"), "{twin}");
+    expect_gold(&mut router, &server, 7, SECOND_CHOICE)?;
     server.api.call("DELETE", "/v1/policies/gold", "")?.accepted()?;
+    router.wait_for("its twin", || Ok(server.api.get("/v1/policies/twin")?["state"] == "installed"))?;
+    assert!(router.vtysh("show sr-te policy detail")?.contains("Color: 7  Name: twin"));
+    server.api.call("DELETE", "/v1/policies/twin", "")?.accepted()?;
     router.wait_for("the removal", || Ok(server.metric("policy_removals_pending")? == 0))?;
     let shown = router.vtysh("show sr-te policy detail")?;
-    assert!(shown.contains("Color: 1 ") && !shown.contains("gold"), "{shown}");
+    assert!(shown.contains("Color: 1 ") && shown.matches("Endpoint:").count() == 1, "{shown}");
     assert_no_errors(&server)
 }

@@ -166,10 +166,12 @@ fn a_refusal_is_shown_in_words_and_putting_the_policy_again_retries() -> Result<
 fn a_name_whose_creation_was_never_answered_stays_ours_and_can_be_used_again() -> Result<()> {
     let mut stage = Stage::new(Vec::new())?;
     stage.serve(
-        serve_in(&stage.state).topology(&three_ways()).config("updates.timeout_s = 1\nupdates.max_attempts = 1"),
+        serve_in(&stage.state).topology(&three_ways()).config("updates.timeout_s = 2\nupdates.max_attempts = 1"),
     )?;
-    (stage.creations(A).refuses, stage.creations(A).refuses_silently) = (Some("p".into()), true);
+    (stage.creations(A).refuses, stage.creations(A).refuses_unclearly) = (Some("p".into()), true);
     stage.fleet.connect([A])?;
+    stage.put("other", &a_to_z(json!({})))?;
+    stage.until_state("other", "installed")?;
     stage.put("p", &a_to_z(json!({})))?;
     assert_says(&stage.until_state("p", "failed")?["reason"], "did not acknowledge");
     stage.delete("p")?;
@@ -177,7 +179,7 @@ fn a_name_whose_creation_was_never_answered_stays_ours_and_can_be_used_again() -
     stage.creations(A).refuses = None;
     stage.put("p", &a_to_z(json!({"color": 2})))?;
     stage.until_state("p", "installed")?;
-    assert_eq!((stage.paths(A).len(), stage.server.metric("policy_removals_pending")?), (1, 0));
+    assert_eq!((stage.paths(A).len(), stage.server.metric("policy_removals_pending")?), (2, 0));
     Ok(())
 }
 

@@ -18,8 +18,8 @@ pub struct Creations {
     pub count: u32,
     /// It refuses to create an LSP whose name ends in this.
     pub refuses: Option<String>,
-    /// It does so without an answer, as FRR does.
-    pub refuses_silently: bool,
+    /// In place of an error it then reports the first LSP that it has, as FRR does.
+    pub refuses_unclearly: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -67,7 +67,9 @@ impl Creations {
                 let name = lsp.name();
                 ensure!(self.named(&name).is_none(), "the PCE created {name:?} twice");
                 if self.refuses.as_ref().is_some_and(|ending| name.ends_with(ending)) {
-                    return Ok(Err(PcErr::for_srp(ErrorCode::INSTANTIATION_UNACCEPTABLE, order.srp)));
+                    let other = self.iter().next().filter(|_| self.refuses_unclearly);
+                    let error = PcErr::for_srp(ErrorCode::INSTANTIATION_UNACCEPTABLE, order.srp);
+                    return Ok(other.map(|other| other.report(order.srp.id)).ok_or(error));
                 }
                 self.count += 1;
                 self.lsps.entry(lsp.plsp_id).or_insert(lsp).report(order.srp.id)

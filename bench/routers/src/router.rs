@@ -165,9 +165,7 @@ impl Router {
             Event::Update(update) => self.install(update, now)?,
             Event::Initiate(order) => {
                 ensure!(self.is_synchronised(), "a PCInitiate came before the end of synchronisation");
-                let creations = self.creations.as_mut().context("an unexpected PCInitiate")?;
-                match creations.obey(order)? {
-                    Err(_) if creations.refuses_silently => {}
+                match self.creations.as_mut().context("an unexpected PCInitiate")?.obey(order)? {
                     Ok(report) => self.session()?.send_report(&report, now)?,
                     Err(refusal) => self.session()?.send_error(&refusal, now)?,
                 }

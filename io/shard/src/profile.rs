@@ -46,6 +46,8 @@ pub(crate) struct Quirks {
     pub has_vendor_forms: bool,
     /// It delegates our LSPs when it sees fit, and must not be asked to.
     pub manages_delegation: bool,
+    /// A second LSP of one colour and endpoint is not created, and may overwrite the first. No colour means colour 1.
+    pub has_one_lsp_a_color: bool,
     /// It knows only SR-MPLS, and our Open has nothing else.
     pub wants_plain_open: bool,
     /// How long teardowns and pinned hops outlast the end of sync, for LSPs that it reports only afterwards.
@@ -89,6 +91,7 @@ impl Profile {
             policy_association: None,
             has_vendor_forms: false,
             manages_delegation: false,
+            has_one_lsp_a_color: false,
             wants_plain_open: false,
             late_report_wait: Duration::from_secs(2),
         };
@@ -107,6 +110,7 @@ impl Profile {
                 has_vendor_forms: true,
                 // It crashes on a PCInitiate without END-POINTS, such as one that asks for an orphan.
                 manages_delegation: true,
+                has_one_lsp_a_color: true,
                 wants_plain_open: true,
                 ..generic
             },

@@ -2,20 +2,17 @@
 //!
 //! An LSP is *ours* once its tunnel has a [`Told`]. It is *live* while the router's session knows it by a PLSP-ID, and
 //! *unborn* while we have a place in the table for it and the router has nothing. Whatever may change what a mandate
-//! calls for only marks it as due, and [`Shard::reconcile`] then decides from the state alone.
+//! calls for only marks it as due, and `reconcile.rs` then acts on it.
 
 use std::collections::HashSet;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
-use signalbox_control::{Conflict, Endpoints, Intent, Order, PathState, Report, SidList, Slot};
-use signalbox_pcep::{Attributes, OperationalStatus, PlspId};
+use signalbox_control::{Order, PathState, Slot};
 
 use super::Shard;
-use crate::mandate::Told;
-use crate::peer::Tunnel;
-use crate::{ConnectionId, Mandate, MandateKey, MandateState, MandateStatus, mapping};
+use crate::{ConnectionId, Mandate, MandateKey, MandateState, MandateStatus};
 
 #[derive(Default)]
 pub(super) struct Mandated {
@@ -90,7 +87,7 @@ impl Shard {
             (Wish::Wanted(_), None, _) => (MandateState::Waiting, None),
             (Wish::Wanted(mandate), Some(id), slot) => {
                 let unsupported = slot.and_then(|slot| self.table.lsp(slot).intent().unsupported());
-                match (self.connections[id.index()].harm_of_mandate(mandate).or(unsupported), slot) {
+                match (self.lack_of(id, mandate, slot).or(unsupported), slot) {
                     (Some(need), _) => (MandateState::Failed, Some(format!("the LSP needs {need}"))),
                     (None, Some(slot)) => (self.state_of(id, slot, &self.mandates[key]), None),
                     (None, None) => (MandateState::Waiting, None),
@@ -140,7 +137,7 @@ impl Shard {
         }
     }
 
-    fn synchronised_session(&self, pcc: IpAddr) -> Option<ConnectionId> {
+    pub(super) fn synchronised_session(&self, pcc: IpAddr) -> Option<ConnectionId> {
         self.peer(*self.owners.get(&pcc)?).connection.ok().filter(|id| self.connections[id.index()].synchronised)
     }
 
@@ -191,153 +188,37 @@ impl Shard {
 
     /// The LSP is about to leave the table.
     pub(super) fn lose_mandated(&mut self, slot: Slot) {
-        self.mandated_mut(slot).into_iter().for_each(|mandated| mandated.slot = None);
+        let Some(mandated) = self.mandated_mut(slot) else { return };
+        mandated.slot = None;
+        let pcc = self.peer(self.table.lsp(slot).owner()).address;
+        if self.synchronised_session(pcc).is_some_and(|id| self.has_one_lsp_a_color(id)) {
+            // One of them may have been waiting for its colour.
+            let waiting =
+                Vec::from_iter(self.mandates_on(pcc).filter(|(_, it)| it.slot.is_none()).map(|it| it.0.clone()));
+            self.due_mandates.extend(waiting);
+        }
     }
 
-    /// What the table should hold for a mandate. Reports do not count, since routers fail to echo flags.
-    pub(super) fn terms_of(&self, mandate: &Mandate, slot: Option<Slot>) -> (Endpoints, Intent) {
-        let Mandate { key, source, destination, intent, .. } = mandate;
-        let endpoints = Endpoints { source: *source, destination: *destination, session: key.pcc };
-        let session = self.owners.get(&key.pcc).and_then(|&owner| self.peer(owner).connection.ok());
-        let msd = match (session, slot) {
-            (Some(id), _) => self.connections[id.index()].terms.msd_of(intent.request().plane),
-            (None, Some(slot)) => self.table.lsp(slot).intent().request().msd,
-            (None, None) => u8::MAX,
+    /// Completes "the LSP needs", if the router cannot take it. `slot` is its place, if it has one.
+    pub(super) fn lack_of(&self, id: ConnectionId, mandate: &Mandate, slot: Option<Slot>) -> Option<&'static str> {
+        let is_rival = |slot| {
+            let told = self.tunnel(slot).told().map(|told| (told.destination, told.color.unwrap_or(1)));
+            told == Some((mandate.destination, mandate.color.unwrap_or(1)))
         };
-        let mut intent = intent.clone().fitted(msd, self.settings.verify_node_protection);
-        if slot.is_some_and(|slot| !self.is_unborn(slot)) {
-            intent = intent.established();
-        }
-        // Other conflicts pass, as the members of one policy are changed one by one.
-        if self.table.admit_to_groups(&intent, endpoints, slot) == Err(Conflict::TooMany) {
-            intent = intent.in_groups(Vec::new()).needing_unsupported(Conflict::TooMany.need());
-        }
-        (endpoints, intent)
+        let is_color_taken = slot.is_none()
+            && self.has_one_lsp_a_color(id)
+            && self.mandates_on(mandate.key.pcc).filter_map(|(_, other)| other.slot).any(is_rival);
+        let harm = self.connections[id.index()].harm_of_mandate(mandate);
+        harm.or(
+            is_color_taken.then_some("a colour of its own, as the router takes one LSP for each colour and endpoint")
+        )
     }
 
-    pub(super) fn reconcile_due(&mut self, now: Instant) {
-        while let Some(key) = self.due_mandates.pop_first() {
-            self.reconcile(&key, now);
-            self.due_mandates.remove(&key);
-            if let Some(id) = self.synchronised_session(key.pcc) {
-                self.send_updates(id, now);
-            }
-        }
+    fn has_one_lsp_a_color(&self, id: ConnectionId) -> bool {
+        self.connections[id.index()].terms.quirks().has_one_lsp_a_color
     }
 
-    fn reconcile(&mut self, key: &MandateKey, now: Instant) {
-        self.recognise(key);
-        let Some(Mandated { wish, slot, is_accounted_for, is_in_doubt, .. }) = self.mandates.get(key) else { return };
-        let (wish, slot, is_accounted_for, is_in_doubt) = (wish.clone(), *slot, *is_accounted_for, *is_in_doubt);
-        if let Some((slot, mandate)) = slot.and_then(|slot| Some((slot, self.mandate_of(slot)?.clone()))) {
-            let (endpoints, intent) = self.terms_of(&mandate, Some(slot));
-            self.table.redefine(slot, endpoints, intent);
-            if self.tunnel(slot).told() != Some(&Told::of(&mandate)) {
-                self.table.amend(slot);
-            }
-        }
-        let Some(id) = self.synchronised_session(key.pcc) else {
-            if let (Wish::Unknown, None) = (wish, slot) {
-                self.mandates.remove(key);
-            }
-            return;
-        };
-        let may_come_late = self.connections[id.index()].claims_end_at.is_some() && !is_accounted_for;
-        match (wish, slot) {
-            (_, Some(slot)) if self.is_live(slot) => self.tend(id, slot),
-            (_, Some(slot)) if self.tunnel(slot).is_awaiting() => {}
-            _ if may_come_late => {}
-            (Wish::Wanted(_), Some(slot)) if !self.must_go(slot) => self.make_unborn(id, slot, now),
-            (wish, slot) => {
-                slot.into_iter().for_each(|slot| self.remove_lsp(slot));
-                match wish {
-                    Wish::Wanted(mandate) => self.conceive(id, &mandate),
-                    Wish::Revoked if is_in_doubt => {}
-                    Wish::Revoked | Wish::Unknown => _ = self.mandates.remove(key),
-                }
-            }
-        }
-    }
-
-    /// Takes the LSP that the router has under the mandate's name, in place of any that it has not reported.
-    fn recognise(&mut self, key: &MandateKey) {
-        let (Some(mandated), Some(&owner)) = (self.mandates.get(key), self.owners.get(&key.pcc)) else { return };
-        if mandated.slot.is_some_and(|slot| self.is_live(slot)) {
-            return;
-        }
-        let wanted = if let Wish::Wanted(mandate) = &mandated.wish { Some(Told::of(mandate)) } else { None };
-        let session = self.synchronised_session(key.pcc).map(|id| &self.connections[id.index()]);
-        // Another LSP may really have the longer name, so that counts only for one that leads to the same place.
-        let has_stray_byte = |slot| {
-            let destination = self.table.lsp(slot).endpoints().destination;
-            session.is_some_and(|it| it.terms.quirks().names_gain_a_byte)
-                && wanted.as_ref().is_some_and(|wanted| wanted.destination == destination)
-        };
-        let Some(found) = self.peer(owner).find_created(key.name.as_bytes(), has_stray_byte) else { return };
-        match mandated.slot {
-            Some(_) if !self.is_live(found) => return,
-            Some(stale) => self.remove_lsp(stale),
-            None => {}
-        }
-        let (lsp, name) = (self.table.lsp(found), key.name.clone());
-        let (Endpoints { source, destination, .. }, plane) = (lsp.endpoints(), lsp.intent().request().plane);
-        // What a report does not show is taken to be as it is wanted.
-        let told = match wanted {
-            Some(wanted) if destination.is_unspecified() => Told { plane, ..wanted },
-            Some(wanted) => Told { destination, plane, ..wanted },
-            None => Told { name, source, destination, plane, color: None, preference: None, binding_sid: None },
-        };
-        let entry = (self.tunnel(found).name.clone(), found);
-        self.peer_mut(owner).created.remove(&entry);
-        self.set_told(found, told);
-        self.mandates.entry(key.clone()).or_default().slot = Some(found);
-    }
-
-    pub(super) fn set_told(&mut self, slot: Slot, told: Told) {
-        if self.tunnel(slot).told() != Some(&told) {
-            self.tunnel_mut(slot).rare.get_or_insert_default().told = Some(told.into());
-            self.table.mark_unstored(slot);
-        }
-    }
-
-    fn tend(&mut self, id: ConnectionId, slot: Slot) {
-        let is_wanted = self.mandate_of(slot).is_some();
-        if let Some(mandated) = self.mandated_mut(slot) {
-            (mandated.is_accounted_for, mandated.is_in_doubt) = (true, false);
-            mandated.was_installed |= is_wanted;
-        }
-        self.table.set_updatable(slot, self.is_updatable(id, slot));
-        if self.errand(id, slot).is_some() {
-            let plsp_id = self.tunnel(slot).plsp_id;
-            self.connections[id.index()].errands.insert(plsp_id);
-        }
-    }
-
-    /// The router does not have the LSP, which is created again. A pinned one keeps its hops.
-    pub(super) fn make_unborn(&mut self, id: ConnectionId, slot: Slot, now: Instant) {
-        self.unlist(slot);
-        self.peer_mut(self.table.lsp(slot).owner()).unborn.insert(slot);
-        let tunnel = self.tunnel_mut(slot);
-        (tunnel.plsp_id, tunnel.lsp_id, tunnel.operational) = (PlspId::NONE, 0, OperationalStatus::DOWN);
-        tunnel.rare.iter_mut().for_each(|rare| rare.instances.clear());
-        self.table.set_paused(slot, false);
-        self.table.lose_path(slot, now);
-        self.table.set_updatable(slot, self.is_updatable(id, slot));
-    }
-
-    fn conceive(&mut self, id: ConnectionId, mandate: &Mandate) {
-        let connection = &self.connections[id.index()];
-        let Some(owner) = connection.owner.filter(|_| connection.harm_of_mandate(mandate).is_none()) else {
-            return;
-        };
-        let (endpoints, intent) = self.terms_of(mandate, None);
-        let setup_type = mapping::setup_type(intent.request().plane);
-        let slot = self.table.insert(owner, Report { endpoints, intent, list: SidList::EMPTY, updatable: true });
-        let attributes = self.attributes.intern(Attributes::default());
-        let tunnel = Tunnel::new(PlspId::NONE, mandate.key.name.as_bytes(), setup_type, attributes);
-        self.tunnels.insert(slot, Tunnel { created_by_pce: true, ..tunnel });
-        self.set_told(slot, Told::of(mandate));
-        self.peer_mut(owner).unborn.insert(slot);
-        self.mandates.entry(mandate.key.clone()).or_default().slot = Some(slot);
+    fn mandates_on(&self, pcc: IpAddr) -> impl Iterator<Item = (&MandateKey, &Mandated)> {
+        self.mandates.range(MandateKey { pcc, name: String::new() }..).take_while(move |(key, _)| key.pcc == pcc)
     }
 }

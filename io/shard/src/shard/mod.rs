@@ -7,6 +7,7 @@
 mod initiation;
 mod mandates;
 mod operator;
+mod reconcile;
 mod records;
 mod reports;
 mod requests;

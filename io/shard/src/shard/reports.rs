@@ -26,7 +26,7 @@ impl Shard {
         mapping::gather_constraints(&mut report);
         let known = self.peer(owner).lsps.get(&plsp_id).copied();
         let known = known.or_else(|| self.bear(id, owner, &report)).or_else(|| self.reclaim(id, owner, &report));
-        self.acknowledge(id, &report, now);
+        self.acknowledge(id, &report, known, now);
         match known {
             Some(slot) if report.lsp.remove => self.remove_instance(id, slot, &report, now),
             Some(slot) => self.refresh(id, slot, report, now),

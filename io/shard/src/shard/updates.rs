@@ -102,10 +102,15 @@ impl Shard {
         true
     }
 
-    /// Frees the place of the update that `report` answers, if any.
-    pub(super) fn acknowledge(&mut self, id: ConnectionId, report: &Report, now: Instant) {
+    /// Frees the place of the update that `report` answers, if any. `known` is the LSP that it is about.
+    pub(super) fn acknowledge(&mut self, id: ConnectionId, report: &Report, known: Option<Slot>, now: Instant) {
         let Connection { window, pace, .. } = &mut self.connections[id.index()];
-        if window.get(report.srp_id()).is_some_and(|sent| [PlspId::NONE, report.lsp.plsp_id].contains(&sent.plsp_id))
+        // A creation is answered only by the new LSP. FRR may answer with another, and then we must time out.
+        let is_answered = |sent: &Sent| match sent.plsp_id {
+            PlspId::NONE => known == Some(sent.slot),
+            plsp_id => plsp_id == report.lsp.plsp_id,
+        };
+        if window.get(report.srp_id()).is_some_and(is_answered)
             && let Some(sent) = window.remove(report.srp_id())
         {
             self.telemetry.record(Latency::Acknowledgement, now - sent.at, 1);
