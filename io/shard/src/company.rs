@@ -1,5 +1,6 @@
 //! Path requests that are computed together: those of one SVEC (RFC 5440, section 7.13), or of one association.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -11,10 +12,23 @@ use crate::question::Question;
 
 /// IANA reserves this type of association, so no router's group has it.
 const OF_ONE_MESSAGE: u16 = 0;
+/// A set whose refused member is forgotten is still cancelled, once it has waited in vain.
+const MAX_REFUSALS: usize = 64;
 
 /// The requests of one connection that may be joined by others.
 #[derive(Default)]
-pub(crate) struct Gathering(Vec<Question>);
+pub(crate) struct Gathering {
+    waiting: Vec<Question>,
+    refusals: VecDeque<Refusal>,
+}
+
+/// A request that was refused, and so cancels its sets (RFC 5440, section 7.13.3).
+struct Refusal {
+    id: RequestId,
+    at: Instant,
+    /// Those that are known to be in a set with it. They may yet come, and without an SVEC.
+    partners: Vec<RequestId>,
+}
 
 /// Requests that are linked to each other, and those that their SVECs name but that have not come.
 pub(crate) struct Company {
@@ -25,38 +39,59 @@ pub(crate) struct Company {
 impl Gathering {
     /// Keeps the request if it depends on others, and otherwise gives it back.
     pub(crate) fn offer(&mut self, question: Question) -> Option<Question> {
-        let is_named = self.0.iter().any(|other| names(other, question.id()));
+        self.refusals.retain(|refusal| refusal.id != question.id());
+        let is_named = self.waiting.iter().any(|other| names(other, question.id()))
+            || self.refusals.iter().any(|refusal| refusal.partners.contains(&question.id()));
         if is_named || question.message.rp.bidirectional || !question.message.svecs.is_empty() || question.is_in_group()
         {
-            self.0.push(question);
+            self.waiting.push(question);
             return None;
         }
         Some(question)
     }
 
-    /// Takes a company that is complete, or that has waited since `waited_since` or before.
+    pub(crate) fn note_refusal(&mut self, id: RequestId, own: &[Svec], at: Instant) {
+        let others = self.waiting.iter().flat_map(|it| &it.message.svecs).filter(|svec| svec.requests.contains(&id));
+        let sets = own.iter().chain(others).take(Svec::MAX_PER_REQUEST);
+        let partners = sets.flat_map(|svec| svec.requests.iter().copied()).collect();
+        if self.refusals.len() == MAX_REFUSALS {
+            self.refusals.pop_front();
+        }
+        self.refusals.push_back(Refusal { id, at, partners });
+    }
+
+    /// Takes a company that is complete, that never can be, or that has waited since `waited_since` or before.
     pub(crate) fn take(&mut self, waited_since: Option<Instant>) -> Option<Company> {
-        let mut is_seen = vec![false; self.0.len()];
+        self.refusals.retain(|refusal| waited_since.is_none_or(|since| refusal.at > since));
+        let mut is_seen = vec![false; self.waiting.len()];
         while let Some(first) = is_seen.iter().position(|seen| !seen) {
             let (mut places, mut done) = (vec![first], 0);
             is_seen[first] = true;
             while let Some(&place) = places.get(done) {
-                let linked =
-                    (0..self.0.len()).filter(|&other| !is_seen[other] && are_linked(&self.0[place], &self.0[other]));
+                let linked = (0..self.waiting.len())
+                    .filter(|&other| !is_seen[other] && are_linked(&self.waiting[place], &self.waiting[other]));
                 let linked = Vec::from_iter(linked);
                 linked.iter().for_each(|&other| is_seen[other] = true);
                 places.extend(linked);
                 done += 1;
             }
-            let members = places.iter().map(|&place| &self.0[place]);
+            let members = places.iter().map(|&place| &self.waiting[place]);
             let named = members.clone().flat_map(|it| &it.message.svecs).flat_map(|svec| svec.requests.iter().copied());
             let mut missing = Vec::from_iter(named.filter(|&id| members.clone().all(|it| it.id() != id)));
-            if missing.is_empty() || waited_since.is_some_and(|since| self.0[first].asked_at <= since) {
+            let is_partner = |refusal: &&Refusal| members.clone().any(|it| refusal.partners.contains(&it.id()));
+            missing.extend(self.refusals.iter().filter(is_partner).map(|refusal| refusal.id));
+            let is_cancelled = self.refusals.iter().any(|refusal| missing.contains(&refusal.id));
+            if missing.is_empty()
+                || is_cancelled
+                || waited_since.is_some_and(|since| self.waiting[first].asked_at <= since)
+            {
                 missing.sort_unstable();
                 missing.dedup();
+                // The error that names them must fit a message.
+                missing.truncate(Svec::MAX_REQUESTS);
                 let mut place = 0..;
                 let questions =
-                    self.0.extract_if(.., |_| place.next().is_some_and(|it| places.contains(&it))).collect();
+                    self.waiting.extract_if(.., |_| place.next().is_some_and(|it| places.contains(&it))).collect();
                 return Some(Company { questions, missing });
             }
         }

@@ -74,13 +74,16 @@ pub(crate) struct Told {
     pub color: Option<u32>,
     pub preference: Option<u32>,
     pub binding_sid: Option<BindingSid>,
+    /// It has been sent a change since, and has not acknowledged that.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_unsure: bool,
 }
 
 impl Told {
     pub(crate) fn of(mandate: &Mandate) -> Self {
         let Mandate { source, destination, color, preference, binding_sid, .. } = *mandate;
         let (name, plane) = (mandate.key.name.clone(), mandate.intent.request().plane);
-        Self { name, source, destination, plane, color, preference, binding_sid }
+        Self { name, source, destination, plane, color, preference, binding_sid, is_unsure: false }
     }
 
     pub(crate) fn is_same_lsp(&self, mandate: &Mandate) -> bool {

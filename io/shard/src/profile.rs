@@ -48,6 +48,8 @@ pub(crate) struct Quirks {
     pub manages_delegation: bool,
     /// A second LSP of one colour and endpoint is not created, and may overwrite the first. No colour means colour 1.
     pub has_one_lsp_a_color: bool,
+    /// It sets the C flag on its own LSPs too, and would let us remove those.
+    pub sets_c_on_its_own: bool,
     /// It knows only SR-MPLS, and our Open has nothing else.
     pub wants_plain_open: bool,
     /// How long teardowns and pinned hops outlast the end of sync, for LSPs that it reports only afterwards.
@@ -92,6 +94,7 @@ impl Profile {
             has_vendor_forms: false,
             manages_delegation: false,
             has_one_lsp_a_color: false,
+            sets_c_on_its_own: false,
             wants_plain_open: false,
             late_report_wait: Duration::from_secs(2),
         };
@@ -111,6 +114,7 @@ impl Profile {
                 // It crashes on a PCInitiate without END-POINTS, such as one that asks for an orphan.
                 manages_delegation: true,
                 has_one_lsp_a_color: true,
+                sets_c_on_its_own: true,
                 wants_plain_open: true,
                 ..generic
             },

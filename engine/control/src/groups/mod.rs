@@ -85,6 +85,16 @@ impl Role {
         !matches!(self, Self::Bidirectional { .. })
     }
 
+    /// A working LSP may leave the TLV out, and then has the type of protection that `other` names.
+    fn typed_as(mut self, other: Self) -> Self {
+        if let (Self::Protection { protection_type: own @ 0, .. }, Self::Protection { protection_type, .. }) =
+            (&mut self, other)
+        {
+            *own = protection_type;
+        }
+        self
+    }
+
     /// How two members of one group must differ, and whether strictly.
     fn apart_from(self, other: Self) -> Option<(Diversity, bool)> {
         match (self, other) {

@@ -37,6 +37,8 @@ struct Member {
     round: Option<(Arc<Round>, usize)>,
     /// It has been woken, and has not entered a round since.
     is_due: bool,
+    /// Its router may no longer have it, so it keeps no other LSP out of its groups.
+    is_stale: bool,
     /// Bandwidth that another member has set aside for it, until its own table takes that over. It outlasts the round.
     escrow: Option<Escrow>,
 }
@@ -92,12 +94,21 @@ impl Registry {
             return Err(Conflict::TooMany);
         }
         for Membership { key, role } in groups {
-            for &other in state.groups.get(key).into_iter().flatten().filter(|&&other| Some(other) != own) {
-                let other = &state.members[other.0].facts;
-                other.role_in(key).map_or(Ok(()), |theirs| agree((*role, ends), (theirs, other.ends)))?;
-            }
+            let others = state.groups.get(key).into_iter().flatten().filter(|&&other| Some(other) != own);
+            let others = others.map(|other| &state.members[other.0]).filter(|other| !other.is_stale);
+            let mut others = others.filter_map(|other| Some((other.facts.role_in(key)?, other.facts.ends)));
+            let role = others.clone().fold(*role, |role, (theirs, _)| role.typed_as(theirs));
+            others.try_for_each(|other| agree((role, ends), other))?;
         }
         Ok(())
+    }
+
+    pub(crate) fn has(&self, key: &GroupKey) -> bool {
+        lock(&self.0).groups.contains_key(key)
+    }
+
+    pub(crate) fn set_stale(&self, id: MemberId, is_stale: bool) {
+        lock(&self.0).members[id.0].is_stale = is_stale;
     }
 
     /// The facts of all that share a cluster with an LSP in these groups, but for `own`.
@@ -110,8 +121,15 @@ impl Registry {
     pub(crate) fn join(&self, facts: Facts, inbox: Arc<Inbox>, slot: Slot) -> MemberId {
         let (mut state, intent) = (lock(&self.0), facts.intent.clone());
         state.end_round(intent.groups());
-        let id =
-            MemberId(state.members.insert(Member { facts, inbox, slot, round: None, is_due: false, escrow: None }));
+        let id = MemberId(state.members.insert(Member {
+            facts,
+            inbox,
+            slot,
+            round: None,
+            is_due: false,
+            is_stale: false,
+            escrow: None,
+        }));
         intent.groups().iter().for_each(|it| state.groups.entry(it.key.clone()).or_default().push(id));
         id
     }
@@ -237,8 +255,7 @@ fn agree((own, ends): Standpoint, (other, other_ends): Standpoint) -> Result<(),
             Role::Protection { protecting: theirs, protection_type: their_kind, .. },
         ) => {
             require(both_ends.is_none_or(|(one, other)| one == other), Conflict::ProtectionEnds)?;
-            // A working LSP may leave the TLV out, and then names no type.
-            require(kind == their_kind || kind == 0 || their_kind == 0, Conflict::Terms)?;
+            require(kind == their_kind || their_kind == 0, Conflict::Terms)?;
             let is_single = ONE_PLUS_ONE.contains(&kind) || kind == ONE_FOR_N && protecting;
             require(!is_single || protecting != theirs, Conflict::ProtectionTaken)
         }

@@ -7,12 +7,14 @@ use signalbox_path::Diversity;
 use super::Table;
 use crate::groups::{Facts, MemberId, Round};
 use crate::queue::Urgency;
-use crate::{Conflict, Endpoints, Intent, Slot};
+use crate::{Conflict, Endpoints, GroupKey, Intent, Slot};
 
 pub(super) struct Member {
     pub id: MemberId,
     /// The one whose groups it has joined.
     intent: Arc<Intent>,
+    /// It was last reported in a session that has ended.
+    is_stale: bool,
     /// The round that it was last judged in, and its place there.
     pub round: Option<(Arc<Round>, usize)>,
 }
@@ -21,11 +23,27 @@ impl Table {
     /// Whether an LSP, which may be in the table already, can be in the groups of `intent`.
     pub fn admit_to_groups(&self, intent: &Intent, endpoints: Endpoints, known: Option<Slot>) -> Result<(), Conflict> {
         let own = known.and_then(|slot| self.members.get(&slot));
-        if intent.groups().is_empty() || own.is_some_and(|own| own.intent.groups() == intent.groups()) {
+        if intent.groups().is_empty() || own.is_some_and(|own| !own.is_stale && own.intent.groups() == intent.groups())
+        {
             return Ok(());
         }
         let ends = endpoints.head(self.network.snapshot()).zip(endpoints.tail(self.network.snapshot()));
         self.commons.groups.admit(intent.groups(), ends, own.map(|own| own.id))
+    }
+
+    /// Whether any LSP of any shard is in the group.
+    pub fn has_group(&self, key: &GroupKey) -> bool {
+        self.commons.groups.has(key)
+    }
+
+    #[inline]
+    pub(super) fn set_stale(&mut self, slot: Slot, is_stale: bool) {
+        if !self.lsp(slot).intent.groups().is_empty()
+            && let Some(member) = self.members.get_mut(&slot).filter(|member| member.is_stale != is_stale)
+        {
+            member.is_stale = is_stale;
+            self.commons.groups.set_stale(member.id, is_stale);
+        }
     }
 
     /// How a member's path differs from all that it should differ from.
@@ -63,7 +81,7 @@ impl Table {
         }
         if !intent.groups().is_empty() {
             let id = self.commons.groups.join(self.facts(slot), self.inbox.clone(), slot);
-            self.members.insert(slot, Member { id, intent, round: None });
+            self.members.insert(slot, Member { id, intent, is_stale: false, round: None });
         }
     }
 

@@ -54,6 +54,13 @@ impl Table {
         self.retry(slot);
     }
 
+    /// The same within the attempts that it has left.
+    pub fn amend_again(&mut self, slot: Slot) {
+        if !std::mem::replace(&mut self.lsp_mut(slot).amend_ordered, true) {
+            self.enqueue(slot, Urgency::Suspect);
+        }
+    }
+
     /// Gives the LSP new attempts.
     pub fn retry(&mut self, slot: Slot) {
         self.lsp_mut(slot).attempts.start_over();

@@ -99,13 +99,18 @@ impl Table {
             self.free_earlier_paths(slot);
         }
         self.set_updatable(slot, updatable);
+        self.set_stale(slot, false);
     }
 
     /// Changes what is wanted of an LSP, where that is not for its router to say.
     pub fn redefine(&mut self, slot: Slot, endpoints: Endpoints, intent: Intent) {
+        // Being created or removed earns it no new attempts, as a router may remove it every time.
+        let lsp = self.lsp(slot);
+        let is_same_wish =
+            endpoints == lsp.endpoints() && intent.clone().established() == lsp.intent().clone().established();
         if self.take_terms(slot, endpoints, intent) {
             self.mark_unstored(slot);
-            self.retry(slot);
+            if is_same_wish { self.enqueue(slot, Urgency::Suspect) } else { self.retry(slot) }
         }
     }
 
@@ -154,6 +159,7 @@ impl Table {
     /// The session of the LSP's router has ended.
     pub fn session_ended(&mut self, slot: Slot) {
         self.set_updatable(slot, false);
+        self.set_stale(slot, true);
         let lsp = self.lsp_mut(slot);
         lsp.told_no_path = false;
         lsp.attempts.start_over();

@@ -58,6 +58,17 @@ pub(crate) fn join(
     Joined { intent, associations, error }
 }
 
+/// Whether a report takes its LSP out of a group that we do not know (RFC 8697, section 6.4).
+pub(crate) fn leaves_unknown(
+    before: &[Association],
+    reported: &[Association],
+    exists: impl Fn(&GroupKey) -> bool,
+) -> bool {
+    let makes_group = |kind| kind != AssociationType::SR_POLICY && ASSOCIATION_TYPES.contains(&kind);
+    let left = reported.iter().filter(|it| it.remove && it.id != Association::ALL_IDS && makes_group(it.kind));
+    left.map(key).any(|left| before.iter().all(|old| key(old) != left) && !exists(&left))
+}
+
 /// Those that only say which policy an LSP belongs to constrain no path, and make no group.
 pub(crate) fn memberships(
     associations: &[Association],
@@ -99,6 +110,12 @@ pub(crate) fn memberships(
         groups.push(Membership { key: key(association), role });
     }
     Ok(groups)
+}
+
+/// The colour and preference of an LSP with these associations, if it is in an SR policy.
+pub(crate) fn sr_policy(associations: &[Association]) -> Option<(u32, Option<u32>)> {
+    let policy = associations.iter().find(|it| it.kind == AssociationType::SR_POLICY && !it.remove)?;
+    policy.color_and_endpoint().map(|(color, _)| (color, policy.preference))
 }
 
 fn is_known(kind: AssociationType, terms: &Terms) -> bool {

@@ -8,7 +8,9 @@ mod routes;
 
 use signalbox_pcep::ErrorCode;
 
-pub(crate) use self::associations::{ASSOCIATION_TYPES, conflict_error, error_about, join, memberships, with_status};
+pub(crate) use self::associations::{
+    ASSOCIATION_TYPES, conflict_error, error_about, join, leaves_unknown, memberships, sr_policy, with_status,
+};
 pub(crate) use self::constraints::{gather_constraints, intent, keep_for_echo, metric, request_intent};
 pub(crate) use self::outgoing::Outgoing;
 pub(crate) use self::routes::{ero, held_path, reported_list, setup_type};

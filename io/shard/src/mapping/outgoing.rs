@@ -12,6 +12,7 @@ use signalbox_topology::Snapshot;
 
 use super::associations::{association, with_status};
 use super::constraints::{metric, metric_type};
+use crate::mandate::Told;
 use crate::peer::Tunnel;
 use crate::terms::Terms;
 use crate::{BindingSid, Mandate};
@@ -38,19 +39,31 @@ impl Outgoing<'_> {
         message
     }
 
-    pub(crate) fn update_of_ours(&self, plsp_id: PlspId, mandate: &Mandate) -> pcep::Update {
+    /// A binding SID that the router must give up before it gets another (RFC 9604, section 5).
+    pub(crate) fn withdrawn(&self, told: &Told, mandate: &Mandate) -> Option<BindingSid> {
+        let is_replaced = |old| matches!(old, BindingSid::Label(_)) && self.terms.quirks().has_vendor_forms;
+        told.binding_sid.filter(|&old| Some(old) != mandate.binding_sid && !is_replaced(old))
+    }
+
+    pub(crate) fn update_of_ours(
+        &self,
+        plsp_id: PlspId,
+        mandate: &Mandate,
+        withdrawn: Option<BindingSid>,
+    ) -> pcep::Update {
         let (mut message, intent, offers) = (self.bare_update(plsp_id), &mandate.intent, self.terms.offers);
         message.lsp.create = plsp_id != PlspId::NONE;
         message.lsp.strict_path = offers.strict_path && intent.request().steering == Steering::Strict;
         message.attributes = self.attributes(intent);
         message.associations = self.readable(intent.groups().iter().map(association));
         let (has_vendor_forms, is_sr) = (self.terms.quirks().has_vendor_forms, intent.request().plane != Plane::Rsvp);
-        match mandate.binding_sid {
+        match withdrawn.or(mandate.binding_sid) {
             Some(BindingSid::Label(label)) if has_vendor_forms => message.lsp.vendor_binding = Some(label),
             Some(BindingSid::Label(label)) => message.lsp.binding = Some(Binding::new(pcep::BindingSid::Label(label))),
             Some(BindingSid::Srv6(sid)) => message.lsp.binding = Some(Binding::new(pcep::BindingSid::Srv6(sid))),
             None => {}
         }
+        message.lsp.binding.iter_mut().for_each(|binding| binding.remove = withdrawn.is_some());
         let Some(color) = mandate.color else { return message };
         if is_sr && offers.sr_policy {
             message.associations.push(policy_association(AssociationType::SR_POLICY, mandate, color));
@@ -66,7 +79,7 @@ impl Outgoing<'_> {
 
     pub(crate) fn initiate(&self, mandate: &Mandate) -> Initiate {
         let pcep::Update { srp, lsp, ero, attributes, associations, vendor_color, .. } =
-            self.update_of_ours(PlspId::NONE, mandate);
+            self.update_of_ours(PlspId::NONE, mandate, None);
         let (name, ends) =
             (PathName::new(&mandate.key.name), EndPoints { source: mandate.source, destination: mandate.destination });
         let mut request = Instantiate::new(srp, name, ends, ero);

@@ -2,10 +2,11 @@
 
 use std::time::Instant;
 
-use signalbox_control::{Owner, Slot};
+use signalbox_control::{Change, Owner, Slot};
 use signalbox_pcep::{Initiate, PlspId, Report, SetupType, Srp};
 
 use super::Shard;
+use crate::mandate::Told;
 use crate::peer::Delegation;
 use crate::{ConnectionId, MandateKey};
 
@@ -42,6 +43,25 @@ impl Shard {
         self.transmit(id, slot, srp.id, None, now, |session| session.send_initiate(&message, now));
     }
 
+    pub(super) fn note_creation(&mut self, slot: Slot, told: Told) {
+        let Some(mandated) = self.mandated_mut(slot) else { return };
+        let was_in_doubt = std::mem::replace(&mut mandated.is_in_doubt, true);
+        let first = mandated.first_asked.take().filter(|_| was_in_doubt).unwrap_or_else(|| told.clone());
+        let is_unsure = first != told;
+        (mandated.first_asked, mandated.telling) = (Some(first), None);
+        self.set_told(slot, Told { is_unsure, ..told });
+    }
+
+    /// What an update tells the router counts only once it is acknowledged.
+    pub(super) fn note_update(&mut self, slot: Slot, told: Told, change: Change) {
+        if let Some(before) = self.tunnel(slot).told().filter(|&before| *before != told || change == Change::Amend) {
+            self.set_told(slot, Told { is_unsure: true, ..before.clone() });
+        }
+        if let Some(mandated) = self.mandated_mut(slot) {
+            (mandated.is_in_doubt, mandated.telling) = (false, Some(told));
+        }
+    }
+
     /// The unborn LSP that `report` is the first of.
     pub(super) fn bear(&mut self, id: ConnectionId, owner: Owner, report: &Report) -> Option<Slot> {
         let (peer, window) = (self.peer(owner), &self.connections[id.index()].window);
@@ -65,6 +85,12 @@ impl Shard {
             tunnel.name = super::reports::name(report).into();
         }
         self.renumber(slot, report);
+        // A router that is slow creates what it was asked for first, and refuses the rest.
+        let is_newest = self.tunnel(slot).is_awaiting() && self.tunnel(slot).awaited == report.srp_id();
+        let first = self.mandated_mut(slot).and_then(|mandated| mandated.first_asked.take());
+        if let Some(first) = first.filter(|_| !is_newest && self.tunnel(slot).told().is_some_and(|it| it.is_unsure)) {
+            self.set_told(slot, Told { is_unsure: true, ..first });
+        }
         self.table.set_paused(slot, false);
         Some(slot)
     }

@@ -1,8 +1,7 @@
-//! Brings each router in line with its mandates: recognises, creates, changes and removes LSPs (RFC 8281).
+//! The LSPs that we want on routers (RFC 8281), and how each stands. `reconcile.rs` acts on them.
 //!
 //! An LSP is *ours* once its tunnel has a [`Told`]. It is *live* while the router's session knows it by a PLSP-ID, and
-//! *unborn* while we have a place in the table for it and the router has nothing. Whatever may change what a mandate
-//! calls for only marks it as due, and `reconcile.rs` then acts on it.
+//! *unborn* while we have a place in the table for it and the router has nothing.
 
 use std::collections::HashSet;
 use std::net::IpAddr;
@@ -12,18 +11,27 @@ use std::time::Instant;
 use signalbox_control::{Order, PathState, Slot};
 
 use super::Shard;
+use crate::mandate::Told;
 use crate::{ConnectionId, Mandate, MandateKey, MandateState, MandateStatus};
 
 #[derive(Default)]
 pub(super) struct Mandated {
     pub wish: Wish,
     pub slot: Option<Slot>,
+    /// Where it was last wanted to lead, in this run.
+    pub destination: Option<IpAddr>,
     /// If this session has it, we know: it need not be waited for after the end of sync.
     pub is_accounted_for: bool,
     /// This session was asked to create it and has not answered.
     pub is_in_doubt: bool,
+    /// What the first of the PCInitiates that are in doubt asked for.
+    pub first_asked: Option<Told>,
     /// Removals and adoptions that this session has refused.
     pub failed_errands: u8,
+    /// How often this session has taken the delegation back.
+    pub revocations: u8,
+    /// What the router will have been told once it acknowledges the newest update.
+    pub telling: Option<Told>,
     pub was_installed: bool,
 }
 
@@ -39,6 +47,7 @@ pub(super) enum Wish {
 impl Mandated {
     pub(super) fn begin_session(&mut self) {
         (self.is_accounted_for, self.is_in_doubt, self.failed_errands) = (false, false, 0);
+        (self.revocations, self.telling) = (0, None);
     }
 }
 
@@ -50,6 +59,7 @@ impl Shard {
         let is_synchronised = self.synchronised_session(key.pcc).is_some();
         let new = || Mandated { is_accounted_for: is_synchronised, ..Mandated::default() };
         let mandated = self.mandates.entry(key.clone()).or_insert_with(new);
+        mandated.destination = Some(mandate.destination);
         let before = std::mem::replace(&mut mandated.wish, Wish::Wanted(mandate.clone()));
         match (before, mandated.slot) {
             (Wish::Wanted(before), slot) if before == mandate => {
@@ -186,10 +196,17 @@ impl Shard {
         }
     }
 
+    /// The router has not taken the LSP's newest update, which may have brought a change of its mandate.
+    pub(super) fn doubt_update(&mut self, slot: Slot) {
+        if self.mandated_mut(slot).and_then(|mandated| mandated.telling.take()).is_some() {
+            self.table.amend_again(slot);
+        }
+    }
+
     /// The LSP is about to leave the table.
     pub(super) fn lose_mandated(&mut self, slot: Slot) {
         let Some(mandated) = self.mandated_mut(slot) else { return };
-        mandated.slot = None;
+        (mandated.slot, mandated.telling) = (None, None);
         let pcc = self.peer(self.table.lsp(slot).owner()).address;
         if self.synchronised_session(pcc).is_some_and(|id| self.has_one_lsp_a_color(id)) {
             // One of them may have been waiting for its colour.

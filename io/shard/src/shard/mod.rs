@@ -4,6 +4,7 @@
 //! that [`Shard::poll_connection`] names. `sessions.rs` follows connections, `reports.rs` and `requests.rs` take in what
 //! routers say, `updates.rs` sends to them, `mandates.rs` looks after our own LSPs, and `operator.rs` answers the API.
 
+mod delegation;
 mod initiation;
 mod mandates;
 mod operator;
@@ -12,6 +13,7 @@ mod records;
 mod reports;
 mod requests;
 mod sessions;
+mod sync;
 mod updates;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};

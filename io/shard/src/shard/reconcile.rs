@@ -1,4 +1,7 @@
-//! Decides from the state alone what a mandate that is due calls for.
+//! Brings a router in line with a mandate: recognises its LSP, or has it created, changed or removed.
+//!
+//! Whatever may change what a mandate calls for only marks it as due, and [`Shard::reconcile`] then decides from the
+//! state alone.
 
 use std::time::Instant;
 
@@ -11,9 +14,12 @@ use crate::mandate::Told;
 use crate::peer::Tunnel;
 use crate::{ConnectionId, Mandate, MandateKey, mapping};
 
+/// Of a candidate path that states none (RFC 9862).
+const DEFAULT_PREFERENCE: u32 = 100;
+
 impl Shard {
     /// What the table should hold for a mandate. Reports do not count, since routers fail to echo flags.
-    pub(super) fn terms_of(&self, mandate: &Mandate, slot: Option<Slot>) -> (Endpoints, Intent) {
+    fn terms_of(&self, mandate: &Mandate, slot: Option<Slot>) -> (Endpoints, Intent) {
         let Mandate { key, source, destination, intent, .. } = mandate;
         let endpoints = Endpoints { source: *source, destination: *destination, session: key.pcc };
         let session = self.owners.get(&key.pcc).and_then(|&owner| self.peer(owner).connection.ok());
@@ -50,8 +56,8 @@ impl Shard {
         if let Some((slot, mandate)) = slot.and_then(|slot| Some((slot, self.mandate_of(slot)?.clone()))) {
             let (endpoints, intent) = self.terms_of(&mandate, Some(slot));
             self.table.redefine(slot, endpoints, intent);
-            if self.tunnel(slot).told() != Some(&Told::of(&mandate)) {
-                self.table.amend(slot);
+            if self.tunnel(slot).told() != Some(&Told::of(&mandate)) && !self.tunnel(slot).is_awaiting() {
+                self.table.amend_again(slot);
             }
         }
         let Some(id) = self.synchronised_session(key.pcc) else {
@@ -84,14 +90,19 @@ impl Shard {
             return;
         }
         let wanted = if let Wish::Wanted(mandate) = &mandated.wish { Some(Told::of(mandate)) } else { None };
-        let session = self.synchronised_session(key.pcc).map(|id| &self.connections[id.index()]);
+        let Ok(session) = self.peer(owner).connection.map(|id| &self.connections[id.index()]) else { return };
         // Another LSP may really have the longer name, so that counts only for one that leads to the same place.
         let has_stray_byte = |slot| {
             let destination = self.table.lsp(slot).endpoints().destination;
-            session.is_some_and(|it| it.terms.quirks().names_gain_a_byte)
+            session.synchronised
+                && session.terms.quirks().names_gain_a_byte
                 && wanted.as_ref().is_some_and(|wanted| wanted.destination == destination)
         };
         let Some(found) = self.peer(owner).find_created(key.name.as_bytes(), has_stray_byte) else { return };
+        let reported = self.table.lsp(found).endpoints().destination;
+        if session.terms.quirks().sets_c_on_its_own && mandated.destination.is_some_and(|wanted| wanted != reported) {
+            return;
+        }
         match mandated.slot {
             Some(_) if !self.is_live(found) => return,
             Some(stale) => self.remove_lsp(stale),
@@ -103,12 +114,32 @@ impl Shard {
         let told = match wanted {
             Some(wanted) if destination.is_unspecified() => Told { plane, ..wanted },
             Some(wanted) => Told { destination, plane, ..wanted },
-            None => Told { name, source, destination, plane, color: None, preference: None, binding_sid: None },
+            None => Told {
+                name,
+                source,
+                destination,
+                plane,
+                color: None,
+                preference: None,
+                binding_sid: None,
+                is_unsure: false,
+            },
         };
         let entry = (self.tunnel(found).name.clone(), found);
         self.peer_mut(owner).created.remove(&entry);
         self.set_told(found, told);
+        self.learn_policy(found, mapping::sr_policy(self.tunnel(found).associations()));
         self.mandates.entry(key.clone()).or_default().slot = Some(found);
+    }
+
+    /// For an LSP that this session did not create: our record of it may be lost or behind.
+    pub(super) fn learn_policy(&mut self, slot: Slot, reported: Option<(u32, Option<u32>)>) {
+        if let Some(told) = self.tunnel(slot).told().filter(|told| told.color.is_some())
+            && let Some((color, preference)) = reported
+        {
+            let differs = preference.unwrap_or(DEFAULT_PREFERENCE) != told.preference.unwrap_or(DEFAULT_PREFERENCE);
+            self.set_told(slot, Told { color: Some(color), is_unsure: told.is_unsure || differs, ..told.clone() });
+        }
     }
 
     pub(super) fn set_told(&mut self, slot: Slot, told: Told) {

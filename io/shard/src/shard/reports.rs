@@ -1,4 +1,4 @@
-//! State reports: sync, delegation, acknowledgement and removal (RFC 8231).
+//! State reports: new LSPs, changes, acknowledgements and removals (RFC 8231).
 
 use std::net::{IpAddr, Ipv4Addr};
 use std::time::Instant;
@@ -9,7 +9,7 @@ use signalbox_pcep::{
 };
 
 use super::Shard;
-use crate::peer::{Delegation, MAX_NAME_BYTES, Rare, Tunnel};
+use crate::peer::{Delegation, MAX_NAME_BYTES, Tunnel};
 use crate::{ConnectionId, mapping};
 
 impl Shard {
@@ -32,68 +32,6 @@ impl Shard {
             Some(slot) => self.refresh(id, slot, report, now),
             None if report.lsp.remove => {}
             None => self.add(id, owner, report, now),
-        }
-    }
-
-    pub(super) fn end_sync(&mut self, id: ConnectionId, owner: Owner, now: Instant) {
-        let connection = &mut self.connections[id.index()];
-        if std::mem::replace(&mut connection.synchronised, true) {
-            return;
-        }
-        connection.claims_end_at = Some(now + connection.terms.quirks().late_report_wait);
-        self.syncs += 1;
-        self.drop_unclaimed(owner, |shard, slot| shard.table.lsp(slot).has_history());
-        // Inserting in order leaves a B-tree's nodes half empty, and collecting fills them.
-        let lsps = &mut self.peer_mut(owner).lsps;
-        *lsps = std::mem::take(lsps).into_iter().collect();
-        for slot in Vec::from_iter(self.peer(owner).lsps.values().copied()) {
-            self.table.set_updatable(slot, self.is_updatable(id, slot));
-        }
-    }
-
-    pub(super) fn expire_claims(&mut self, id: ConnectionId, now: Instant) {
-        let connection = &mut self.connections[id.index()];
-        if let (Some(owner), Some(_)) = (connection.owner, connection.claims_end_at.take_if(|at| *at <= now)) {
-            self.drop_unclaimed(owner, |_, _| false);
-        }
-    }
-
-    /// Our own LSPs are left to their mandates.
-    fn drop_unclaimed(&mut self, owner: Owner, is_kept: fn(&Self, Slot) -> bool) {
-        let unclaimed = self.peer(owner).unclaimed.values().copied();
-        let gone = Vec::from_iter(unclaimed.filter(|&slot| !is_kept(self, slot) && self.tunnel(slot).told().is_none()));
-        gone.into_iter().for_each(|slot| self.remove_lsp(slot));
-        self.review_mandates(self.peer(owner).address, |_| {});
-    }
-
-    /// Finds the LSP among those of the router's earlier sessions. One that leads elsewhere is another LSP.
-    fn reclaim(&mut self, id: ConnectionId, owner: Owner, report: &Report) -> Option<Slot> {
-        let peer = Some(&mut self.peers[owner.0 as usize]).filter(|peer| !peer.unclaimed.is_empty())?;
-        let (name, plsp_id, quirks) = (name(report), report.lsp.plsp_id, self.connections[id.index()].terms.quirks());
-        let fits = |slot| {
-            let is_ours = self.tunnels[slot].as_ref().is_some_and(|tunnel| tunnel.told().is_some());
-            (report.lsp.create || !is_ours)
-                && identifiers(report).is_none_or(|it| it.endpoint == self.table.lsp(slot).endpoints().destination)
-        };
-        let (identity, &slot) = peer.find_unclaimed(name, plsp_id, fits).or_else(|| {
-            let found = quirks.names_gain_a_byte.then(|| peer.find_unclaimed_but_for_a_byte(name, plsp_id))?;
-            found.filter(|(_, slot)| fits(**slot))
-        })?;
-        peer.unclaimed.remove(&identity.clone());
-        peer.lsps.insert(report.lsp.plsp_id, slot);
-        self.renumber(slot, report);
-        Some(slot)
-    }
-
-    /// Starts the LSP afresh under the numbers in `report`.
-    pub(super) fn renumber(&mut self, slot: Slot, report: &Report) {
-        let tunnel = self.tunnel_mut(slot);
-        let before = std::mem::replace(&mut tunnel.plsp_id, report.lsp.plsp_id);
-        let told = tunnel.rare.take().and_then(|rare| rare.told);
-        tunnel.rare = told.map(|told| Box::new(Rare { told: Some(told), ..Rare::default() }));
-        tunnel.lsp_id = lsp_id(report).unwrap_or(0);
-        if before != report.lsp.plsp_id && tunnel.record.is_some() {
-            self.table.mark_unstored(slot);
         }
     }
 
@@ -133,11 +71,19 @@ impl Shard {
         // A later report that leaves the SRP out does not turn the LSP into an RSVP-TE one.
         report.srp.get_or_insert(Srp::new(SrpId::NONE, Some(tunnel.setup_type)));
         let acknowledges = tunnel.take_acknowledgement(&report);
+        let is_revoked = !report.lsp.delegate && tunnel.delegation == Delegation::Held;
         tunnel.delegation = match (report.lsp.delegate, tunnel.delegation) {
             (false, _) => Delegation::Withheld,
             (true, Delegation::HandedBack) => Delegation::HandedBack,
             (true, _) => Delegation::Held,
         };
+        if acknowledges {
+            tunnel.set_error(None);
+        }
+        if is_revoked && tunnel.told().is_some() {
+            self.object_to_revocation(id, slot, &report, now);
+        }
+        let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
         if let Some(lsp_id) = lsp_id(&report).filter(|&lsp_id| lsp_id != tunnel.lsp_id) {
             if let Some(list) = tunnel.other_instance_mut(lsp_id).filter(|_| !acknowledges) {
                 *list = mapping::reported_list(&report);
@@ -146,8 +92,8 @@ impl Shard {
             }
             tunnel.switch_instance(lsp_id, self.table.lsp(slot).reported());
         }
-        if acknowledges || report.lsp.error.is_some() {
-            tunnel.set_error(report.lsp.error.map(|code| code.to_string()));
+        if let Some(code) = report.lsp.error {
+            tunnel.set_error(Some(code.to_string()));
         }
         if self.tunnel(slot).told().is_some() {
             return self.refresh_ours(id, slot, &report, acknowledges, now);
@@ -171,6 +117,12 @@ impl Shard {
     fn refresh_ours(&mut self, id: ConnectionId, slot: Slot, report: &Report, acknowledges: bool, now: Instant) {
         self.tunnel_mut(slot).operational = report.lsp.operational;
         self.report_list(id, slot, mapping::reported_list(report), acknowledges, now);
+        if let Some(told) = self.mandated_mut(slot).filter(|_| acknowledges).and_then(|it| it.telling.take()) {
+            self.set_told(slot, told);
+        }
+        if report.lsp.sync {
+            self.learn_policy(slot, mapping::sr_policy(&report.associations));
+        }
         let has_come_back = self.tunnel(slot).delegation == Delegation::Held && !self.must_go(slot);
         self.mandated_mut(slot).filter(|_| has_come_back).into_iter().for_each(|it| it.failed_errands = 0);
     }
@@ -238,48 +190,15 @@ impl Shard {
         let (before, mut associations) = (known.map_or(&[][..], |slot| self.tunnel(slot).associations()), Vec::new());
         if !before.is_empty() || !report.associations.is_empty() {
             let admit = |intent: &Intent| self.table.admit_to_groups(intent, endpoints, known);
+            let left_unknown = mapping::leaves_unknown(before, &report.associations, |key| self.table.has_group(key));
             let joined = mapping::join(intent, before, &report.associations, &connection.terms, admit);
             (intent, associations) = (joined.intent, joined.associations);
-            if let Some(code) = joined.error {
+            if let Some(code) = joined.error.or(left_unknown.then_some(ErrorCode::UNKNOWN_ASSOCIATION)) {
                 let error = mapping::error_about(code, report);
                 _ = self.connections[id.index()].session.send_error(&error, now);
             }
         }
         (signalbox_control::Report { endpoints, intent, list: mapping::reported_list(report), updatable }, associations)
-    }
-
-    pub(super) fn is_updatable(&self, id: ConnectionId, slot: Slot) -> bool {
-        let obeys = match self.tunnel(slot).told() {
-            None => self.is_delegated(id, slot),
-            Some(_) if self.is_unborn(slot) => self.mandate_of(slot).is_some_and(|mandate| {
-                let connection = &self.connections[id.index()];
-                connection.synchronised && connection.harm_of_mandate(mandate).is_none()
-            }),
-            Some(_) => self.is_delegated(id, slot) && self.mandate_of(slot).is_some(),
-        };
-        obeys && self.harm_of_update(id, slot).is_none()
-    }
-
-    pub(super) fn harm_of_update(&self, id: ConnectionId, slot: Slot) -> Option<&'static str> {
-        let destination = self.table.lsp(slot).endpoints().destination;
-        self.connections[id.index()].harm_of_update(self.tunnel(slot).setup_type, destination)
-    }
-
-    fn is_delegated(&self, id: ConnectionId, slot: Slot) -> bool {
-        self.connections[id.index()].synchronised && self.tunnel(slot).delegation == Delegation::Held
-    }
-
-    /// Handing the delegation back lets the router try a PCE that can serve the LSP.
-    fn decline_if_unsupported(&mut self, id: ConnectionId, slot: Slot) {
-        let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
-        let to_release = &mut self.connections[id.index()].to_release;
-        let unwanted = tunnel.delegation == Delegation::Held && self.table.lsp(slot).intent().unsupported().is_some();
-        if unwanted && !tunnel.declined {
-            tunnel.declined = true;
-            to_release.insert(tunnel.plsp_id);
-        } else if !unwanted && tunnel.declined && to_release.remove(&tunnel.plsp_id) {
-            tunnel.declined = false;
-        }
     }
 }
 
@@ -310,6 +229,6 @@ pub(super) fn identifiers(report: &Report) -> Option<LspIdentifiers> {
     report.lsp.identifiers.filter(|it| !it.is_wildcard())
 }
 
-fn lsp_id(report: &Report) -> Option<u16> {
+pub(super) fn lsp_id(report: &Report) -> Option<u16> {
     identifiers(report).map(|identifiers| identifiers.lsp_id)
 }

@@ -30,7 +30,7 @@ impl Shard {
             Ok(intent) => Arc::new(intent),
             Err(code) => {
                 _ = connection.session.send_error(&PcErr::for_rp(code, message.rp), now);
-                return;
+                return connection.gathering.note_refusal(message.rp.id, &message.svecs, now);
             }
         };
         // A request that is sent again under the same ID takes the place of the first.
@@ -74,7 +74,8 @@ impl Shard {
         Ok(intent)
     }
 
-    /// Queues the requests that are computed together, once all have come. Those from before `waited_since` are refused.
+    /// Queues the requests that are computed together, once all have come. Those from before `waited_since` are
+    /// cancelled, and so are those whose set has a member that was refused.
     pub(super) fn release_gathered(&mut self, id: ConnectionId, waited_since: Option<Instant>, now: Instant) {
         let connection = &mut self.connections[id.index()];
         while let Some(company) = connection.gathering.take(waited_since) {

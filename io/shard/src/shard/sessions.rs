@@ -114,7 +114,7 @@ impl Shard {
         let was_full = !self.wants_input(id);
         let mut has_requests = false;
         while let Some(event) = self.next_event(id, now) {
-            has_requests |= matches!(event, Event::Request(_));
+            has_requests |= matches!(event, Event::Request(_) | Event::Refused(_));
             self.handle(id, event, now);
         }
         if has_requests {
@@ -152,6 +152,7 @@ impl Shard {
             (Event::Up, _) => self.begin_session(id, now),
             (Event::Refused(error), _) => {
                 tracing::debug!(peer = %connection.address, %error, "refused a message");
+                error.rps.iter().for_each(|rp| connection.gathering.note_refusal(rp.id, &[], now));
                 connection.last_error = Some(format!("we refused a message: {}", error.code));
             }
             (Event::Closed(why), _) => {
@@ -243,6 +244,7 @@ impl Shard {
             let tunnel = self.tunnel_mut(slot);
             (tunnel.delegation, tunnel.declined, tunnel.awaited) = (Delegation::Withheld, false, SrpId::NONE);
             self.table.session_ended(slot);
+            self.doubt_update(slot);
         }
         let peer = self.peer(owner);
         let too_many_absent = self.peers.len() - self.sessions_up > self.settings.limits.sessions_per_shard;

@@ -46,6 +46,7 @@ impl Shard {
         let (connection, tunnel, lsp) = (&self.connections[id.index()], self.tunnel(slot), self.table.lsp(slot));
         let (snapshot, diversity) = (self.table.network().snapshot(), self.table.diversity(slot));
         let outgoing = Outgoing { srp, list: update.list(), lsp, terms: &connection.terms, snapshot, diversity };
+        let withdrawn = mandate.as_ref().filter(|_| !is_unborn).and_then(|it| outgoing.withdrawn(tunnel.told()?, it));
         let was_sent = match &mandate {
             Some(mandate) if is_unborn => {
                 let message = outgoing.initiate(mandate);
@@ -53,7 +54,7 @@ impl Shard {
             }
             _ => {
                 let mut message = match &mandate {
-                    Some(mandate) => outgoing.update_of_ours(tunnel.plsp_id, mandate),
+                    Some(mandate) => outgoing.update_of_ours(tunnel.plsp_id, mandate, withdrawn),
                     None => outgoing.update(tunnel),
                 };
                 if update.change() == Change::Release {
@@ -69,9 +70,13 @@ impl Shard {
         }
         self.telemetry.updates[update.change() as usize] += 1;
         if let Some(mandate) = mandate {
-            self.set_told(slot, Told::of(&mandate));
+            let told = Told { binding_sid: mandate.binding_sid.filter(|_| withdrawn.is_none()), ..Told::of(&mandate) };
+            if is_unborn {
+                self.note_creation(slot, told)
+            } else {
+                self.note_update(slot, told, update.change())
+            }
             self.table.set_paused(slot, is_unborn);
-            self.mandated_mut(slot).into_iter().for_each(|mandated| mandated.is_in_doubt = is_unborn);
         }
     }
 
@@ -148,7 +153,6 @@ impl Shard {
             self.telemetry.updates_timed_out += 1;
             self.tunnel_mut(slot).set_error(Some("the router did not acknowledge the update".into()));
             self.table.update_timed_out(slot, now);
-            self.mandated_mut(slot);
         }
     }
 
@@ -158,6 +162,7 @@ impl Shard {
         // The LSP may be gone, and its slot another's.
         let tunnel = self.tunnels[slot].as_mut().filter(|tunnel| tunnel.awaited == srp_id)?;
         (self.table.lsp(slot).owner() == owner).then(|| tunnel.stop_waiting())?;
+        self.doubt_update(slot);
         Some(slot)
     }
 }

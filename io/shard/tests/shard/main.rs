@@ -1,13 +1,22 @@
 //! A shard joined to routers' sessions, on a virtual clock. Read `lab.rs` and `fixture.rs` first.
 
+mod associations;
+mod circuit_fixture;
+mod constraints;
 mod delegation;
 mod fixture;
+mod head_end;
 mod instances;
 mod lab;
 mod limits;
+mod mandates;
+mod planes;
 mod profiles;
 mod random;
+mod random_mandates;
 mod reconnect;
 mod requests;
+mod setbacks;
+mod sets;
 mod updates;
 mod vendors;
