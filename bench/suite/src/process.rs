@@ -9,6 +9,7 @@ use std::{env, fs};
 
 use anyhow::{Context, bail, ensure};
 use rustix::process::{Resource, Signal, getrlimit, set_parent_process_death_signal, setrlimit};
+use rustix::time::{ClockId, clock_gettime};
 
 /// Files that a process needs beside its sessions.
 const SPARE_FILES: u64 = 64;
@@ -82,4 +83,11 @@ pub(crate) fn memory_bytes(process: u32, field: &str) -> anyhow::Result<u64> {
     let status = fs::read_to_string(format!("/proc/{process}/status"))?;
     let value = status.lines().find_map(|line| line.strip_prefix(field)?.split_whitespace().nth(1));
     Ok(value.with_context(|| format!("process {process} has no {field}"))?.parse::<u64>()? << 10)
+}
+
+/// In this thread's CPU time, which other work on the host disturbs least.
+pub(crate) fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
+    let start = clock_gettime(ClockId::ThreadCPUTime);
+    let result = work();
+    (result, (clock_gettime(ClockId::ThreadCPUTime) - start).try_into().unwrap_or_default())
 }

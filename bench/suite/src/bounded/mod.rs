@@ -16,7 +16,7 @@ use signalbox_topology::{Snapshot, Topology};
 
 use self::baseline::LabelSetting;
 use self::report::Report;
-use crate::process;
+use crate::process::timed;
 use crate::scenario::Scenario;
 
 const MAX_SHOWN_MISTAKES: usize = 10;
@@ -45,9 +45,9 @@ pub(crate) fn run(&Options { ref scenario, msd, sample }: &Options) -> anyhow::R
     bounds::draw(Snapshot::new(&topology, 1), &mut lsps, scenario.seed);
 
     let (snapshot, mut scratch) = (Snapshot::new(&topology, 1), Scratch::default());
-    let (answers, time) = timed(|| solve(snapshot, &lsps, &mut scratch))?;
+    let (answers, time) = timed(|| solve(snapshot, &lsps, &mut scratch));
     let sample = &lsps[..lsps.len().min(sample as usize)];
-    let (costs, baseline_time) = label_setting(&topology, sample)?;
+    let (costs, baseline_time) = label_setting(&topology, sample);
 
     let (oracle, mut wrong) = (Oracle::new(&topology), 0);
     let proves = msd == u8::MAX || topology.nodes.len() <= MAX_ROUTERS_FOR_PROOFS;
@@ -78,17 +78,6 @@ pub(crate) fn run(&Options { ref scenario, msd, sample }: &Options) -> anyhow::R
     })
 }
 
-/// With the CPU time, which other programs disturb less than they do the clock.
-fn timed<T>(work: impl FnOnce() -> T) -> anyhow::Result<(T, Duration)> {
-    let now = || {
-        // The kernel brings a thread's count up to date when it leaves the CPU.
-        std::thread::yield_now();
-        process::cpu_time(std::process::id())
-    };
-    let (start, result) = (now()?, work());
-    Ok((result, now()? - start))
-}
-
 fn solve(snapshot: Snapshot, lsps: &[LspSpec], scratch: &mut Scratch) -> Vec<Outcome> {
     let network = Network::new(snapshot, Limits::default());
     lsps.iter().for_each(|lsp| network.expect(&lsp.request, 1));
@@ -97,7 +86,7 @@ fn solve(snapshot: Snapshot, lsps: &[LspSpec], scratch: &mut Scratch) -> Vec<Out
 }
 
 /// The least cost of each LSP, taking one class at a time.
-fn label_setting(topology: &Topology, lsps: &[LspSpec]) -> anyhow::Result<(Vec<Option<u64>>, Duration)> {
+fn label_setting(topology: &Topology, lsps: &[LspSpec]) -> (Vec<Option<u64>>, Duration) {
     let mut classes: HashMap<Request, Vec<usize>> = HashMap::new();
     for (place, lsp) in lsps.iter().enumerate() {
         classes.entry(Request { bounds: Bounds::NONE, ..lsp.request }).or_default().push(place);
@@ -110,10 +99,10 @@ fn label_setting(topology: &Topology, lsps: &[LspSpec]) -> anyhow::Result<(Vec<O
                 let LspSpec { head, tail, request, .. } = lsps[place];
                 costs[place] = search.least_cost(head, tail, request.bounds.get(Metric::Delay).unwrap_or(u64::MAX));
             }
-        })?;
+        });
         total += time;
     }
-    Ok((costs, total))
+    (costs, total)
 }
 
 fn cost_of(outcome: &Outcome) -> Option<u64> {
@@ -147,7 +136,7 @@ mod tests {
         let mut lsps = Workload::new(&topology, Mix::Loose, 200, 1).lsps;
         let unbounded = answers(&lsps);
         bounds::draw(Snapshot::new(&topology, 1), &mut lsps, 1);
-        let (bounded, (costs, _)) = (answers(&lsps), label_setting(&topology, &lsps).unwrap());
+        let (bounded, (costs, _)) = (answers(&lsps), label_setting(&topology, &lsps));
         let place = (0..lsps.len()).find(|&place| cost_of(&bounded[place]) > cost_of(&unbounded[place])).unwrap();
 
         let (oracle, lsp, least) = (Oracle::new(&topology), &lsps[place], costs[place]);

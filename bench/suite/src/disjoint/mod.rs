@@ -4,11 +4,9 @@ mod report;
 mod suurballe;
 
 use std::collections::HashSet;
-use std::time::Duration;
 
 use anyhow::ensure;
 use clap::{Args, value_parser};
-use rustix::time::{ClockId, clock_gettime};
 use serde::Serialize;
 use signalbox_path::{
     Apart, Demand, Diversity, Fence, Limits, Metric, Network, Request, Scratch, Solver, Steering, Together,
@@ -18,6 +16,7 @@ use signalbox_topology::{Link, LinkId, NodeId, Snapshot, Topology};
 
 use self::report::{Figures, Report};
 use self::suurballe::Suurballe;
+use crate::process::timed;
 use crate::scenario::dressed;
 
 const MAX_SHOWN_MISTAKES: usize = 10;
@@ -141,9 +140,29 @@ impl Bench<'_> {
     }
 }
 
-/// In this thread's CPU time, which other work on the host disturbs least.
-fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
-    let start = clock_gettime(ClockId::ThreadCPUTime);
-    let result = work();
-    (result, (clock_gettime(ClockId::ThreadCPUTime) - start).try_into().unwrap_or_default())
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_planted_mistake_is_found() {
+        let mut topology = Topology::default();
+        (0..3).for_each(|index| _ = topology.add_node(signalbox_topology::Node::new(format!("r{index}"))));
+        for (index, from) in [0, 0, 1, 1].into_iter().enumerate() {
+            topology.add_link(Link::new(format!("l{index}"), NodeId(from), NodeId(from + 1), 10));
+        }
+        let bench =
+            Bench { topology: &topology, reverses: topology.reverse_links(), ends: vec![], metric: Metric::Igp };
+        for (second, node, verdict) in [
+            (&[1, 3][..], false, Ok(Some(40))),
+            (&[1, 3], true, Err("a router is shared")),
+            (&[1, 2], false, Err("a link is shared")),
+            (&[3], false, Err("a path is broken")),
+            (&[1], false, Err("a path ends elsewhere")),
+        ] {
+            let paths = [&[0, 2], second].map(|links| Some(links.iter().copied().map(LinkId).collect())).into();
+            let (answer, diversity) = (Together { paths, gave_up: false }, Diversity { link: true, node, srlg: false });
+            assert_eq!(bench.verified_cost((NodeId(0), NodeId(2)), &answer, diversity), verdict);
+        }
+    }
 }
