@@ -55,6 +55,8 @@ impl Watched {
     pub fn new(head: NodeId, tail: NodeId, mut request: Request, pin: Option<Pin>) -> Self {
         if pin.is_some() && request.steering == Steering::Loose {
             request.steering = Steering::OnePath;
+        } else if request.bandwidth_bps > 0 && request.steering == Steering::Loose {
+            request.steering = Steering::Narrow;
         }
         Self { head, tail, request, pin, labels: None, links: Vec::new() }
     }

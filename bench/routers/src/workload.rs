@@ -69,6 +69,13 @@ impl Workload {
         }
         self
     }
+
+    /// Gives a fifth of the LSPs this bandwidth. As many of them are pinned as of the others.
+    #[must_use]
+    pub fn reserving(mut self, bandwidth_bps: u64) -> Self {
+        self.lsps.chunks_mut(5).step_by(5).flatten().for_each(|lsp| lsp.request.bandwidth_bps = bandwidth_bps);
+        self
+    }
 }
 
 impl Mix {

@@ -74,6 +74,18 @@ fn converge_verifies_every_lsp_after_every_event() {
 }
 
 #[test]
+fn converge_with_bandwidth_overbooks_no_link_whether_or_not_links_fill() {
+    for (bps, fills) in [(1_000_000, false), (2_500_000_000_u64, true)] {
+        let folder = tempfile::tempdir().unwrap();
+        let options = format!("--reserve {bps} --rounds 1 --verify-s 600 --json");
+        let report = report(&bench(folder.path(), &format!("converge {NETWORK} {options}")));
+        assert_eq!(["wrong", "pins_broken"].map(|name| report[name].as_u64().unwrap()), [0; 2]);
+        assert_eq!(report["reserving"]["peak_load"].as_f64().unwrap() > 0.9, fills, "{report}");
+        assert!(report["reserving"]["ratio"].is_f64(), "{report}");
+    }
+}
+
+#[test]
 fn each_workload_completes_with_verified_paths() {
     let workloads = [
         ("sync", "last-update", 300, 300),

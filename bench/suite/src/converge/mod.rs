@@ -1,6 +1,7 @@
 //! `converge`: from a topology event at the real server to the updates that its routers receive, beside the floor.
 
 mod floor;
+mod load;
 mod report;
 mod server;
 mod targets;
@@ -49,6 +50,9 @@ pub(crate) struct Options {
     /// Seconds for the oracle's samples, shared among the events. Pins are checked in any case
     #[arg(long, value_name = "N", default_value_t = 15)]
     verify_s: u32,
+    /// Run again with a fifth of the LSPs reserving this many bits a second each, and compare
+    #[arg(long, value_name = "BPS", value_parser = value_parser!(u64).range(1..=1 << 40))]
+    reserve: Option<u64>,
     /// How the routers drive their sockets: auto, uring or epoll
     #[arg(long, value_name = "IO", default_value = "auto")]
     fleet_io: Driver,
@@ -81,12 +85,23 @@ struct Rig<'a> {
 }
 
 pub(crate) fn run(options: &Options) -> anyhow::Result<Report> {
+    let start = options.artifacts.prepare()?;
+    let mut report = measure(options, 0)?;
+    if let Some(bps) = options.reserve {
+        report.compare(bps, measure(options, bps)?);
+    }
+    let series = Vec::from_iter(report.events.iter().map(|event| (&event.event[..], &event.requests)));
+    let title = format!("Path requests during each event, {} sessions, {} LSPs", report.sessions, report.scenario.lsps);
+    options.artifacts.write(&report, &title, &series, start)?;
+    Ok(report)
+}
+
+fn measure(options: &Options, reserved_bps: u64) -> anyhow::Result<Report> {
     let Options { scenario, sessions, rounds, rate, .. } = options;
     let (intact, workload) = scenario.build()?;
     let heads = scenario::head_ends(&intact, *sessions, scenario.seed)?;
-    let workload = workload.with_heads(&heads, scenario.seed).with_pins();
+    let workload = workload.with_heads(&heads, scenario.seed).with_pins().reserving(reserved_bps);
     process::allow_sessions(heads.len())?;
-    let start = options.artifacts.prepare()?;
     let steps = 1 + EVENTS_PER_ROUND * u32::from(*rounds);
     let progress = ProgressBar::new(steps.into()).with_style(ProgressStyle::with_template("{bar:30} {elapsed} {msg}")?);
 
@@ -127,7 +142,7 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<Report> {
 
     let rounds_of = |position| Vec::from_iter(storms.iter().skip(position).step_by(events.len()));
     let events: Vec<_> = events.iter().zip(0..).map(|(&(it, up), at)| Event::new(it, up, &rounds_of(at))).collect();
-    let report = Report {
+    Ok(Report {
         scenario: scenario.clone(),
         routers: intact.nodes.len(),
         sessions: *sessions,
@@ -142,11 +157,9 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<Report> {
         sync_server_cpu_ms: ms(sync_cpu),
         memory: Memory::new(stages, peak_bytes, *sessions, scenario.lsps),
         events,
-    };
-    let series = Vec::from_iter(report.events.iter().map(|event| (&event.event[..], &event.requests)));
-    let title = format!("Path requests during each event, {sessions} sessions, {} LSPs", scenario.lsps);
-    options.artifacts.write(&report, &title, &series, start)?;
-    Ok(report)
+        peak_load: verifier.peak_load,
+        reserving: None,
+    })
 }
 
 fn weigh_idle_sessions(server: &Server, topology: &Topology, heads: &[NodeId]) -> anyhow::Result<Resident> {

@@ -34,6 +34,31 @@ pub(crate) struct Report {
     pub sync_server_cpu_ms: f64,
     pub memory: Memory,
     pub events: Vec<Event>,
+    /// Of the fullest link, as a share of its capacity.
+    pub peak_load: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reserving: Option<Box<Reserving>>,
+}
+
+/// The same run with bandwidth.
+#[derive(Serialize)]
+pub(crate) struct Reserving {
+    bps: u64,
+    /// Of the times to the last update after the busiest link's failure.
+    ratio: Option<f64>,
+    #[serde(flatten)]
+    report: Report,
+}
+
+impl Report {
+    /// Its faults count as this run's.
+    pub(super) fn compare(&mut self, bps: u64, report: Self) {
+        let ratio =
+            report.headline.last_update_ms.zip(self.headline.last_update_ms).map(|(with, without)| with / without);
+        self.verdict += report.verdict;
+        self.session_drops += report.session_drops;
+        self.reserving = Some(Box::new(Reserving { bps, ratio, report }));
+    }
 }
 
 #[derive(Serialize)]
@@ -173,6 +198,13 @@ impl fmt::Display for Report {
             f,
             "faults    {} wrong, {} pins broken, {} sessions dropped",
             verdict.wrong, verdict.pins_broken, self.session_drops
-        )
+        )?;
+        let Some(Reserving { bps, ratio, report }) = self.reserving.as_deref() else { return Ok(()) };
+        write!(
+            f,
+            "\n\nWith a fifth of the LSPs reserving {bps} b/s, the last update takes {} times as long, ",
+            cell(*ratio)
+        )?;
+        write!(f, "and the fullest link is at {:.0} %.\n\n{report}", 100.0 * report.peak_load)
     }
 }

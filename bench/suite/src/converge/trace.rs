@@ -48,9 +48,7 @@ impl<'a> Tracer<'a> {
     pub(super) fn hops(&mut self, mut at: NodeId, labels: &[Label]) -> Option<Vec<LinkId>> {
         let mut hops = Vec::new();
         for &label in labels {
-            let has_label =
-                |link: LinkId| self.topology.links[link.index()].adj_sids.iter().any(|it| it.label == label);
-            if let Some(&(link, to, _)) = self.sides[0].links[at.index()].iter().find(|it| has_label(it.0)) {
+            if let Some((link, to)) = self.adjacency(at, label) {
                 hops.push(link);
                 at = to;
             } else {
@@ -63,6 +61,21 @@ impl<'a> Tracer<'a> {
             }
         }
         Some(hops)
+    }
+
+    /// The same for a list without node SIDs.
+    pub(super) fn adjacencies(&self, mut at: NodeId, labels: &[Label]) -> Option<Vec<LinkId>> {
+        let step = |&label| {
+            let (link, to) = self.adjacency(at, label)?;
+            at = to;
+            Some(link)
+        };
+        labels.iter().map(step).collect()
+    }
+
+    fn adjacency(&self, at: NodeId, label: Label) -> Option<(LinkId, NodeId)> {
+        let has_label = |link: LinkId| self.topology.links[link.index()].adj_sids.iter().any(|it| it.label == label);
+        self.sides[0].links[at.index()].iter().find(|it| has_label(it.0)).map(|&(link, to, _)| (link, to))
     }
 
     /// Bidirectional Dijkstra on the IGP metric.
