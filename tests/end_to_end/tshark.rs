@@ -42,7 +42,7 @@ impl<'a> Router<'a> {
         router.stream.set_read_timeout(Some(Duration::from_secs(60)))?;
         router.send(Message::Open(open))?;
         router.expect(&format!(
-            "msg=1 obj.open.keepalive=30 obj.open.deadtime=120 stateful-pce-capability.flags=0x00003005 {form}"
+            "msg=1 obj.open.keepalive=30 obj.open.deadtime=120 stateful-pce-capability.flags=0x00003805 {form}"
         ))?;
         router.expect("msg=2 msg_length=4")?;
         router.send(Message::Keepalive)?;
@@ -52,7 +52,7 @@ impl<'a> Router<'a> {
 
     fn usual(server: &Server, capture: &'a mut Capture) -> Result<Self> {
         let form =
-            "tlv.type=16,34 pst_capability.pst=1 sub-tlv.sr-pce-capability.flags=0x01 sub-tlv.sr-pce-capability.msd=0";
+            "tlv.type=16,34 pst_capability.pst=0,1 sub-tlv.sr-pce-capability.flags=0x01 sub-tlv.sr-pce-capability.msd=0";
         Self::connect(server, capture, Config::pcc(8).open, form)
     }
 
@@ -133,8 +133,8 @@ fn tshark_reads_each_form_of_open_and_each_end_of_a_session() -> Result<()> {
         (serve().topology(SQUARE).config("limits.lsps_per_peer = 1").start("auto")?, Capture::default());
     for (sr_form, fields) in [
         (SrForm::TopLevel, "tlv.type=16,26 tlv.sr-pce-capability.flags=0x01 tlv.sr-pce-capability.msd=0"),
-        (SrForm::TopLevelWithSetupTypes, "tlv.type=16,26,34 tlv.sr-pce-capability.flags=0x01 pst_capability.pst=1"),
-        (SrForm::SetupTypeOnly, "tlv.type=16,34 pst_capability.pst=1 sub-tlv.sr-pce-capability.msd="),
+        (SrForm::TopLevelWithSetupTypes, "tlv.type=16,26,34 tlv.sr-pce-capability.flags=0x01 pst_capability.pst=0,1"),
+        (SrForm::SetupTypeOnly, "tlv.type=16,34 pst_capability.pst=0,1 sub-tlv.sr-pce-capability.msd="),
     ] {
         let mut open = Config::pcc(8).open;
         open.sr_form = sr_form;
