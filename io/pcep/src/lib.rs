@@ -2,9 +2,9 @@
 //!
 //! It covers RFC 5440, 5521 (XRO), 5541 (objective functions), 8231 (stateful PCE), 8281 (PCE-initiated LSPs),
 //! 8408 (path setup types), 8664 (SR-MPLS), 8697 (associations, with the types of 8745, 8800, 9059 and 9862),
-//! 9357 (extended LSP flags), 9488 (protection enforcement), 9603 (SRv6), 9604 (binding SIDs), 9863 (colour) and
-//! the circuit-style extensions. It opens no socket and reads no clock: bytes and the time go in, bytes and
-//! [`Event`]s come out.
+//! 9357 (extended LSP flags), 9488 (protection enforcement), 9603 (SRv6), 9604 (binding SIDs), 9863 (colour),
+//! the circuit-style extensions, and ingress protection with BIER-TE, under experimental [`CodePoints`]. It opens no
+//! socket and reads no clock: bytes and the time go in, bytes and [`Event`]s come out.
 //!
 //! Read `session/mod.rs` first, for [`Session`]. `message/` has a file for each message and `object/` one for
 //! each family of objects. [`Decoder`] and [`Message::encode`] are the codec without a session.
@@ -40,6 +40,7 @@
 
 #![warn(missing_docs)]
 
+mod code_points;
 mod error;
 mod error_code;
 mod message;
@@ -47,20 +48,22 @@ mod object;
 mod session;
 mod wire;
 
+pub use code_points::{CodePointError, CodePoints};
 pub use error::{DecodeError, EncodeError, Malformed, SendError};
 pub use error_code::ErrorCode;
 pub use ipnet::IpNet;
 pub use message::{
-    Decoder, Initiate, Instantiate, Message, MessageType, ObjectOrder, PcErr, PcNtf, Reply, Report, Request,
-    UnsupportedObject, Update,
+    Decoder, Initiate, Instantiate, Instruction, InstructionReport, Message, MessageType, ObjectOrder, Operation,
+    PcErr, PcNtf, Reply, Report, Request, UnsupportedObject, Update,
 };
 pub use object::{
     ActualAttributes, Association, AssociationType, Attributes, Bandwidth, Bidirectional, Binding, BindingSid,
-    CandidatePathId, CloseReason, Disjointness, EndPoints, EndpointBehavior, Excluded, Exclusion, ExclusionAttribute,
-    Inclusion, Iro, Labels, Lsp, LspErrorCode, LspIdentifiers, Lspa, Metric, MetricType, Nai, NoPath, Notification,
-    ObjectClass, ObjectiveCode, ObjectiveFunction, Open, OperationalStatus, PathName, PathProtection,
-    PathRecomputation, PlspId, RequestId, Route, RouteContent, Rp, SetupType, Sid, SrCapability, SrForm,
-    SrPolicyCapability, SrSubobject, Srp, SrpId, Srv6Capability, Srv6Subobject, StatefulCapability, Subobject, Svec,
-    Xro,
+    BitString, CandidatePathId, CcId, Cci, CloseReason, Disjointness, EndPoints, EndpointBehavior, Excluded, Exclusion,
+    ExclusionAttribute, Fec, Flow, Inclusion, IngressProtection, IngressProtectionCapability, Interface, Iro, Labels,
+    LeafType, Lsp, LspErrorCode, LspIdentifiers, Lspa, Metric, MetricType, Nai, NoPath, Notification, ObjectClass,
+    ObjectiveCode, ObjectiveFunction, Open, OperationalStatus, P2mpEndPoints, PathName, PathProtection,
+    PathRecomputation, PceccCapability, PlspId, RequestId, Route, RouteContent, Rp, Service, SetupType, Sid,
+    SrCapability, SrForm, SrPolicyCapability, SrSubobject, Srp, SrpId, Srv6Capability, Srv6Subobject,
+    StatefulCapability, Subobject, Svec, Traffic, Xro,
 };
 pub use session::{Closed, Config, Counters, Event, Role, Session};

@@ -8,9 +8,9 @@ use crate::error::Fault;
 use crate::object::vendor_color;
 use crate::wire::{Object, Objects};
 use crate::{
-    ActualAttributes, Association, AssociationType, Attributes, Bandwidth, DecodeError, EndPoints, ErrorCode, Iro, Lsp,
-    Lspa, MessageType, Metric, NoPath, ObjectClass as Class, ObjectiveFunction, PcErr, PlspId, Route, Rp, Srp,
-    UnsupportedObject, Xro,
+    ActualAttributes, Association, AssociationType, Attributes, Bandwidth, Cci, CodePoints, DecodeError, EndPoints,
+    ErrorCode, IngressProtection, Iro, Lsp, Lspa, MessageType, Metric, NoPath, ObjectClass as Class, ObjectiveFunction,
+    P2mpEndPoints, PcErr, PlspId, Route, Rp, SetupType, Srp, UnsupportedObject, Xro,
 };
 
 /// Unassigned, but Cisco routers put it in their reports with the P flag set.
@@ -30,6 +30,9 @@ pub(super) struct Contents {
     pub(super) actual: ActualAttributes,
     pub(super) associations: Vec<Association>,
     pub(super) vendor_color: Option<u32>,
+    pub(super) protection: Option<Box<IngressProtection>>,
+    pub(super) p2mp: Option<Box<P2mpEndPoints>>,
+    pub(super) ccis: Vec<Cci>,
     pub(super) unsupported: SmallVec<[UnsupportedObject; 4]>,
 }
 
@@ -59,14 +62,19 @@ impl Subject {
 
 impl Contents {
     /// Reads on past a fault, since the RP or SRP that the PCErr must carry may come later.
-    pub(super) fn gather(&mut self, kind: MessageType, objects: Objects<'_>) -> Result<Subject, DecodeError> {
+    pub(super) fn gather(
+        &mut self,
+        kind: MessageType,
+        objects: Objects<'_>,
+        codes: &CodePoints,
+    ) -> Result<Subject, DecodeError> {
         let mut first_fault = None;
         for object in objects {
             // The attributes that follow a second ERO describe another path.
             if kind == MessageType::Reply && object.class == Class::ERO && self.ero.is_some() {
                 break;
             }
-            match self.add(kind, object).and_then(|()| check_p_flag(kind, object)) {
+            match self.add(kind, object, codes).and_then(|()| check_p_flag(kind, object)) {
                 Ok(()) => {}
                 Err(Fault::Framing(malformed)) => return Err(malformed.into()),
                 Err(Fault::Object(code)) => first_fault = first_fault.or(Some(code)),
@@ -76,17 +84,31 @@ impl Contents {
         first_fault.map_or(Ok(subject), |code| Err(subject.refuse(code)))
     }
 
-    fn add(&mut self, kind: MessageType, object: Object<'_>) -> Result<(), Fault> {
+    fn add(&mut self, kind: MessageType, object: Object<'_>, codes: &CodePoints) -> Result<(), Fault> {
+        let is_stateful = !matches!(kind, MessageType::Request | MessageType::Reply);
         match (object.class, object.kind) {
-            (Class::RP, 1) => keep_first(&mut self.rp, Rp::decode(object)?),
-            (Class::SRP, 1) => keep_first(&mut self.srp, Srp::decode(object)?),
+            (Class::RP, 1) => keep_first(&mut self.rp, Rp::decode(object, codes)?),
+            (Class::SRP, 1) => {
+                let srp = Srp::decode(object, codes)?;
+                if self.srp.is_none() {
+                    self.srp = Some(srp);
+                    self.protection = srp.find_protection(object, codes)?;
+                }
+            }
             (Class::LSP, 1) => keep_first(&mut self.lsp, Lsp::decode(object)?),
             (Class::END_POINTS, EndPoints::IPV4 | EndPoints::IPV6) => {
                 keep_first(&mut self.end_points, EndPoints::decode(object)?);
             }
+            (Class::END_POINTS, P2mpEndPoints::IPV4 | P2mpEndPoints::IPV6) if is_stateful && self.is_tree() => {
+                // To drop a second would be to drop leaves.
+                if self.p2mp.replace(P2mpEndPoints::decode(object)?.into()).is_some() {
+                    return Err(ErrorCode::UNSUPPORTED_PARAMETER.into());
+                }
+            }
+            (Class::CCI, _) if is_stateful => self.add_cci(object, codes)?,
             (Class::NO_PATH, 1) => keep_first(&mut self.no_path, NoPath::decode(object)?),
-            (Class::ERO, 1) => keep_first(&mut self.ero, Route::decode(object)?),
-            (Class::RRO, 1) => self.add_rro(kind, Route::decode(object)?),
+            (Class::ERO, 1) => keep_first(&mut self.ero, Route::decode(object, codes)?),
+            (Class::RRO, 1) => self.add_rro(kind, Route::decode(object, codes)?),
             (Class::LSPA, 1) => keep_first(&mut self.attributes.lspa, Lspa::decode(object)?),
             (Class::BANDWIDTH, Bandwidth::REQUESTED) => {
                 keep_first(&mut self.attributes.bandwidth, Bandwidth::decode(object)?);
@@ -105,14 +127,28 @@ impl Contents {
                 let may_remove = matches!(kind, MessageType::Report | MessageType::Update);
                 self.add_association(Association::decode(object, may_remove)?)?;
             }
-            (Class::VENDOR_INFORMATION, 1) if !matches!(kind, MessageType::Request | MessageType::Reply) => {
-                match vendor_color::decode(object) {
-                    Some(color) => keep_first(&mut self.vendor_color, color),
-                    None => self.pass_over(kind, object)?,
-                }
-            }
+            (Class::VENDOR_INFORMATION, 1) if is_stateful => match vendor_color::decode(object) {
+                Some(color) => keep_first(&mut self.vendor_color, color),
+                None => self.pass_over(kind, object)?,
+            },
             _ => self.pass_over(kind, object)?,
         }
+        Ok(())
+    }
+
+    fn is_tree(&self) -> bool {
+        self.srp.is_some_and(|srp| srp.setup_type == Some(SetupType::BIER_TE))
+    }
+
+    /// A CCI of another type is never skipped, as what is left would pass for an LSP.
+    fn add_cci(&mut self, object: Object<'_>, codes: &CodePoints) -> Result<(), Fault> {
+        if object.kind != codes.cci_object_type {
+            return Err(ErrorCode::UNSUPPORTED_OBJECT_TYPE.into());
+        }
+        if self.ccis.len() == Cci::MAX_PER_LSP {
+            return Err(ErrorCode::UNSUPPORTED_PARAMETER.into());
+        }
+        self.ccis.push(Cci::decode(object, codes)?);
         Ok(())
     }
 

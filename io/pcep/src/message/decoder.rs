@@ -6,13 +6,15 @@ use super::preamble::Preamble;
 use super::{close, grouping, open};
 use crate::wire::{HEADER_LEN, Objects, VERSION, VERSION_SHIFT};
 use crate::{
-    DecodeError, Initiate, Malformed, Message, MessageType, ObjectOrder, PcErr, PcNtf, Reply, Report, Request, Update,
+    CodePoints, DecodeError, Initiate, Malformed, Message, MessageType, ObjectOrder, PcErr, PcNtf, Reply, Report,
+    Request, Update,
 };
 
 /// Reads one stream, a request or report at a time, so that neither work nor memory grows with a message's size.
 #[derive(Debug, Default)]
 pub struct Decoder {
     frame: Option<Frame>,
+    codes: CodePoints,
 }
 
 /// A message that has arrived whole, and whose remaining objects are at the front of the input.
@@ -26,6 +28,15 @@ struct Frame {
 }
 
 impl Decoder {
+    /// A decoder for other code points than the default.
+    pub fn new(codes: CodePoints) -> Self {
+        Self { frame: None, codes }
+    }
+
+    pub(crate) fn codes(&self) -> &CodePoints {
+        &self.codes
+    }
+
     /// Takes the next request, report or message from the front of `input`, or gives `None` until more arrives.
     ///
     /// Between calls, `input` may only be appended to. [`DecodeError::Malformed`] discards all of it.
@@ -41,7 +52,7 @@ impl Decoder {
         }
         let unread = input.get(..frame.unread)?;
         let length = grouping::first_group_len(frame.kind, frame.order, Objects(unread));
-        let decoded = frame.decode(Objects(&unread[..length]));
+        let decoded = frame.decode(Objects(&unread[..length]), &self.codes);
         input.advance(length);
         frame.unread -= length;
         if let Err(DecodeError::Malformed(_)) = decoded {
@@ -99,18 +110,18 @@ fn whole_message(input: &[u8]) -> Option<Result<(u8, Objects<'_>), Malformed>> {
 }
 
 impl Frame {
-    fn decode(&self, objects: Objects<'_>) -> Result<Message, DecodeError> {
+    fn decode(&self, objects: Objects<'_>, codes: &CodePoints) -> Result<Message, DecodeError> {
         match self.kind {
-            MessageType::Open => open::decode(objects).map(Message::Open),
+            MessageType::Open => open::decode(objects, codes).map(Message::Open),
             MessageType::Keepalive => Ok(Message::Keepalive),
-            MessageType::Request => Request::decode(objects, &self.preamble).map(Message::Request),
-            MessageType::Reply => Reply::decode(objects).map(Message::Reply),
-            MessageType::Notification => Ok(Message::Notification(PcNtf::decode(objects)?)),
-            MessageType::Error => Ok(Message::Error(PcErr::decode(objects)?)),
+            MessageType::Request => Request::decode(objects, codes, &self.preamble).map(Message::Request),
+            MessageType::Reply => Reply::decode(objects, codes).map(Message::Reply),
+            MessageType::Notification => Ok(Message::Notification(PcNtf::decode(objects, codes)?)),
+            MessageType::Error => Ok(Message::Error(PcErr::decode(objects, codes)?)),
             MessageType::Close => Ok(Message::Close(close::decode(objects)?)),
-            MessageType::Report => Report::decode(objects).map(Message::Report),
-            MessageType::Update => Update::decode(objects).map(Message::Update),
-            MessageType::Initiate => Initiate::decode(objects).map(Message::Initiate),
+            MessageType::Report => Report::decode(objects, codes),
+            MessageType::Update => Update::decode(objects, codes),
+            MessageType::Initiate => Initiate::decode(objects, codes),
             MessageType::Unknown => Err(DecodeError::UnknownMessage(self.number)),
         }
     }

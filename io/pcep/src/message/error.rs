@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use crate::error::Fault;
 use crate::wire::{Objects, Writer};
-use crate::{ErrorCode, Lsp, ObjectClass, ObjectOrder, Open, PlspId, RequestId, Rp, Srp};
+use crate::{CodePoints, ErrorCode, Lsp, ObjectClass, ObjectOrder, Open, PlspId, RequestId, Rp, Srp};
 
 /// Errors, and the requests or operations that they are about. It displays as its codes in words.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,18 +56,18 @@ impl PcErr {
     }
 
     /// Other objects are skipped whatever their P flag, because a PCErr may quote the object that it refuses.
-    pub(super) fn decode(objects: Objects<'_>) -> Result<Self, Fault> {
-        let mut codes = objects.filter(|object| (object.class, object.kind) == (ObjectClass::PCEP_ERROR, 1));
+    pub(super) fn decode(objects: Objects<'_>, codes: &CodePoints) -> Result<Self, Fault> {
+        let mut errors = objects.filter(|object| (object.class, object.kind) == (ObjectClass::PCEP_ERROR, 1));
         let mut missing = Vec::new();
-        let mut error = Self::new(ErrorCode::decode(codes.next().ok_or(ErrorCode::MALFORMED_OBJECT)?, &mut missing)?);
-        error.further_codes = codes.map(|object| ErrorCode::decode(object, &mut missing)).collect::<Result<_, _>>()?;
+        let mut error = Self::new(ErrorCode::decode(errors.next().ok_or(ErrorCode::MALFORMED_OBJECT)?, &mut missing)?);
+        error.further_codes = errors.map(|object| ErrorCode::decode(object, &mut missing)).collect::<Result<_, _>>()?;
         error.missing_requests = missing;
         for object in objects.filter(|object| object.kind == 1) {
             match object.class {
-                ObjectClass::RP => error.rps.push(Rp::decode(object)?),
-                ObjectClass::SRP => error.srps.push(Srp::decode(object)?),
+                ObjectClass::RP => error.rps.push(Rp::decode(object, codes)?),
+                ObjectClass::SRP => error.srps.push(Srp::decode(object, codes)?),
                 ObjectClass::LSP => error.plsp_id = Lsp::decode(object).ok().map(|lsp| lsp.plsp_id),
-                ObjectClass::OPEN => error.proposal = Open::decode(object).ok().map(Box::new),
+                ObjectClass::OPEN => error.proposal = Open::decode(object, codes).ok().map(Box::new),
                 _ => {}
             }
         }

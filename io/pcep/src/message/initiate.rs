@@ -4,8 +4,8 @@ use super::contents::Contents;
 use crate::object::vendor_color;
 use crate::wire::{Objects, Writer};
 use crate::{
-    Association, Attributes, DecodeError, EndPoints, ErrorCode, Lsp, MessageType, ObjectClass, PathName, PlspId, Route,
-    Srp,
+    Association, Attributes, CodePoints, DecodeError, EndPoints, ErrorCode, IngressProtection, Instruction, Lsp,
+    Message, MessageType, ObjectClass, P2mpEndPoints, PathName, PlspId, Route, Srp,
 };
 
 /// One request of a PCInitiate.
@@ -49,6 +49,10 @@ pub struct Instantiate {
     pub associations: Vec<Association>,
     /// The colour in a VENDOR-INFORMATION object, where Cisco routers and FRR have it.
     pub vendor_color: Option<u32>,
+    /// The INGRESS_PROTECTION TLV of the SRP: the LSP is the backup for another router's.
+    pub protection: Option<Box<IngressProtection>>,
+    /// The ends of a BIER-TE tree, which are sent in place of `end_points`.
+    pub p2mp: Option<Box<P2mpEndPoints>>,
 }
 
 impl Instantiate {
@@ -56,7 +60,23 @@ impl Instantiate {
     pub fn new(srp: Srp, name: PathName, end_points: EndPoints, ero: Route) -> Self {
         let lsp = Lsp { name: Some(name), ..Lsp::delegated(PlspId::NONE) };
         let (attributes, associations) = Default::default();
-        Self { srp, lsp, end_points: Some(end_points), ero, attributes, associations, vendor_color: None }
+        Self {
+            srp,
+            lsp,
+            end_points: Some(end_points),
+            ero,
+            attributes,
+            associations,
+            vendor_color: None,
+            protection: None,
+            p2mp: None,
+        }
+    }
+
+    /// The same for a BIER-TE tree.
+    pub fn tree(srp: Srp, name: PathName, ends: P2mpEndPoints, ero: Route) -> Self {
+        let unused = EndPoints { source: ends.source, destination: ends.source };
+        Self { end_points: None, p2mp: Some(ends.into()), ..Self::new(srp, name, unused, ero) }
     }
 }
 
@@ -68,30 +88,45 @@ impl Initiate {
         }
     }
 
-    pub(super) fn decode(objects: Objects<'_>) -> Result<Self, DecodeError> {
+    pub(super) fn decode(objects: Objects<'_>, codes: &CodePoints) -> Result<Message, DecodeError> {
         let mut contents = Contents::default();
-        let subject = contents.gather(MessageType::Initiate, objects)?;
+        let subject = contents.gather(MessageType::Initiate, objects, codes)?;
+        if !contents.ccis.is_empty() {
+            return Instruction::from_contents(MessageType::Initiate, contents, subject).map(Message::Instruction);
+        }
         let srp = subject.require(contents.srp, ErrorCode::SRP_MISSING)?;
         let lsp = subject.require(contents.lsp, ErrorCode::LSP_MISSING)?;
-        let Contents { end_points, attributes, associations, vendor_color, .. } = contents;
-        match (lsp.plsp_id, contents.ero) {
+        let Contents { end_points, attributes, associations, vendor_color, protection, p2mp, .. } = contents;
+        let request = match (lsp.plsp_id, contents.ero) {
             (plsp_id, _) if srp.remove => Ok(Self::Remove { srp, plsp_id }),
             (PlspId::NONE, None) => Err(subject.refuse(ErrorCode::ERO_MISSING)),
             (PlspId::NONE, Some(_)) if lsp.name.is_none() => Err(subject.refuse(ErrorCode::PATH_NAME_MISSING)),
-            (PlspId::NONE, Some(ero)) => {
-                Ok(Self::Instantiate(Instantiate { srp, lsp, end_points, ero, attributes, associations, vendor_color }))
-            }
+            (PlspId::NONE, Some(ero)) => Ok(Self::Instantiate(Instantiate {
+                srp,
+                lsp,
+                end_points,
+                ero,
+                attributes,
+                associations,
+                vendor_color,
+                protection,
+                p2mp,
+            })),
             (plsp_id, None) => Ok(Self::Adopt { srp, plsp_id }),
             (_, Some(_)) => Err(subject.refuse(ErrorCode::NONZERO_PLSP_ID)),
-        }
+        };
+        request.map(Message::Initiate)
     }
 
     pub(crate) fn encode(&self, out: &mut Writer<'_>) {
-        Srp { remove: matches!(self, Self::Remove { .. }), ..self.srp() }.encode(out);
+        let protection = if let Self::Instantiate(request) = self { request.protection.as_deref() } else { None };
+        Srp { remove: matches!(self, Self::Remove { .. }), ..self.srp() }.encode_with(protection, out);
         match self {
             Self::Instantiate(request) => {
                 request.lsp.encode(out);
-                if let Some(end_points) = &request.end_points {
+                if let Some(ends) = &request.p2mp {
+                    ends.encode(out);
+                } else if let Some(end_points) = &request.end_points {
                     end_points.encode(out);
                 }
                 request.ero.encode(ObjectClass::ERO, out);

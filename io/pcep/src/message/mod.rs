@@ -6,6 +6,7 @@ mod decoder;
 mod error;
 mod grouping;
 mod initiate;
+mod instruction;
 mod notification;
 mod open;
 mod preamble;
@@ -21,6 +22,7 @@ use bytes::BytesMut;
 pub use decoder::Decoder;
 pub use error::PcErr;
 pub use initiate::{Initiate, Instantiate};
+pub use instruction::{Instruction, InstructionReport, Operation};
 pub use notification::PcNtf;
 pub use reply::Reply;
 pub use report::{Report, UnsupportedObject};
@@ -28,7 +30,7 @@ pub use request::Request;
 pub use update::Update;
 
 use crate::wire::Writer;
-use crate::{CloseReason, EncodeError, Open};
+use crate::{CloseReason, CodePoints, EncodeError, Open};
 
 /// A message that holds one request, reply or report.
 ///
@@ -58,6 +60,10 @@ pub enum Message {
     Update(Update),
     /// PCInitiate.
     Initiate(Initiate),
+    /// PCInitiate or PCUpd with CCI objects.
+    Instruction(Instruction),
+    /// PCRpt with CCI objects.
+    InstructionReport(InstructionReport),
 }
 
 impl Message {
@@ -71,7 +77,8 @@ impl Message {
             Self::Notification(_) => MessageType::Notification,
             Self::Error(_) => MessageType::Error,
             Self::Close(_) => MessageType::Close,
-            Self::Report(_) => MessageType::Report,
+            Self::Instruction(instruction) => instruction.kind(),
+            Self::Report(_) | Self::InstructionReport(_) => MessageType::Report,
             Self::Update(_) => MessageType::Update,
             Self::Initiate(_) => MessageType::Initiate,
         }
@@ -79,7 +86,17 @@ impl Message {
 
     /// Appends the whole message to `buffer`, or nothing. `order` matters only to PCErr and PCNtf.
     pub fn encode(&self, order: ObjectOrder, buffer: &mut BytesMut) -> Result<(), EncodeError> {
-        Writer::message(buffer, self.kind(), |out| match self {
+        self.encode_with(&CodePoints::DEFAULT, order, buffer)
+    }
+
+    /// As [`Self::encode`], for other code points than the default.
+    pub fn encode_with(
+        &self,
+        codes: &CodePoints,
+        order: ObjectOrder,
+        buffer: &mut BytesMut,
+    ) -> Result<(), EncodeError> {
+        Writer::message(buffer, codes, self.kind(), |out| match self {
             Self::Open(open) => open.encode(out),
             Self::Keepalive => {}
             Self::Request(request) => request.encode(out),
@@ -90,6 +107,8 @@ impl Message {
             Self::Report(report) => report.encode(out),
             Self::Update(update) => update.encode(out),
             Self::Initiate(initiate) => initiate.encode(out),
+            Self::Instruction(instruction) => instruction.encode(out),
+            Self::InstructionReport(report) => report.encode(out),
         })
     }
 }

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use crate::error::Fault;
 use crate::wire::{Objects, Writer};
-use crate::{ErrorCode, Notification, ObjectClass, ObjectOrder, Rp};
+use crate::{CodePoints, ErrorCode, Notification, ObjectClass, ObjectOrder, Rp};
 
 /// Notifications, and the requests that they are about.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,12 +22,12 @@ impl PcNtf {
         Self { notifications: [notification].into(), rps: SmallVec::new() }
     }
 
-    pub(super) fn decode(objects: Objects<'_>) -> Result<Self, Fault> {
+    pub(super) fn decode(objects: Objects<'_>, codes: &CodePoints) -> Result<Self, Fault> {
         let mut message = Self { notifications: SmallVec::new(), rps: SmallVec::new() };
         for object in objects {
             match (object.class, object.kind) {
                 (ObjectClass::NOTIFICATION, 1) => message.notifications.push(Notification::decode(object)?),
-                (ObjectClass::RP, 1) => message.rps.push(Rp::decode(object)?),
+                (ObjectClass::RP, 1) => message.rps.push(Rp::decode(object, codes)?),
                 _ => {}
             }
         }

@@ -2,7 +2,9 @@
 
 use crate::error::Fault;
 use crate::wire::{Object, Objects};
-use crate::{ErrorCode, Malformed, MessageType, ObjectClass, ObjectiveFunction, PcErr, RequestId, Rp, Svec};
+use crate::{
+    CodePoints, ErrorCode, Malformed, MessageType, ObjectClass, ObjectiveFunction, PcErr, RequestId, Rp, Svec,
+};
 
 #[derive(Debug, Default)]
 pub(super) struct Preamble {
@@ -58,7 +60,8 @@ impl Preamble {
         }
         self.members.sort_unstable();
 
-        let rps = requests.filter(|object| object.class == ObjectClass::RP).flat_map(Rp::decode);
+        // Only the IDs are wanted, which no code point bears on.
+        let rps = requests.filter(|it| it.class == ObjectClass::RP).flat_map(|it| Rp::decode(it, &CodePoints::DEFAULT));
         let mut present = Vec::from_iter(rps.map(|rp| rp.id));
         present.sort_unstable();
         let is_stray = |svec: &&Svec| binds(svec) && svec.requests.iter().all(|id| present.binary_search(id).is_err());

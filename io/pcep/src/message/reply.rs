@@ -2,7 +2,9 @@
 
 use super::contents::Contents;
 use crate::wire::{Objects, Writer};
-use crate::{Association, Attributes, DecodeError, ErrorCode, Lsp, MessageType, NoPath, ObjectClass, Route, Rp};
+use crate::{
+    Association, Attributes, CodePoints, DecodeError, ErrorCode, Lsp, MessageType, NoPath, ObjectClass, Route, Rp,
+};
 
 /// One response of a PCRep.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,9 +28,9 @@ impl Reply {
         Self { rp, lsp: None, path, attributes: Attributes::default(), associations: Vec::new() }
     }
 
-    pub(super) fn decode(objects: Objects<'_>) -> Result<Self, DecodeError> {
+    pub(super) fn decode(objects: Objects<'_>, codes: &CodePoints) -> Result<Self, DecodeError> {
         let mut contents = Contents::default();
-        let subject = contents.gather(MessageType::Reply, objects)?;
+        let subject = contents.gather(MessageType::Reply, objects, codes)?;
         Ok(Self {
             rp: subject.require(contents.rp, ErrorCode::RP_MISSING)?,
             lsp: contents.lsp,

@@ -6,8 +6,8 @@ use super::contents::Contents;
 use crate::object::vendor_color;
 use crate::wire::{Objects, Writer};
 use crate::{
-    ActualAttributes, Association, Attributes, Bandwidth, DecodeError, ErrorCode, Lsp, MessageType, ObjectClass,
-    PlspId, Route, SetupType, Srp, SrpId,
+    ActualAttributes, Association, Attributes, Bandwidth, CodePoints, DecodeError, ErrorCode, IngressProtection,
+    InstructionReport, Lsp, Message, MessageType, ObjectClass, P2mpEndPoints, PlspId, Route, SetupType, Srp, SrpId,
 };
 
 /// One state report of a PCRpt.
@@ -30,6 +30,10 @@ pub struct Report {
     pub associations: Vec<Association>,
     /// The colour in a VENDOR-INFORMATION object, where Cisco routers and FRR have it.
     pub vendor_color: Option<u32>,
+    /// The INGRESS_PROTECTION TLV of the SRP: the LSP is the backup for another router's.
+    pub protection: Option<Box<IngressProtection>>,
+    /// The ends of a BIER-TE tree.
+    pub p2mp: Option<Box<P2mpEndPoints>>,
     /// Objects that were skipped although IANA lists them, one entry a class. These are never sent.
     pub unsupported: SmallVec<[UnsupportedObject; 4]>,
 }
@@ -47,7 +51,19 @@ impl Report {
     /// A report without attributes or an RRO.
     pub fn new(srp: Option<Srp>, lsp: Lsp, ero: Route) -> Self {
         let (actual, attributes, associations, unsupported) = Default::default();
-        Self { srp, lsp, ero, rro: None, actual, attributes, associations, vendor_color: None, unsupported }
+        Self {
+            srp,
+            lsp,
+            ero,
+            rro: None,
+            actual,
+            attributes,
+            associations,
+            vendor_color: None,
+            protection: None,
+            p2mp: None,
+            unsupported,
+        }
     }
 
     /// The marker that ends state synchronization (RFC 8231, section 5.6).
@@ -70,9 +86,12 @@ impl Report {
         self.srp.and_then(|srp| srp.setup_type).unwrap_or_default()
     }
 
-    pub(super) fn decode(objects: Objects<'_>) -> Result<Self, DecodeError> {
+    pub(super) fn decode(objects: Objects<'_>, codes: &CodePoints) -> Result<Message, DecodeError> {
         let mut contents = Contents::default();
-        let subject = contents.gather(MessageType::Report, objects)?;
+        let subject = contents.gather(MessageType::Report, objects, codes)?;
+        if !contents.ccis.is_empty() {
+            return InstructionReport::from_contents(contents, subject).map(Message::InstructionReport);
+        }
         let has_ero = contents.ero.is_some();
         let report = Self {
             srp: contents.srp,
@@ -83,11 +102,13 @@ impl Report {
             attributes: contents.attributes,
             associations: contents.associations,
             vendor_color: contents.vendor_color,
+            protection: contents.protection,
+            p2mp: contents.p2mp,
             unsupported: contents.unsupported,
         };
         // Routers leave the ERO out where it would say nothing.
         if has_ero || report.lsp.remove || report.is_end_of_sync() {
-            Ok(report)
+            Ok(Message::Report(report))
         } else {
             Err(subject.refuse(ErrorCode::ERO_MISSING))
         }
@@ -95,10 +116,11 @@ impl Report {
 
     pub(crate) fn encode(&self, out: &mut Writer<'_>) {
         if let Some(srp) = &self.srp {
-            srp.encode(out);
+            srp.encode_with(self.protection.as_deref(), out);
         }
         self.lsp.encode(out);
         Association::encode_all(&self.associations, out);
+        self.p2mp.iter().for_each(|ends| ends.encode(out));
         self.ero.encode(ObjectClass::ERO, out);
         if let Some(bandwidth) = self.actual.bandwidth {
             bandwidth.encode(Bandwidth::EXISTING, out);

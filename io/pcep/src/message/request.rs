@@ -4,8 +4,8 @@ use super::contents::Contents;
 use super::preamble::Preamble;
 use crate::wire::{Objects, Writer};
 use crate::{
-    Association, Attributes, Bandwidth, DecodeError, EndPoints, ErrorCode, Lsp, MessageType, ObjectClass, Route, Rp,
-    Svec,
+    Association, Attributes, Bandwidth, CodePoints, DecodeError, EndPoints, ErrorCode, Lsp, MessageType, ObjectClass,
+    Route, Rp, Svec,
 };
 
 /// One request of a PCReq.
@@ -39,9 +39,9 @@ impl Request {
         Self { rp, end_points, lsp: None, attributes, rro: None, existing_bandwidth: None, associations, svecs }
     }
 
-    pub(super) fn decode(objects: Objects<'_>, preamble: &Preamble) -> Result<Self, DecodeError> {
+    pub(super) fn decode(objects: Objects<'_>, codes: &CodePoints, preamble: &Preamble) -> Result<Self, DecodeError> {
         let mut contents = Contents::default();
-        let subject = contents.gather(MessageType::Request, objects)?;
+        let subject = contents.gather(MessageType::Request, objects, codes)?;
         let rp = subject.require(contents.rp, ErrorCode::RP_MISSING)?;
         let request = Self {
             rp,

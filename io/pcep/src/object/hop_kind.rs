@@ -6,7 +6,7 @@ use crate::{ErrorCode, ObjectClass, Sid, SrSubobject, Srv6Subobject};
 /// RFC 3209, section 4.4.1.3.
 const RECORDED_LABEL: u8 = 3;
 
-/// Each is a bit, so that one byte holds all the kinds in a route.
+/// Each is a bit, so that one word holds all the kinds in a route.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum HopKind {
     Label = 0x01,
@@ -18,6 +18,7 @@ pub(super) enum HopKind {
     /// The label that an RRO records beside an address.
     RecordedLabel = 0x40,
     Other = 0x80,
+    BierTe = 0x100,
 }
 
 impl HopKind {
@@ -55,7 +56,7 @@ impl HopKind {
             Ok(())
         } else if self.is_srv6() != other.is_srv6() {
             Err(ErrorCode::ERO_MIXES_SRV6_SUBOBJECTS)
-        } else if self.is_mpls() != other.is_mpls() {
+        } else if self.is_mpls() != other.is_mpls() || self == Self::BierTe || other == Self::BierTe {
             Err(ErrorCode::ERO_MIXES_SUBOBJECTS)
         } else if self.is_mpls() {
             Err(ErrorCode::INCONSISTENT_SIDS)

@@ -3,11 +3,12 @@
 use smallvec::SmallVec;
 
 use super::capability::{SR_PCE_CAPABILITY, SRPOLICY_CAPABILITY, SRV6_PCE_CAPABILITY, STATEFUL_PCE_CAPABILITY};
+use super::cci::PCECC_CAPABILITY;
 use crate::error::Fault;
 use crate::wire::{Object, Reader, VERSION, VERSION_SHIFT, Writer};
 use crate::{
-    AssociationType, ErrorCode, ObjectClass, SetupType, SrCapability, SrPolicyCapability, Srv6Capability,
-    StatefulCapability,
+    AssociationType, CodePoints, ErrorCode, IngressProtectionCapability, ObjectClass, PceccCapability, SetupType,
+    SrCapability, SrPolicyCapability, Srv6Capability, StatefulCapability,
 };
 
 const PATH_SETUP_TYPE_CAPABILITY: u16 = 34;
@@ -48,6 +49,12 @@ pub struct Open {
     pub sr_form: SrForm,
     /// Sub-TLV 27, which must go with [`SetupType::SRV6`].
     pub srv6: Option<Srv6Capability>,
+    /// It must go with [`SetupType::INGRESS_PROTECTION`]: see [`Self::offer_ingress_protection`].
+    pub ingress_protection: Option<IngressProtectionCapability>,
+    /// Sub-TLV 1, which must go with [`SetupType::PCECC`]: see [`Self::offer_pcecc`].
+    pub pcecc: Option<PceccCapability>,
+    /// The BIER-TE capability, which must go with [`SetupType::BIER_TE`]: see [`Self::offer_bier_te`].
+    pub bier_te: bool,
     /// The list in TLV 35. Empty without that TLV.
     pub association_types: Vec<AssociationType>,
     /// TLV 71, which must go with [`AssociationType::SR_POLICY`].
@@ -67,6 +74,9 @@ impl Default for Open {
             sr: None,
             sr_form: SrForm::SubTlv,
             srv6: None,
+            ingress_protection: None,
+            pcecc: None,
+            bier_te: false,
             association_types: Vec::new(),
             sr_policy: None,
             has_other_tlvs: false,
@@ -80,6 +90,30 @@ impl Open {
         self.setup_types.contains(&setup_type) || self.setup_types.is_empty() && setup_type == SetupType::RSVP_TE
     }
 
+    /// Adds the capability and its setup type.
+    pub fn offer_ingress_protection(&mut self, capability: IngressProtectionCapability) {
+        self.ingress_protection = Some(capability);
+        self.list(SetupType::INGRESS_PROTECTION);
+    }
+
+    /// Adds the capability and its setup type.
+    pub fn offer_pcecc(&mut self, capability: PceccCapability) {
+        self.pcecc = Some(capability);
+        self.list(SetupType::PCECC);
+    }
+
+    /// Adds the capability and its setup type.
+    pub fn offer_bier_te(&mut self) {
+        self.bier_te = true;
+        self.list(SetupType::BIER_TE);
+    }
+
+    fn list(&mut self, setup_type: SetupType) {
+        if !self.setup_types.contains(&setup_type) {
+            self.setup_types.push(setup_type);
+        }
+    }
+
     /// The sender's limit on SID depth, if it states one.
     pub fn msd(&self) -> Option<u8> {
         self.sr.filter(|sr| !sr.unlimited_depth && sr.msd > 0).map(|sr| sr.msd)
@@ -90,7 +124,7 @@ impl Open {
         self.srv6?.max_h_encaps.map(|msd| msd.max(1))
     }
 
-    pub(crate) fn decode(object: Object<'_>) -> Result<Self, Fault> {
+    pub(crate) fn decode(object: Object<'_>, codes: &CodePoints) -> Result<Self, Fault> {
         let mut body = object.body;
         let [version, keepalive_s, dead_timer_s, session_id] = body.array().or(Err(ErrorCode::INVALID_OPEN))?;
         if version >> VERSION_SHIFT != VERSION {
@@ -102,7 +136,7 @@ impl Open {
             match kind {
                 STATEFUL_PCE_CAPABILITY => _ = open.stateful.get_or_insert(StatefulCapability::from_bits(value.u32()?)),
                 SR_PCE_CAPABILITY => _ = top_level_sr.get_or_insert(SrCapability::decode(value)?),
-                PATH_SETUP_TYPE_CAPABILITY if open.setup_types.is_empty() => open.decode_setup_types(value)?,
+                PATH_SETUP_TYPE_CAPABILITY if open.setup_types.is_empty() => open.decode_setup_types(value, codes)?,
                 PATH_SETUP_TYPE_CAPABILITY => {}
                 ASSOCIATION_TYPE_LIST if association_types.is_none() => association_types = Some(value.0.as_chunks().0),
                 // RFC 8697, section 4.1.1.
@@ -117,20 +151,24 @@ impl Open {
         Ok(open)
     }
 
-    fn decode_setup_types(&mut self, mut value: Reader<'_>) -> Result<(), ErrorCode> {
+    fn decode_setup_types(&mut self, mut value: Reader<'_>, codes: &CodePoints) -> Result<(), ErrorCode> {
         let [_, _, _, count] = value.array()?;
         if count == 0 {
             return Err(ErrorCode::MALFORMED_OBJECT);
         }
         for &number in value.take(count.into())? {
-            if !self.setup_types.contains(&SetupType(number)) {
-                self.setup_types.push(SetupType(number));
-            }
+            self.list(codes.setup_type(number));
         }
         value.skip_padding(count.into());
-        while let Some((kind, value)) = value.tlv().or(Err(ErrorCode::MALFORMED_OBJECT))? {
+        while let Some((kind, value)) = value.sub_tlv()? {
             if kind == SRV6_PCE_CAPABILITY && self.srv6.is_none() && self.supports(SetupType::SRV6) {
                 self.srv6 = Some(Srv6Capability::decode(value)?);
+            } else if kind == PCECC_CAPABILITY && self.supports(SetupType::PCECC) {
+                self.pcecc.get_or_insert(PceccCapability::decode(value, codes)?);
+            } else if kind == codes.ingress_protection_capability && self.supports(SetupType::INGRESS_PROTECTION) {
+                self.ingress_protection.get_or_insert(IngressProtectionCapability::decode(value)?);
+            } else if kind == codes.bier_te_capability && self.supports(SetupType::BIER_TE) {
+                self.bier_te = true;
             } else if kind != SR_PCE_CAPABILITY {
                 self.has_other_tlvs = true;
             } else if self.sr.is_none() && self.supports(SetupType::SR_MPLS) {
@@ -184,12 +222,18 @@ impl Open {
         out.require_fit(count <= usize::from(u8::MAX), "list of setup types");
         out.tlv(PATH_SETUP_TYPE_CAPABILITY, |out| {
             out.u32(count as u32);
-            self.setup_types.iter().for_each(|setup_type| out.bytes(&[setup_type.0]));
+            self.setup_types.iter().for_each(|&it| out.bytes(&[out.codes.setup_type_on_wire(it)]));
             // The list's padding counts towards the TLV's length only when a sub-TLV follows.
-            if sr.is_some() || self.srv6.is_some() {
+            let protects = self.pcecc.is_some() || self.ingress_protection.is_some();
+            if sr.is_some() || self.srv6.is_some() || protects || self.bier_te {
                 out.pad(count);
             }
             sr.into_iter().for_each(|sr| sr.encode(out));
+            self.pcecc.into_iter().for_each(|pcecc| pcecc.encode(out));
+            self.ingress_protection.into_iter().for_each(|capability| capability.encode(out));
+            if self.bier_te {
+                out.u32_tlv(out.codes.bier_te_capability, 0);
+            }
             self.srv6.into_iter().for_each(|srv6| srv6.encode(out));
         });
     }

@@ -6,12 +6,13 @@ use std::net::{IpAddr, Ipv6Addr};
 use ipnet::IpNet;
 use smallvec::SmallVec;
 
+use super::bit_string::BIER_TE_TYPE;
 use super::hop_kind::HopKind;
 use super::sr_subobject::{LABEL_SHIFT, PLAIN_LABEL_HEAD, SR_TYPE};
 use super::srv6_subobject::encode_sid;
 use super::subobject::{LOOSE, PrefixSubobject, split, take_subobject};
 use crate::wire::{Object, Reader, Writer};
-use crate::{EndpointBehavior, ErrorCode, ObjectClass, Sid, SrSubobject, Srv6Subobject};
+use crate::{BitString, CodePoints, EndpointBehavior, ErrorCode, ObjectClass, Sid, SrSubobject, Srv6Subobject};
 
 /// Room for 20 labels, or 10 with an IPv4 adjacency each, without touching the heap.
 pub(super) type RouteBytes = SmallVec<[u8; 160]>;
@@ -27,7 +28,7 @@ pub struct Route {
     bytes: RouteBytes,
     label_count: usize,
     /// The bit of every [`HopKind`] in the route.
-    kinds: u8,
+    kinds: u16,
     has_oversized_label: bool,
 }
 
@@ -60,7 +61,7 @@ pub enum Subobject<'a> {
         /// The flags of an RRO, such as 0x01 for local protection available.
         flags: u8,
     },
-    /// Any other subobject, with its type and length bytes.
+    /// Any other subobject, with its type and length bytes. For BIER-TE, see [`Route::bit_strings`].
     Raw(&'a [u8]),
 }
 
@@ -120,6 +121,16 @@ impl Route {
         route
     }
 
+    /// A BIER-TE tree. More than [`BitString::MAX_PER_ROUTE`] make the route fail to encode.
+    pub fn from_bit_strings(bit_strings: impl IntoIterator<Item = BitString>) -> Self {
+        let mut route = Self::default();
+        for bit_string in bit_strings {
+            route.count_hop(HopKind::BierTe);
+            bit_string.encode(&mut route.bytes);
+        }
+        route
+    }
+
     /// Appends a segment. A label over 20 bits makes the route fail to encode.
     pub fn push(&mut self, segment: SrSubobject) {
         let label = segment.sid.and_then(Sid::label);
@@ -130,15 +141,23 @@ impl Route {
 
     fn count_hop(&mut self, kind: HopKind) {
         self.label_count += usize::from(kind == HopKind::Label);
-        self.kinds |= kind as u8;
+        self.kinds |= kind as u16;
     }
 
-    fn has_only(&self, kinds: u8) -> bool {
+    fn has_only(&self, kinds: u16) -> bool {
         self.kinds & !kinds == 0
     }
 
     pub(crate) fn has_srv6(&self) -> bool {
-        self.kinds & (HopKind::Srv6Sid as u8 | HopKind::Srv6NaiOnly as u8) != 0
+        self.kinds & (HopKind::Srv6Sid as u16 | HopKind::Srv6NaiOnly as u16) != 0
+    }
+
+    pub(crate) fn is_tree(&self) -> bool {
+        self.kinds == HopKind::BierTe as u16
+    }
+
+    fn has_too_many_bit_strings(&self) -> bool {
+        self.is_tree() && split(&self.bytes).count() > BitString::MAX_PER_ROUTE
     }
 
     /// Whether there is no path.
@@ -157,13 +176,13 @@ impl Route {
 
     /// The labels, none for an empty route, or `None` if some hop has no label.
     pub fn labels(&self) -> Option<Labels<'_>> {
-        self.has_only(HopKind::Label as u8).then(|| Labels { bytes: &self.bytes, left: self.label_count })
+        self.has_only(HopKind::Label as u16).then(|| Labels { bytes: &self.bytes, left: self.label_count })
     }
 
     /// The SRv6 SIDs in the order that they are visited, none for an empty route, or `None` if some hop has none.
     pub fn srv6_sids(&self) -> Option<impl Iterator<Item = Ipv6Addr>> {
         let sids = split(&self.bytes).filter_map(|raw| Srv6Subobject::decode(raw).ok()??.sid);
-        self.has_only(HopKind::Srv6Sid as u8).then_some(sids)
+        self.has_only(HopKind::Srv6Sid as u16).then_some(sids)
     }
 
     /// The addresses, none for an empty route, or `None` if some hop is not a strict hop to one address.
@@ -171,9 +190,14 @@ impl Route {
     /// The labels that an RRO records between them are skipped.
     pub fn hop_addresses(&self) -> Option<impl Iterator<Item = IpAddr>> {
         let addresses = split(&self.bytes).filter_map(|raw| PrefixSubobject::decode(raw).ok()??.strict_address());
-        let only_labels = self.kinds == HopKind::RecordedLabel as u8;
-        (self.has_only(HopKind::StrictAddress as u8 | HopKind::RecordedLabel as u8) && !only_labels)
+        let only_labels = self.kinds == HopKind::RecordedLabel as u16;
+        (self.has_only(HopKind::StrictAddress as u16 | HopKind::RecordedLabel as u16) && !only_labels)
             .then_some(addresses)
+    }
+
+    /// The BitStrings, none for an empty route, or `None` if it is not a BIER-TE tree.
+    pub fn bit_strings(&self) -> Option<impl Iterator<Item = BitString>> {
+        self.has_only(HopKind::BierTe as u16).then(|| split(&self.bytes).flat_map(BitString::decode))
     }
 
     /// Every hop, in order.
@@ -191,8 +215,8 @@ impl Route {
         })
     }
 
-    pub(crate) fn decode(object: Object<'_>) -> Result<Self, ErrorCode> {
-        Self::decode_with_ero_errors(object).map_err(|code| match (object.class, code) {
+    pub(crate) fn decode(object: Object<'_>, codes: &CodePoints) -> Result<Self, ErrorCode> {
+        Self::decode_with_ero_errors(object, codes).map_err(|code| match (object.class, code) {
             (ObjectClass::RRO, ErrorCode::ERO_SID_AND_NAI_ABSENT) => ErrorCode::RRO_SID_AND_NAI_ABSENT,
             (ObjectClass::RRO, ErrorCode::ERO_MIXES_SUBOBJECTS) => ErrorCode::RRO_MIXES_SUBOBJECTS,
             (ObjectClass::RRO, ErrorCode::ERO_SRV6_SID_AND_NAI_ABSENT) => ErrorCode::RRO_SRV6_SID_AND_NAI_ABSENT,
@@ -201,7 +225,10 @@ impl Route {
         })
     }
 
-    fn decode_with_ero_errors(Object { class, mut body, .. }: Object<'_>) -> Result<Self, ErrorCode> {
+    fn decode_with_ero_errors(
+        Object { class, mut body, .. }: Object<'_>,
+        codes: &CodePoints,
+    ) -> Result<Self, ErrorCode> {
         let mut route = Self { bytes: RouteBytes::from_slice(body.0), ..Self::default() };
         let mut first = None;
         while !body.0.is_empty() {
@@ -209,6 +236,10 @@ impl Route {
             let raw = take_subobject(&mut body)?;
             let kind = if raw.starts_with(&PLAIN_LABEL_HEAD) {
                 HopKind::Label
+            } else if bier_te_type(class, codes) == if class == ObjectClass::RRO { raw[0] } else { raw[0] & !LOOSE } {
+                BitString::decode(raw)?;
+                route.bytes[offset] = BIER_TE_TYPE;
+                HopKind::BierTe
             } else if let Some(segment) = decode_segment(raw)? {
                 route.bytes[offset] = route.bytes[offset] & LOOSE | SR_TYPE;
                 HopKind::of_segment(segment)
@@ -218,12 +249,21 @@ impl Route {
             kind.check_beside(*first.get_or_insert(kind))?;
             route.count_hop(kind);
         }
-        Ok(route)
+        if route.has_too_many_bit_strings() { Err(ErrorCode::UNSUPPORTED_PARAMETER) } else { Ok(route) }
     }
 
     pub(crate) fn encode(&self, class: ObjectClass, out: &mut Writer<'_>) {
         out.require_fit(!self.has_oversized_label, "MPLS label");
-        out.object(class, 1, false, |out| out.bytes(&self.bytes));
+        if !self.is_tree() {
+            return out.object(class, 1, false, |out| out.bytes(&self.bytes));
+        }
+        out.require_fit(!self.has_too_many_bit_strings(), "list of BitStrings");
+        out.object(class, 1, false, |out| {
+            for raw in split(&self.bytes) {
+                out.bytes(&[bier_te_type(class, out.codes)]);
+                out.bytes(&raw[1..]);
+            }
+        });
     }
 }
 
@@ -231,6 +271,10 @@ impl fmt::Debug for Route {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_list().entries(self.subobjects()).finish()
     }
+}
+
+fn bier_te_type(class: ObjectClass, codes: &CodePoints) -> u8 {
+    if class == ObjectClass::RRO { codes.bier_te_rro_subobject } else { codes.bier_te_ero_subobject }
 }
 
 fn decode_segment(raw: &[u8]) -> Result<Option<SrSubobject>, ErrorCode> {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::error::Fault;
 use crate::wire::{Object, Writer, flag};
-use crate::{ObjectClass, SetupType};
+use crate::{CodePoints, ObjectClass, SetupType};
 
 const PRIORITY_MAX: u8 = 7;
 const REOPTIMIZATION: u32 = 0x08;
@@ -56,7 +56,7 @@ impl Rp {
         }
     }
 
-    pub(crate) fn decode(object: Object<'_>) -> Result<Self, Fault> {
+    pub(crate) fn decode(object: Object<'_>, codes: &CodePoints) -> Result<Self, Fault> {
         let mut body = object.body;
         let flags = body.u32()?;
         Ok(Self {
@@ -66,7 +66,7 @@ impl Rp {
             bidirectional: flags & BIDIRECTIONAL != 0,
             o_flag: flags & LOOSE != 0,
             supply_objective: flags & SUPPLY_OBJECTIVE != 0,
-            setup_type: SetupType::find(body)?,
+            setup_type: SetupType::find(body, codes)?,
         })
     }
 

@@ -4,9 +4,11 @@ use std::fmt;
 
 use crate::error::Fault;
 use crate::wire::{Object, Writer, flag};
-use crate::{ObjectClass, SetupType};
+use crate::{CodePoints, IngressProtection, ObjectClass, SetupType};
 
 const REMOVE: u32 = 0x1;
+const FIELDS_LEN: usize = 8;
+const SETUP_TYPE_TLV_LEN: usize = 8;
 
 /// Ties a report or an error to the PCUpd or PCInitiate that caused it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -47,17 +49,42 @@ impl Srp {
         Self { id, remove: false, setup_type }
     }
 
-    pub(crate) fn decode(object: Object<'_>) -> Result<Self, Fault> {
+    pub(crate) fn decode(object: Object<'_>, codes: &CodePoints) -> Result<Self, Fault> {
         let mut body = object.body;
-        Ok(Self { remove: body.u32()? & REMOVE != 0, id: SrpId(body.u32()?), setup_type: SetupType::find(body)? })
+        Ok(Self {
+            remove: body.u32()? & REMOVE != 0,
+            id: SrpId(body.u32()?),
+            setup_type: SetupType::find(body, codes)?,
+        })
+    }
+
+    /// Reads the INGRESS_PROTECTION TLV of the object that this was decoded from.
+    pub(crate) fn find_protection(
+        self,
+        Object { mut body, .. }: Object<'_>,
+        codes: &CodePoints,
+    ) -> Result<Option<Box<IngressProtection>>, Fault> {
+        body.take(FIELDS_LEN)?;
+        if body.0.len() <= flag(self.setup_type.is_some(), SETUP_TYPE_TLV_LEN) {
+            return Ok(None);
+        }
+        let value = body.find_tlv(codes.ingress_protection)?;
+        Ok(value.map(|value| IngressProtection::decode(value, codes).map(Box::new)).transpose()?)
     }
 
     pub(crate) fn encode(&self, out: &mut Writer<'_>) {
+        self.encode_with(None, out);
+    }
+
+    pub(crate) fn encode_with(&self, protection: Option<&IngressProtection>, out: &mut Writer<'_>) {
         out.object(ObjectClass::SRP, 1, false, |out| {
             out.u32(flag(self.remove, REMOVE));
             out.u32(self.id.0);
             if let Some(setup_type) = self.setup_type {
                 setup_type.encode(out);
+            }
+            if let Some(protection) = protection {
+                protection.encode(out);
             }
         });
     }

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use crate::{MessageType, ObjectOrder, Open, SetupType, SrCapability, StatefulCapability};
+use crate::{CodePoints, MessageType, ObjectOrder, Open, SetupType, SrCapability, StatefulCapability};
 
 /// Which end of a session this is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +41,8 @@ pub struct Config {
     pub role: Role,
     /// The Open to send. Changing it once it has been sent has no effect.
     pub open: Open,
+    /// Changing them once the session exists has no effect.
+    pub code_points: CodePoints,
     /// Holds our Open back for up to this long, so that it can be fitted to the peer's at
     /// [`Event::PeerOpen`](crate::Event::PeerOpen). The peer's [`SrForm`](crate::SrForm) is adopted by default.
     pub wait_for_peer_open: Option<Duration>,
@@ -77,6 +79,7 @@ impl Config {
         Self {
             role,
             open: Open { stateful, setup_types, sr: Some(sr), ..Open::default() },
+            code_points: CodePoints::DEFAULT,
             wait_for_peer_open: None,
             acceptable_keepalive_s: 0..=u8::MAX,
             acceptable_dead_timer_s: 0..=u8::MAX,

@@ -2,7 +2,10 @@
 
 use std::fmt;
 
-use crate::{CloseReason, ErrorCode, Initiate, Malformed, Open, PcErr, PcNtf, Reply, Report, Request, Update};
+use crate::{
+    CloseReason, ErrorCode, Initiate, Instruction, InstructionReport, Malformed, Open, PcErr, PcNtf, Reply, Report,
+    Request, Update,
+};
 
 /// Something that the caller may have to act on.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,6 +27,10 @@ pub enum Event {
     Update(Update),
     /// A PCC is asked to create or remove an LSP.
     Initiate(Initiate),
+    /// A PCC is told, as a traffic source, of its ingresses.
+    Instruction(Instruction),
+    /// A PCE is told which instructions a traffic source has.
+    InstructionReport(InstructionReport),
     /// The peer sent a PCErr.
     Error(PcErr),
     /// The peer sent a PCNtf.

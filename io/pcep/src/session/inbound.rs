@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use super::{Closed, Event, Session};
 use crate::{
-    CloseReason, DecodeError, ErrorCode, Initiate, Message, MessageType, MetricType, Open, PcErr, Reply, Report,
-    Request, RequestId, Route, Rp, SetupType, Sid, Srp, Subobject, Update,
+    CloseReason, DecodeError, ErrorCode, IngressProtection, Initiate, Message, MessageType, MetricType, Open, PcErr,
+    Reply, Report, Request, RequestId, Route, Rp, Service, SetupType, Sid, Srp, Subobject, Update,
 };
 
 const IMPLICIT_NULL: u32 = 3;
@@ -62,6 +62,8 @@ impl Session {
             }
             Message::Update(update) => Some(Event::Update(update)),
             Message::Initiate(initiate) => Some(Event::Initiate(initiate)),
+            Message::Instruction(instruction) => Some(Event::Instruction(instruction)),
+            Message::InstructionReport(report) => Some(Event::InstructionReport(report)),
             Message::Notification(notification) => Some(Event::Notification(notification)),
             Message::Error(error) => {
                 self.counters.received.count_errors(&error);
@@ -110,6 +112,13 @@ impl Session {
             Message::Initiate(initiate) => {
                 self.check_initiate(local, peer, initiate).map_err(|code| PcErr::for_srp(code, initiate.srp()).into())
             }
+            Message::Instruction(instruction) if !self.carries_instructions() => {
+                Err(PcErr::for_srp(ErrorCode::PCECC_WITHOUT_CAPABILITY, instruction.srp).into())
+            }
+            Message::InstructionReport(report) if !self.carries_instructions() => {
+                Err(PcErr { srps: report.srp.into_iter().collect(), ..PcErr::new(ErrorCode::PCECC_WITHOUT_CAPABILITY) }
+                    .into())
+            }
             _ => Ok(()),
         }
     }
@@ -117,23 +126,44 @@ impl Session {
     fn check_update(&self, local: &Open, peer: &Open, update: &Update) -> Result<(), ErrorCode> {
         require(self.negotiated(MessageType::Report), ErrorCode::UPDATE_WITHOUT_CAPABILITY)?;
         require(self.negotiated(MessageType::Update), ErrorCode::LSP_NOT_DELEGATED)?;
-        check_order(local, peer, update.srp, &update.ero)
+        self.check_order(local, peer, update.srp, &update.ero, update.protection.as_deref())
     }
 
     fn check_initiate(&self, local: &Open, peer: &Open, initiate: &Initiate) -> Result<(), ErrorCode> {
         require(self.negotiated(MessageType::Initiate), ErrorCode::CAPABILITY_NOT_SUPPORTED)?;
         match initiate {
-            Initiate::Instantiate(request) => check_order(local, peer, request.srp, &request.ero),
+            Initiate::Instantiate(request) => {
+                self.check_order(local, peer, request.srp, &request.ero, request.protection.as_deref())
+            }
             Initiate::Remove { .. } | Initiate::Adopt { .. } => Ok(()),
         }
     }
+
+    fn check_order(
+        &self,
+        local: &Open,
+        peer: &Open,
+        srp: Srp,
+        ero: &Route,
+        protection: Option<&IngressProtection>,
+    ) -> Result<(), ErrorCode> {
+        check_setup_type(local, srp.setup_type)?;
+        check_srv6(local, peer, srp.setup_type, ero)?;
+        require(self.allows(srp.setup_type, protection), ErrorCode::CAPABILITY_NOT_SUPPORTED)?;
+        require(!ero.is_tree() || srp.setup_type == Some(SetupType::BIER_TE), ErrorCode::MISMATCHED_SETUP_TYPE)?;
+        let has_service_label = protection.is_some_and(|it| matches!(it.service, Some(Service::Label(_))));
+        check_installable(local, ero, has_service_label.into())
+    }
 }
 
-/// RFC 8231, section 5.4, and RFC 8408, section 5.
+/// RFC 8231, section 5.4, RFC 8408, section 5, and RFC 9050, section 5.4.
 fn ends_session(code: ErrorCode) -> bool {
     matches!(
         code,
-        ErrorCode::REPORT_WITHOUT_CAPABILITY | ErrorCode::UPDATE_WITHOUT_CAPABILITY | ErrorCode::UNSUPPORTED_SETUP_TYPE
+        ErrorCode::REPORT_WITHOUT_CAPABILITY
+            | ErrorCode::UPDATE_WITHOUT_CAPABILITY
+            | ErrorCode::UNSUPPORTED_SETUP_TYPE
+            | ErrorCode::PCECC_WITHOUT_CAPABILITY
     )
 }
 
@@ -165,13 +195,7 @@ fn check_reply(local: &Open, peer: &Open, reply: &Reply) -> Result<(), ErrorCode
     check_request_id(reply.rp)?;
     let Ok(ero) = &reply.path else { return Ok(()) };
     check_srv6(local, peer, reply.rp.setup_type, ero)?;
-    check_installable(local, ero)
-}
-
-fn check_order(local: &Open, peer: &Open, srp: Srp, ero: &Route) -> Result<(), ErrorCode> {
-    check_setup_type(local, srp.setup_type)?;
-    check_srv6(local, peer, srp.setup_type, ero)?;
-    check_installable(local, ero)
+    check_installable(local, ero, 0)
 }
 
 /// RFC 9603, section 5.2.1.
@@ -181,8 +205,8 @@ fn check_srv6(local: &Open, peer: &Open, setup_type: Option<SetupType>, route: &
 }
 
 /// The checks of RFC 8664 and 9603, sections 5.1 and 5.2.1, that only the router which installs a path makes.
-fn check_installable(local: &Open, ero: &Route) -> Result<(), ErrorCode> {
-    let (mut depth, mut srv6_depth) = (0_usize, 0_usize);
+fn check_installable(local: &Open, ero: &Route, service_labels: usize) -> Result<(), ErrorCode> {
+    let (mut depth, mut srv6_depth) = (service_labels, 0_usize);
     for subobject in ero.subobjects() {
         match subobject {
             Subobject::Sr(segment) => {

@@ -1,8 +1,10 @@
 //! The session state machine of RFC 5440, appendix A, from the moment that TCP is connected.
 //!
 //! This file has the state and the caller's loop. `opening.rs` negotiates, `inbound.rs` judges what arrives once
-//! the session is up, `outbound.rs` queues messages and `timers.rs` keeps time.
+//! the session is up, `outbound.rs` queues messages and `timers.rs` keeps time. `agreement.rs` says what ingress
+//! protection both Opens allow.
 
+mod agreement;
 mod config;
 mod counters;
 mod event;
@@ -66,10 +68,10 @@ impl Session {
     pub fn new(config: Config, now: Instant) -> Self {
         let mut session = Self {
             state: State::Opening(Opening::new(&config, now)),
+            decoder: Decoder::new(config.code_points),
             config,
             local_open: None,
             peer_open: None,
-            decoder: Decoder::default(),
             input: BytesMut::new(),
             output: BytesMut::new(),
             bytes_queued: 0,

@@ -159,7 +159,7 @@ impl Session {
     }
 }
 
-/// RFC 8408, section 5, and section 5.1 of RFC 8664 and of RFC 9603.
+/// RFC 8408, section 5, RFC 9050, section 5.4, and section 5.1 of RFC 8664 and of RFC 9603.
 fn check_capabilities(config: &Config, local: &Open, peer: &Open) -> Result<(), ErrorCode> {
     // A peer without a list supports RSVP-TE "at least", which rules nothing out.
     if !peer.setup_types.is_empty() && !peer.setup_types.iter().any(|&setup_type| local.supports(setup_type)) {
@@ -170,6 +170,10 @@ fn check_capabilities(config: &Config, local: &Open, peer: &Open) -> Result<(), 
         if srv6.has_other_msd_types && config.role == Role::Pce {
             return Err(ErrorCode::INVALID_OPEN);
         }
+    }
+    if local.supports(SetupType::PCECC) && peer.supports(SetupType::PCECC) {
+        peer.pcecc.ok_or(ErrorCode::PCECC_CAPABILITY_MISSING)?;
+        peer.stateful.filter(|stateful| stateful.instantiation).ok_or(ErrorCode::PCECC_WITHOUT_STATEFUL)?;
     }
     if !local.supports(SetupType::SR_MPLS) {
         return Ok(());

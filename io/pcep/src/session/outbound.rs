@@ -4,7 +4,10 @@ use std::time::Instant;
 
 use super::Session;
 use crate::wire::Writer;
-use crate::{EncodeError, Initiate, MessageType, PcErr, PcNtf, Reply, Report, Request, SendError, Update};
+use crate::{
+    EncodeError, Initiate, Instruction, InstructionReport, MessageType, PcErr, PcNtf, Reply, Report, Request,
+    SendError, Update,
+};
 
 impl Session {
     /// Queues a PCReq.
@@ -24,12 +27,28 @@ impl Session {
 
     /// Queues a PCUpd.
     pub fn send_update(&mut self, update: &Update, now: Instant) -> Result<(), SendError> {
+        self.require(self.allows(update.srp.setup_type, update.protection.as_deref()), MessageType::Update)?;
         self.send(MessageType::Update, now, |out| update.encode(out))
     }
 
     /// Queues a PCInitiate.
     pub fn send_initiate(&mut self, initiate: &Initiate, now: Instant) -> Result<(), SendError> {
+        if let Initiate::Instantiate(request) = initiate {
+            self.require(self.allows(request.srp.setup_type, request.protection.as_deref()), MessageType::Initiate)?;
+        }
         self.send(MessageType::Initiate, now, |out| initiate.encode(out))
+    }
+
+    /// Queues a PCInitiate or PCUpd with CCI objects.
+    pub fn send_instruction(&mut self, instruction: &Instruction, now: Instant) -> Result<(), SendError> {
+        self.require(self.carries_instructions(), instruction.kind())?;
+        self.send(instruction.kind(), now, |out| instruction.encode(out))
+    }
+
+    /// Queues a PCRpt with CCI objects.
+    pub fn send_instruction_report(&mut self, report: &InstructionReport, now: Instant) -> Result<(), SendError> {
+        self.require(self.carries_instructions(), MessageType::Report)?;
+        self.send(MessageType::Report, now, |out| report.encode(out))
     }
 
     /// Queues a PCNtf.
@@ -54,13 +73,16 @@ impl Session {
         now: Instant,
         objects: impl FnOnce(&mut Writer<'_>),
     ) -> Result<(), SendError> {
-        if !self.is_up() {
-            return Err(SendError::NotUp);
-        }
-        if !self.config.role.sends(kind) || !self.negotiated(kind) {
-            return Err(SendError::NotAllowed(kind));
-        }
+        self.require(self.config.role.sends(kind) && self.negotiated(kind), kind)?;
         Ok(self.queue(kind, now, objects)?)
+    }
+
+    fn require(&self, is_allowed: bool, kind: MessageType) -> Result<(), SendError> {
+        match (self.is_up(), is_allowed) {
+            (false, _) => Err(SendError::NotUp),
+            (true, false) => Err(SendError::NotAllowed(kind)),
+            (true, true) => Ok(()),
+        }
     }
 
     pub(super) fn send_keepalive(&mut self, now: Instant) {
@@ -87,7 +109,7 @@ impl Session {
         objects: impl FnOnce(&mut Writer<'_>),
     ) -> Result<(), EncodeError> {
         let before = self.output.len();
-        Writer::message(&mut self.output, kind, objects)?;
+        Writer::message(&mut self.output, self.decoder.codes(), kind, objects)?;
         self.bytes_queued += (self.output.len() - before) as u64;
         self.last_sent = now;
         self.counters.sent.count_message(kind);

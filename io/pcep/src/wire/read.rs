@@ -58,6 +58,25 @@ impl<'a> Reader<'a> {
         Ok(Some((kind, Reader(value))))
     }
 
+    /// As [`Self::tlv`] inside a TLV, where an overrun spoils only the object.
+    pub(crate) fn sub_tlv(&mut self) -> Result<Option<(u16, Reader<'a>)>, ErrorCode> {
+        self.tlv().or(Err(ErrorCode::MALFORMED_OBJECT))
+    }
+
+    /// The whole of a value of fixed length.
+    pub(crate) fn exactly<const N: usize>(self) -> Result<[u8; N], ErrorCode> {
+        self.0.try_into().or(Err(ErrorCode::MALFORMED_OBJECT))
+    }
+
+    /// The value of a TLV of type `kind`, if that is the type for an IPv4 or an IPv6 address.
+    pub(crate) fn address_tlv(self, kind: u16, [ipv4, ipv6]: [u16; 2]) -> Result<Option<IpAddr>, ErrorCode> {
+        if kind == ipv4 {
+            Ok(Some(self.exactly::<4>()?.into()))
+        } else {
+            (kind == ipv6).then(|| self.exactly::<16>().map(IpAddr::from)).transpose()
+        }
+    }
+
     /// Checks the framing of all remaining TLVs, and gives the value of the first of one type.
     pub(crate) fn find_tlv(mut self, wanted: u16) -> Result<Option<Reader<'a>>, Fault> {
         let mut found = None;

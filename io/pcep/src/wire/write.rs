@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use bytes::BytesMut;
 
 use super::{HEADER_LEN, P_FLAG, VERSION, VERSION_SHIFT};
-use crate::{EncodeError, MessageType, ObjectClass};
+use crate::{CodePoints, EncodeError, MessageType, ObjectClass};
 
 /// `bit` if `set`, else no bits.
 pub(crate) fn flag<T: Default>(set: bool, bit: T) -> T {
@@ -14,6 +14,7 @@ pub(crate) fn flag<T: Default>(set: bool, bit: T) -> T {
 
 pub(crate) struct Writer<'a> {
     buffer: &'a mut BytesMut,
+    pub(crate) codes: &'a CodePoints,
     error: Option<EncodeError>,
 }
 
@@ -21,11 +22,12 @@ impl<'a> Writer<'a> {
     /// Appends a whole message, or nothing.
     pub(crate) fn message(
         buffer: &'a mut BytesMut,
+        codes: &'a CodePoints,
         kind: MessageType,
         objects: impl FnOnce(&mut Self),
     ) -> Result<(), EncodeError> {
         let start = buffer.len();
-        let mut out = Self { buffer, error: None };
+        let mut out = Self { buffer, codes, error: None };
         let length = out.framed([VERSION << VERSION_SHIFT, kind.number()], HEADER_LEN, objects);
         if length > usize::from(u16::MAX) {
             out.fail(EncodeError::TooLong(length));
@@ -52,6 +54,10 @@ impl<'a> Writer<'a> {
 
     pub(crate) fn u32_tlv(&mut self, kind: u16, value: u32) {
         self.tlv(kind, |out| out.u32(value));
+    }
+
+    pub(crate) fn address_tlv(&mut self, [ipv4, ipv6]: [u16; 2], address: IpAddr) {
+        self.tlv(if address.is_ipv6() { ipv6 } else { ipv4 }, |out| out.address(address, address.is_ipv6()));
     }
 
     /// A length that overflows here also makes the message too long, which is where it is caught.
