@@ -51,8 +51,7 @@ impl<'a> Router<'a> {
     }
 
     fn usual(server: &Server, capture: &'a mut Capture) -> Result<Self> {
-        let form =
-            "tlv.type=16,34 pst_capability.pst=0,1 sub-tlv.sr-pce-capability.flags=0x01 sub-tlv.sr-pce-capability.msd=0";
+        let form = "tlv.type=16,34 pst_capability.pst=0,1 sub-tlv.sr-pce-capability.flags=0x01 sub-tlv.sr-pce-capability.msd=0";
         Self::connect(server, capture, Config::pcc(8).open, form)
     }
 

@@ -7,14 +7,14 @@ use std::time::Instant;
 use anyhow::{Context, bail, ensure};
 use signalbox_path::{Request, Steering};
 use signalbox_pcep::{
-    self as pcep, Closed, Config, EndPoints, Event, LspIdentifiers, NoPath, OperationalStatus, PathName, PlspId,
-    Report, RequestId, Route, Rp, Session, SetupType, Srp, SrpId, Update,
+    self as pcep, Config, EndPoints, Event, LspIdentifiers, OperationalStatus, PathName, PlspId, Report, RequestId,
+    Route, Rp, Session, SetupType, Srp, SrpId, Update,
 };
 use signalbox_topology::{Label, NodeId};
 use smallvec::SmallVec;
 
 use crate::plan::Plan;
-use crate::{Creations, LspSpec, wire};
+use crate::{Creations, Log, LspSpec, Order, wire};
 
 /// Synchronisation goes on only while the output is shorter than this.
 const SYNC_BUFFER_BYTES: usize = 16 << 10;
@@ -44,24 +44,6 @@ pub struct Tunnel {
     pub updates: u32,
     /// Whether the last of them failed to repeat its L, E or O flag or its pin.
     pub misquoted: bool,
-}
-
-/// What a router was sent. Its owner may clear it at any time.
-#[derive(Default)]
-pub struct Log {
-    pub updates: usize,
-    pub first_update_at: Option<Instant>,
-    pub last_update_at: Option<Instant>,
-    pub replies: Vec<(RequestId, Result<Vec<Label>, NoPath>)>,
-    /// When each of the replies was read.
-    pub reply_times: Vec<Instant>,
-    /// Every byte, once the owner has set this to `Some`.
-    pub recording: Option<Vec<u8>>,
-    /// What would have been errors, had the router not been told to face any PCE.
-    pub errors: usize,
-    pub first_error: Option<String>,
-    /// Why the session ended, if PCEP ended it.
-    pub closed: Option<Closed>,
 }
 
 impl Tunnel {
@@ -120,7 +102,7 @@ impl Router {
         let mut config = Config::pcc(self.plan.msd);
         // A router that stands still while it is audited can promise no keepalives.
         (config.open.keepalive_s, config.open.dead_timer_s) = if self.faces_any_pce { (30, 120) } else { (0, 0) };
-        self.creations.iter().for_each(|_| Creations::advertise(&mut config.open, self.plan.msd));
+        self.creations.iter().for_each(|creations| creations.advertise(&mut config.open, self.plan.msd));
         self.session = Some(Session::new(config, now));
     }
 
@@ -165,8 +147,20 @@ impl Router {
             Event::Update(update) => self.install(update, now)?,
             Event::Initiate(order) => {
                 ensure!(self.is_synchronised(), "a PCInitiate came before the end of synchronisation");
-                match self.creations.as_mut().context("an unexpected PCInitiate")?.obey(order)? {
+                let creations = self.creations.as_mut().context("an unexpected PCInitiate")?;
+                self.log.orders.extend(creations.describe(order).map(|order| (now, order)));
+                match creations.obey(order)? {
                     Ok(report) => self.session()?.send_report(&report, now)?,
+                    Err(refusal) => self.session()?.send_error(&refusal, now)?,
+                }
+            }
+            Event::Instruction(order) => {
+                ensure!(self.is_synchronised(), "an instruction came before the end of synchronisation");
+                self.log
+                    .orders
+                    .extend(order.ccis.iter().map(|cci| (now, Order::Instruct(order.operation, cci.clone()))));
+                match self.creations.as_mut().context("an unexpected instruction")?.instructions.obey(order)? {
+                    Ok(report) => self.session()?.send_instruction_report(&report, now)?,
                     Err(refusal) => self.session()?.send_error(&refusal, now)?,
                 }
             }
@@ -228,6 +222,9 @@ impl Router {
                     for report in Vec::from_iter(self.creations.iter().flat_map(Creations::sync_reports)) {
                         self.session()?.send_report(&report, now)?;
                     }
+                    for report in Vec::from_iter(self.creations.iter().flat_map(|it| it.instructions.sync_reports())) {
+                        self.session()?.send_instruction_report(&report, now)?;
+                    }
                     Report::end_of_sync()
                 }
             };
@@ -240,7 +237,10 @@ impl Router {
     fn install(&mut self, update: &Update, now: Instant) -> anyhow::Result<()> {
         ensure!(self.is_synchronised(), "an update came before the end of synchronisation");
         ensure!(update.lsp.delegate, "the PCE handed back the delegation of LSP {}", update.lsp.plsp_id);
-        if let Some(report) = self.creations.as_mut().and_then(|creations| creations.update(update)) {
+        if let Some(creations) = &mut self.creations
+            && let Some((lsp, report)) = creations.update(update)?
+        {
+            self.log.orders.push((now, Order::Update(lsp.name())));
             self.log.updates += 1;
             return Ok(self.session()?.send_report(&report, now)?);
         }
