@@ -50,6 +50,9 @@ pub(crate) struct Flags {
     /// Make up SRv6 SIDs if the topology has none
     #[arg(long)]
     srv6: bool,
+    /// Make up BIER-TE bit positions if the topology has none, for BitStrings of 64, 128, 256, 512 or 1024 bits
+    #[arg(long, value_name = "BITS")]
+    bier_te: Option<u16>,
 }
 
 impl Flags {
@@ -70,6 +73,7 @@ impl Flags {
             sid_index_base: self.sid_index_base.unwrap_or(options.sid_index_base),
             adjacency_sids: self.adjacency_sids.unwrap_or(options.adjacency_sids),
             srv6: self.srv6 || options.srv6,
+            bier_te: self.bier_te.or(options.bier_te),
         }
     }
 

@@ -14,7 +14,7 @@ use signalbox_topology::Snapshot;
 #[command(next_help_heading = "What the path must meet")]
 pub(super) struct Constraints {
     /// How the path is set up
-    #[arg(long, value_name = "TYPE", default_value = "sr-mpls", value_parser = one_of(Plane::ALL, Plane::name))]
+    #[arg(long, value_name = "TYPE", default_value = "sr-mpls", value_parser = one_of(Plane::UNICAST, Plane::name))]
     setup: Plane,
     /// What to minimise
     #[arg(long, default_value = "igp", value_parser = one_of(Metric::ALL, Metric::name))]

@@ -3,7 +3,9 @@
 use std::net::{IpAddr, Ipv6Addr};
 
 use crate::json::{Object, Value};
-use crate::{AdjacencySid, Domain, Error, Label, LabelRange, Link, MAX_IGP, Node, Srv6AdjacencySid, can_be_srv6_sid};
+use crate::{
+    AdjacencySid, BitPosition, Domain, Error, Label, LabelRange, Link, MAX_IGP, Node, Srv6AdjacencySid, can_be_srv6_sid,
+};
 
 /// Makes, from one table, a type that holds a checked value for any one field of a record.
 macro_rules! fields {
@@ -43,6 +45,7 @@ fields!(NodeField of Node {
     Msd(msd: Option<u8>) = |value| value.optional(msd),
     Srv6Sid(srv6_sid: Option<Ipv6Addr>) = |value| value.optional(srv6_sid),
     Srv6Msd(srv6_msd: Option<u8>) = |value| value.optional(msd),
+    BierDecap(bier_decap: Vec<BitPosition>) = |value| list_or_null(value, bit_position),
     Lat(lat: Option<f64>) = |value| value.optional(|value| value.number(-90.0..=90.0)),
     Lon(lon: Option<f64>) = |value| value.optional(|value| value.number(-180.0..=180.0)),
 });
@@ -60,6 +63,7 @@ fields!(LinkField of Link {
     Srlgs(srlgs: Vec<u32>) = |value| list_or_null(value, any_u32),
     AdjSids(adj_sids: Vec<AdjacencySid>) = |value| list_or_null(value, adjacency_sid),
     Srv6Sids(srv6_sids: Vec<Srv6AdjacencySid>) = |value| list_or_null(value, srv6_adjacency_sid),
+    BierBits(bier_bits: Vec<BitPosition>) = |value| list_or_null(value, bit_position),
     Protected(protected: Option<bool>) = |value| value.optional(Value::boolean),
     Msd(msd: Option<u8>) = |value| value.optional(msd),
 });
@@ -110,6 +114,13 @@ fn srv6_adjacency_sid(value: Value<'_>) -> Result<Srv6AdjacencySid, Error> {
     sid.allow_only(["sid", "protected"])?;
     let protected = sid.get("protected", Value::boolean)?.unwrap_or(false);
     Ok(Srv6AdjacencySid { sid: sid.require("sid", srv6_sid)?, protected })
+}
+
+fn bit_position(value: Value<'_>) -> Result<BitPosition, Error> {
+    let bit = value.object()?;
+    bit.allow_only(["set", "position"])?;
+    let set = bit.get("set", |value| value.integer(0..=u8::MAX))?.unwrap_or(0);
+    Ok(BitPosition { set, position: bit.require("position", |value| value.integer(1..=BitPosition::MAX))? })
 }
 
 fn label_range(value: Value<'_>) -> Result<LabelRange, Error> {

@@ -2,6 +2,7 @@
 //!
 //! Read `model.rs` first.
 
+mod bier;
 mod domain;
 mod dress;
 mod edit;
@@ -22,6 +23,7 @@ mod snapshot;
 mod text;
 mod warnings;
 
+pub use bier::{BIT_STRING_LENGTHS, BitPosition};
 pub use domain::Domain;
 pub use edit::{Edit, Freshness};
 pub use error::{Error, suggestion};

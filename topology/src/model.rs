@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv6Addr};
 
-use crate::{Domain, Label, LinkId, NodeId};
+use crate::{BitPosition, Domain, Label, LinkId, NodeId};
 
 /// The largest IGP metric. IS-IS wide metrics have 24 bits.
 pub const MAX_IGP: u32 = 1 << 24;
@@ -43,6 +43,8 @@ pub struct Node {
     pub srv6_sid: Option<Ipv6Addr>,
     /// How many SRv6 SIDs it can put on a packet. At least 1.
     pub srv6_msd: Option<u8>,
+    /// The BIER-TE bits at which it decapsulates.
+    pub bier_decap: Vec<BitPosition>,
     pub lat: Option<f64>,
     pub lon: Option<f64>,
 }
@@ -70,6 +72,8 @@ pub struct Link {
     pub srlgs: Vec<u32>,
     pub adj_sids: Vec<AdjacencySid>,
     pub srv6_sids: Vec<Srv6AdjacencySid>,
+    /// The BIER-TE bits that send a copy over it.
+    pub bier_bits: Vec<BitPosition>,
     /// Whether RSVP-TE can count on local protection. Where it is not given, the B flags of the SIDs tell.
     pub protected: Option<bool>,
     /// The SID depth of paths that start on this link. At least 1.
@@ -142,6 +146,7 @@ impl Node {
             msd: None,
             srv6_sid: None,
             srv6_msd: None,
+            bier_decap: Vec::new(),
             lat: None,
             lon: None,
         }
@@ -168,6 +173,7 @@ impl Link {
             srlgs: Vec::new(),
             adj_sids: Vec::new(),
             srv6_sids: Vec::new(),
+            bier_bits: Vec::new(),
             protected: None,
             msd: None,
         }

@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 
 use serde::Deserialize;
 
-use crate::{Error, Label, MAX_IGP};
+use crate::{BIT_STRING_LENGTHS, Error, Label, MAX_IGP};
 
 /// The `[import]` table. `docs/topology.md` describes each key.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -28,6 +28,8 @@ pub struct ImportOptions {
     pub adjacency_sids: AdjacencySids,
     /// Makes up End and End.X SIDs for a source that has none.
     pub srv6: bool,
+    /// Makes up BIER-TE bit positions, for BitStrings of this length, for a source that has none.
+    pub bier_te: Option<u16>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -99,6 +101,7 @@ impl Default for ImportOptions {
             sid_index_base: 0,
             adjacency_sids: AdjacencySids::Both,
             srv6: false,
+            bier_te: None,
         }
     }
 }
@@ -114,6 +117,8 @@ impl ImportOptions {
         require(self.link_address_base.to_bits().is_multiple_of(2), "link_address_base", "the even address of a /31")?;
         require(!self.router_id_base.is_unspecified(), "router_id_base", "above 0.0.0.0")?;
         require((0.0..=1000.0).contains(&self.delay_us_per_km), "delay_us_per_km", "from 0 to 1000")?;
+        let is_length = self.bier_te.is_none_or(|bits| BIT_STRING_LENGTHS.contains(&bits));
+        require(is_length, "bier_te", "64, 128, 256, 512 or 1024")?;
         let length_fits = self.unknown_length_km.is_none_or(|km| lengths.contains(&km));
         require(length_fits, "unknown_length_km", &format!("from 0 to {MAX_IGP}"))
     }

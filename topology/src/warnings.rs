@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::error::quoted;
 use crate::formats::{counted, examples};
-use crate::{LabelRange, Link, Node, NodeId, Topology};
+use crate::{LabelRange, Link, Node, NodeId, Topology, bier};
 
 const EXAMPLES: usize = 3;
 
@@ -13,12 +13,13 @@ impl Topology {
     pub fn warnings(&self) -> Vec<String> {
         let ids = |test: fn(&Link) -> bool| self.present_links().filter(|link| test(link)).map(id).collect();
         let lacks_sid = self.present_nodes().filter(|(_, node)| node.sid_index.is_none() && node.srv6_sid.is_none());
-        let found: [(&str, Vec<String>); 11] = [
+        let found: [(&str, Vec<String>); 12] = [
             ("SID indexes that several routers share", self.shared_indexes()),
             ("SID indexes beyond an SRGB", self.indexes_beyond_an_srgb()),
             ("adjacency labels that a router uses twice", self.shared_labels()),
             ("adjacency labels inside their router's SRGB", self.labels_inside_the_srgb()),
             ("SRv6 SIDs with two meanings", self.shared_srv6_sids()),
+            ("BIER-TE bit positions with two meanings", self.shared_bits()),
             ("duplicate addresses", self.shared_addresses()),
             ("one-way links", self.one_way_links()),
             ("islands apart from the largest", self.islands()),
@@ -78,6 +79,17 @@ impl Topology {
             .flat_map(|link| link.srv6_sids.iter().map(move |it| (it.sid, (&link.id, Some(it.protected)))));
         let shared = clashes(of_nodes.chain(of_links));
         shared.map(|(sid, [a, b])| format!("{sid} at {} and {}", quoted(a.0), quoted(b.0))).collect()
+    }
+
+    fn shared_bits(&self) -> Vec<String> {
+        let claims = bier::claims(self);
+        let name = |holder| match holder {
+            bier::Holder::Link(link) => id(&self.links[link.index()]),
+            bier::Holder::Router(node) => self.name(node),
+        };
+        let shared = claims.chunk_by(|a, b| a.0 == b.0).filter(|rivals| !bier::is_unambiguous(self, rivals));
+        let ends = shared.map(|rivals| (rivals[0].0, name(rivals[0].1), name(rivals[rivals.len() - 1].1)));
+        ends.map(|(bit, a, b)| format!("{} of set {} at {a} and {b}", bit.position, bit.set)).collect()
     }
 
     /// A router may use one address on several interfaces, as on a LAN or on unnumbered links.

@@ -43,7 +43,7 @@ impl Restated {
 
     pub fn request(&self, request: &Request) -> Request {
         match self.plane {
-            Plane::Rsvp => Request { steering: Steering::Strict, msd: u8::MAX, ..*request },
+            Plane::Rsvp | Plane::BierTe => Request { steering: Steering::Strict, msd: u8::MAX, ..*request },
             _ => *request,
         }
     }

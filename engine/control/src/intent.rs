@@ -3,7 +3,8 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use signalbox_path::{Confines, Fence, Request, Steering};
+use serde::{Deserialize, Serialize};
+use signalbox_path::{Confines, Fence, Plane, Request, Steering, TreeShape};
 use signalbox_topology::{NodeId, Snapshot};
 
 use crate::{Membership, Pin};
@@ -19,6 +20,15 @@ pub struct Intent {
     confines: Option<Box<Confines>>,
     groups: Box<[Membership]>,
     unsupported: Option<&'static str>,
+    fanout: Option<Box<Fanout>>,
+}
+
+/// What makes an LSP a tree.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Fanout {
+    pub egresses: Vec<IpAddr>,
+    #[serde(flatten)]
+    pub shape: TreeShape,
 }
 
 impl Intent {
@@ -34,7 +44,16 @@ impl Intent {
         };
         let (setup_priority, groups) = (setup_priority.min(Self::LOWEST_PRIORITY), Box::default());
         let holding_priority = setup_priority;
-        Self { request, pin, setup_priority, holding_priority, whole: None, confines: None, groups, unsupported: None }
+        let (whole, confines, unsupported, fanout) = (None, None, None, None);
+        Self { request, pin, setup_priority, holding_priority, whole, confines, groups, unsupported, fanout }
+    }
+
+    /// Makes it a BIER-TE tree, which is in no group. The destination of its LSP is the first egress.
+    #[must_use]
+    pub fn to_many(mut self, egresses: Vec<IpAddr>, shape: TreeShape) -> Self {
+        (self.request.plane, self.fanout) = (Plane::BierTe, Some(Fanout { egresses, shape }.into()));
+        let groups = std::mem::take(&mut self.groups);
+        self.in_groups(groups.into())
     }
 
     /// It is never lower than the setup priority, or two LSPs could preempt each other for ever.
@@ -50,6 +69,9 @@ impl Intent {
 
     #[must_use]
     pub fn in_groups(mut self, groups: Vec<Membership>) -> Self {
+        if !groups.is_empty() && self.fanout.is_some() {
+            return self.needing_unsupported("a group for a tree");
+        }
         if !groups.is_empty() && self.request.steering == Steering::Loose {
             self.request.steering = Steering::Narrow;
         }
@@ -83,6 +105,10 @@ impl Intent {
 
     pub fn request(&self) -> &Request {
         &self.request
+    }
+
+    pub fn fanout(&self) -> Option<&Fanout> {
+        self.fanout.as_deref()
     }
 
     pub fn pin(&self) -> Option<Pin> {

@@ -29,7 +29,7 @@ pub use batch::Batch;
 pub use commons::Commons;
 pub use groups::{Conflict, GroupKey, MAX_CLUSTER_LSPS, Membership, Role};
 pub use inquiry::{Finding, Inquiry, Standpoint};
-pub use intent::{Endpoints, Intent, Policy};
+pub use intent::{Endpoints, Fanout, Intent, Policy};
 pub use interner::Interner;
 pub use lsp::{Labels, Lsp, Owner, PathState, SidList, Slot};
 pub use pin::{Change, Pin};

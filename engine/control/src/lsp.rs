@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use signalbox_path::{Network, Plane, Route};
+use signalbox_path::{BitString, Network, Plane, Route};
 use signalbox_topology::{Label, LinkId, NodeId, Snapshot};
 use smallvec::SmallVec;
 
@@ -32,6 +32,8 @@ pub enum SidList {
     Labels(Labels),
     /// SRv6 SIDs or RSVP-TE hops; at least one.
     Addresses(Arc<[IpAddr]>),
+    /// A BIER-TE tree; at least one, in order of set.
+    Bits(Arc<[BitString]>),
     /// Hops of a kind that we cannot follow.
     Foreign,
 }
@@ -95,6 +97,7 @@ pub(crate) enum Sids {
     Checked(Route),
     /// The same, where the route's labels stand in for these addresses.
     CheckedAddresses(Box<(Route, Arc<[IpAddr]>)>),
+    CheckedBits(Box<(Route, Arc<[BitString]>)>),
     Unchecked(SidList),
 }
 
@@ -138,6 +141,11 @@ impl SidList {
         matches!(self, Self::Labels(labels) if labels.is_empty())
     }
 
+    /// None unless it is a tree.
+    pub fn bit_strings(&self) -> &[BitString] {
+        if let Self::Bits(strings) = self { strings } else { &[] }
+    }
+
     pub fn of(route: Option<&Route>, plane: Plane, snapshot: &Snapshot) -> Self {
         match route {
             None => Self::EMPTY,
@@ -146,11 +154,20 @@ impl SidList {
         }
     }
 
+    /// The same for a path of any kind.
+    pub(crate) fn meeting(route: Option<&Route>, intent: &Intent, snapshot: &Snapshot) -> Self {
+        match route.zip(intent.fanout()) {
+            Some((route, fanout)) => Self::Bits(BitString::of_route(route, fanout.shape).into()),
+            None => Self::of(route, intent.request().plane, snapshot),
+        }
+    }
+
     /// The list as the path engine takes it, if it can be read.
     pub fn labels(&self, plane: Plane, snapshot: &Snapshot, head: NodeId) -> Option<Cow<'_, [Label]>> {
         match self {
             Self::Labels(labels) => Some(Cow::Borrowed(labels)),
             Self::Addresses(addresses) => plane.read(snapshot, head, addresses).map(Cow::Owned),
+            Self::Bits(strings) => Some(strings.iter().flat_map(BitString::labels).collect()),
             Self::Foreign => None,
         }
     }
@@ -187,6 +204,7 @@ impl Sids {
         match self {
             Self::Checked(route) => SidList::Labels(route.labels().collect()),
             Self::CheckedAddresses(checked) => SidList::Addresses(checked.1.clone()),
+            Self::CheckedBits(checked) => SidList::Bits(checked.1.clone()),
             Self::Unchecked(list) => list.clone(),
         }
     }
@@ -196,6 +214,7 @@ impl Sids {
         match self {
             Self::Checked(route) => Some(route),
             Self::CheckedAddresses(checked) => Some(&checked.0),
+            Self::CheckedBits(checked) => Some(&checked.0),
             Self::Unchecked(_) => None,
         }
     }
@@ -207,6 +226,8 @@ impl Sids {
         match self {
             Self::CheckedAddresses(checked) => Self::CheckedAddresses(Box::new((route, checked.1.clone()))),
             Self::Unchecked(SidList::Addresses(list)) => Self::CheckedAddresses(Box::new((route, list.clone()))),
+            Self::CheckedBits(checked) => Self::CheckedBits(Box::new((route, checked.1.clone()))),
+            Self::Unchecked(SidList::Bits(list)) => Self::CheckedBits(Box::new((route, list.clone()))),
             Self::Checked(_) | Self::Unchecked(_) => Self::Checked(route),
         }
     }
@@ -215,7 +236,8 @@ impl Sids {
         match (self, other) {
             (Self::Checked(route), SidList::Labels(labels)) => route.labels().eq(labels.iter().copied()),
             (Self::CheckedAddresses(checked), SidList::Addresses(list)) => checked.1 == *list,
-            (Self::Checked(_) | Self::CheckedAddresses(_), _) => false,
+            (Self::CheckedBits(checked), SidList::Bits(list)) => checked.1 == *list,
+            (Self::Checked(_) | Self::CheckedAddresses(_) | Self::CheckedBits(_), _) => false,
             (Self::Unchecked(list), _) => list == other,
         }
     }

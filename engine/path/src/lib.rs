@@ -21,6 +21,7 @@ mod searches;
 mod solver;
 mod stop;
 mod together;
+mod tree;
 
 pub use explain::Reason;
 pub use fence::{Confines, Excluded, Exclusion, Fence, MAX_WAYPOINTS, Place, Waypoint};
@@ -32,3 +33,4 @@ pub use route::{Route, Segment, Via};
 pub use search::tree::{Direction, Tree, UNREACHED};
 pub use solver::{Answer, Effort, NoPath, Scratch, Solver};
 pub use together::{Apart, Demand, Diversity, Together};
+pub use tree::{BierTree, BitString, MAX_EGRESSES, NoTree, TreeDemand, TreeGoal, TreeShape};

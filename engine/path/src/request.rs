@@ -98,12 +98,12 @@ impl Request {
     pub fn allows_node_sids(&self) -> bool {
         self.steering != Steering::Strict
             && self.protection != Protection::UnprotectedMandatory
-            && self.plane != Plane::Rsvp
+            && matches!(self.plane, Plane::Mpls | Plane::Srv6)
     }
 
     #[inline]
     pub(crate) fn counts_sids(&self) -> bool {
-        self.fewest_sids && self.plane != Plane::Rsvp
+        self.fewest_sids && matches!(self.plane, Plane::Mpls | Plane::Srv6)
     }
 
     #[inline]

@@ -16,7 +16,7 @@ use crate::igp::{Igp, IgpScratch};
 use crate::query::{Query, Walks};
 use crate::search::exact;
 use crate::searches::Searches;
-use crate::{Fault, Fence, Metric, Network, Request, Route, Segment};
+use crate::{Fault, Fence, Metric, Network, Plane, Request, Route, Segment, tree};
 
 /// One thread's working memory. It suits any network, and saves allocating for each request.
 #[derive(Default)]
@@ -183,14 +183,22 @@ impl<'n> Solver<'n> {
         self.encode_within(head, tail, request, hops, Fence::default())
     }
 
-    /// One physical path that `labels` lead over. Adjacencies count even while their links are down.
+    /// One physical path that `labels` lead over, or the links of a tree. Adjacencies count even while their links are down.
     pub fn hops(&mut self, head: NodeId, labels: impl Iterator<Item = Label>) -> Option<Vec<LinkId>> {
-        follow::trace(self.network.snapshot(), &mut self.igp, head, labels, Branches::One)
+        self.trace(head, labels, Branches::One)
     }
 
     /// Every link that `labels` lead over, on all equal-cost branches.
     pub fn links(&mut self, head: NodeId, labels: impl Iterator<Item = Label>) -> Option<Vec<LinkId>> {
-        follow::trace(self.network.snapshot(), &mut self.igp, head, labels, Branches::All)
+        self.trace(head, labels, Branches::All)
+    }
+
+    fn trace(&mut self, head: NodeId, labels: impl Iterator<Item = Label>, branches: Branches) -> Option<Vec<LinkId>> {
+        let (snapshot, mut labels) = (self.network.snapshot(), labels.peekable());
+        match labels.peek().copied().map(Plane::of) {
+            Some(Plane::BierTe) => tree::trace(snapshot, head, labels),
+            _ => follow::trace(snapshot, &mut self.igp, head, labels, branches),
+        }
     }
 
     /// Whether a list would exist if neither the request nor the topology limited its length.

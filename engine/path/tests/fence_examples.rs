@@ -91,7 +91,7 @@ fn a_distant_end_x_sid_is_reached_by_the_shortest_path() {
     let (labels, mut solver) = (read(sid(2, 4)).unwrap(), Solver::new(&network, &mut scratch));
     assert_eq!(solver.hops(A, labels.iter().copied()), Some(vec![LinkId(0), LinkId(2), LinkId(4)]));
     assert_eq!(read(sid(3, 4)), None);
-    for plane in Plane::ALL {
+    for plane in Plane::UNICAST {
         let followed = solver.follow(A, D, &Request { plane, ..Request::default() }, labels.iter().copied());
         assert_eq!(followed.is_ok(), plane == Plane::Srv6);
     }

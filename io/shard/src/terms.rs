@@ -88,7 +88,7 @@ impl Terms {
         match plane {
             Plane::Mpls => self.msd,
             Plane::Srv6 => self.srv6_msd,
-            Plane::Rsvp => u8::MAX,
+            Plane::Rsvp | Plane::BierTe => u8::MAX,
         }
     }
 

@@ -46,6 +46,9 @@ pub fn load_with(source: &str, options: &ImportOptions) -> Result<Loaded, Error>
     if options.srv6 {
         loaded.notices.push(made_up::srv6::fill(&mut loaded.topology, options));
     }
+    if let Some(length) = options.bier_te {
+        loaded.notices.push(made_up::bier::fill(&mut loaded.topology, length));
+    }
     Ok(loaded)
 }
 

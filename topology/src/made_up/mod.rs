@@ -1,5 +1,6 @@
 //! The addresses and SIDs that a source leaves out. They depend only on the records and their order.
 
+pub(crate) mod bier;
 pub(crate) mod srv6;
 
 use std::net::{IpAddr, Ipv4Addr};

@@ -8,6 +8,7 @@ use rkyv::vec::ArchivedVec;
 
 use super::Graph;
 use super::addresses::AddressClaims;
+use super::bier::BierColumns;
 use super::columns::{
     ArchivedStateColumns, LinkColumns, NONE, NameColumns, NodeColumns, RegionColumns, Rows, StateColumns, Texts,
 };
@@ -82,6 +83,7 @@ struct Gathered {
     texts: Texts,
     addresses: AddressClaims,
     srv6: Srv6Claims,
+    has_bits: bool,
 }
 
 pub(super) fn names(topology: &Topology, regions: Option<RegionColumns>) -> (NameColumns, Texts) {
@@ -91,12 +93,14 @@ pub(super) fn names(topology: &Topology, regions: Option<RegionColumns>) -> (Nam
         texts: Texts { nodes: room(node_count), links: room(link_count) },
         addresses: AddressClaims::with_capacity(node_count + 2 * link_count),
         srv6: Srv6Claims::default(),
+        has_bits: false,
     };
     let sid_owners = sid_owners(&topology.nodes);
     let nodes = node_columns(&topology.nodes, &sid_owners, &mut gathered);
     let (links, adjacency_sids) = link_columns(topology, &mut gathered);
     let (srv6, addresses) = (gathered.srv6.settle(), gathered.addresses.settle());
-    (NameColumns { nodes, links, adjacency_sids, sid_owners, srv6, addresses, regions }, gathered.texts)
+    let bier = if gathered.has_bits { BierColumns::of(topology) } else { BierColumns::default() };
+    (NameColumns { nodes, links, adjacency_sids, sid_owners, srv6, bier, addresses, regions }, gathered.texts)
 }
 
 fn node_columns(nodes: &[Node], sid_owners: &[u32], gathered: &mut Gathered) -> NodeColumns {
@@ -112,6 +116,7 @@ fn node_columns(nodes: &[Node], sid_owners: &[u32], gathered: &mut Gathered) -> 
         if node.present {
             gathered.addresses.add_node(id, node);
             gathered.srv6.add_node(id, node);
+            gathered.has_bits |= !node.bier_decap.is_empty();
         }
     }
     let (present, msd, srv6_msd) =
@@ -152,6 +157,7 @@ fn link_columns(Topology { nodes, links }: &Topology, gathered: &mut Gathered) -
             sids.extend(link.adj_sids.iter().map(|sid| (link.from.0, [sid.label.0, id, sid.protected.into()])));
             gathered.addresses.add_link(id as usize, links);
             gathered.srv6.add_link(id, link);
+            gathered.has_bits |= !link.bier_bits.is_empty();
         }
     }
     let sids = adjacency_sids(nodes, &sids);

@@ -6,6 +6,7 @@ use std::ops::Range;
 use rkyv::{Archive, Archived, Serialize};
 
 use super::addresses::Addresses;
+use super::bier::BierColumns;
 use super::sparse::{AddressColumn, SparseRows};
 use super::srv6::Srv6Columns;
 
@@ -82,6 +83,7 @@ pub(super) struct NameColumns {
     /// The node that owns each SID index.
     pub sid_owners: Vec<u32>,
     pub srv6: Srv6Columns,
+    pub bier: BierColumns,
     pub addresses: Addresses,
     pub regions: Option<RegionColumns>,
 }

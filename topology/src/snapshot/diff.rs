@@ -11,7 +11,7 @@ use crate::{LinkId, NodeId};
 pub struct Diff {
     /// Links that are new, or of which anything that a snapshot tells changed, their reverse included.
     pub links: Vec<LinkId>,
-    /// Routers that are new, or whose name, presence, addresses, transit flag, SIDs, SRGB, MSDs or regions changed.
+    /// Routers that are new, or whose name, presence, addresses, transit flag, SIDs, bits, SRGB, MSDs or regions changed.
     pub nodes: Vec<NodeId>,
     /// Whether any address names another router than before, or none.
     pub addresses: bool,
@@ -64,8 +64,8 @@ fn compare_names(
     links.compare(&new.links.msd, &old.links.msd);
     links.compare(&new.links.protected, &old.links.protected);
     for link in 0..old.links.msd.len() {
-        let [now, before] = [new, old].map(|ArchivedNameColumns { links, srv6, .. }| {
-            (links.srlgs.row(link), srv6.of_link(link, false), srv6.of_link(link, true))
+        let [now, before] = [new, old].map(|ArchivedNameColumns { links, srv6, bier, .. }| {
+            (links.srlgs.row(link), srv6.of_link(link, false), srv6.of_link(link, true), bier.links.row(link))
         });
         links.0[link] |= now != before;
     }
@@ -77,8 +77,8 @@ fn compare_names(
         links.compare(&new.of_link, &old.of_link);
     }
     for node in 0..old.nodes.msd.len() {
-        let [now, before] = [new, old].map(|ArchivedNameColumns { nodes, srv6, .. }| {
-            (nodes.router_id.get(node), nodes.addresses.row(node), srv6.of_node(node))
+        let [now, before] = [new, old].map(|ArchivedNameColumns { nodes, srv6, bier, .. }| {
+            (nodes.router_id.get(node), nodes.addresses.row(node), srv6.of_node(node), bier.nodes.row(node))
         });
         nodes.0[node] |= now != before;
         let [seats_now, seats_before] = [new, old].map(|names| {

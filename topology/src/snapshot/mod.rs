@@ -3,6 +3,7 @@
 //! There are three, so that a failure or a new metric copies only the smallest and shares the other two.
 
 mod addresses;
+mod bier;
 mod build;
 mod columns;
 mod diff;

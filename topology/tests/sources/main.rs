@@ -1,5 +1,6 @@
 //! Everything that fills or changes a topology: files, the generator, events and replacements.
 
+mod bier;
 mod data_sets;
 mod editing;
 mod frr;

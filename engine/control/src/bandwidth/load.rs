@@ -19,6 +19,14 @@ impl Load {
         Self::from_unsorted(links.iter().map(|&link| (link, bps.min(MAX_BPS))).collect())
     }
 
+    /// A link counts as often as it is listed.
+    pub(crate) fn of_copies(links: &[LinkId], bps: u64) -> Self {
+        let mut links = links.to_vec();
+        links.sort_unstable();
+        let total = |copies: &[LinkId]| (copies[0], bps.saturating_mul(copies.len() as u64).min(MAX_BPS));
+        Self::from_unsorted(links.chunk_by(LinkId::eq).map(total).collect())
+    }
+
     fn from_unsorted(mut entries: Entries) -> Self {
         entries.retain(|(_, bps)| *bps > 0);
         entries.sort_unstable();

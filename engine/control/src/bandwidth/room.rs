@@ -18,6 +18,8 @@ pub(crate) struct Room<'a> {
     /// Whether bandwidth that the LSP may preempt counts as free.
     pub preempting: Cell<bool>,
     refused: RefCell<Vec<(LinkId, bool)>>,
+    /// Some link had room for one copy, but not for all that a tree asked for.
+    refused_copies: Cell<bool>,
 }
 
 /// What must happen in the ledger before another search can end differently.
@@ -32,16 +34,23 @@ pub(crate) enum Wait {
 
 impl<'a> Room<'a> {
     pub(crate) fn new(ledger: &'a Ledger, snapshot: &'a Snapshot, holdings: &'a Holdings, intent: &'a Intent) -> Self {
-        Self { ledger, snapshot, holdings, intent, preempting: false.into(), refused: RefCell::default() }
+        let (preempting, refused, refused_copies) = Default::default();
+        Self { ledger, snapshot, holdings, intent, preempting, refused, refused_copies }
     }
 
     #[inline]
     pub(crate) fn is_open(&self, link: LinkId) -> bool {
-        let is_open = self.has_room((link, self.preempting.get()));
+        let is_open = self.has_room((link, self.preempting.get()), 1);
         if !is_open {
             self.refuse((link, self.preempting.get()));
         }
         is_open
+    }
+
+    pub(crate) fn takes_copies(&self, link: LinkId, copies: u64) -> bool {
+        let has_room = self.has_room((link, self.preempting.get()), copies);
+        self.refused_copies.update(|refused| refused || !has_room);
+        has_room
     }
 
     pub(crate) fn is_displaced(&self) -> bool {
@@ -49,12 +58,14 @@ impl<'a> Room<'a> {
     }
 
     pub(crate) fn may_preempt(&self) -> bool {
-        self.intent.setup_priority() < Intent::LOWEST_PRIORITY && !self.refused.borrow().is_empty()
+        self.intent.setup_priority() < Intent::LOWEST_PRIORITY
+            && (!self.refused.borrow().is_empty() || self.refused_copies.get())
     }
 
     /// `None` if nothing was refused.
     pub(crate) fn wait(&self) -> Option<Wait> {
         match &self.refused.borrow()[..] {
+            _ if self.refused_copies.get() => Some(Wait::AnyRelease),
             [] => None,
             links if links.len() > MAX_AWAITED_LINKS => Some(Wait::AnyRelease),
             links => Some(Wait::Links(links.into())),
@@ -64,15 +75,16 @@ impl<'a> Room<'a> {
     /// `released` says that bandwidth has been freed somewhere since the wait began.
     pub(crate) fn ends(&self, wait: &Wait, released: bool) -> bool {
         match wait {
-            Wait::Links(links) => links.iter().any(|&link| self.has_room(link)),
+            Wait::Links(links) => links.iter().any(|&link| self.has_room(link, 1)),
             Wait::AnyRelease => released,
             Wait::FullCount => self.ledger.is_complete(),
         }
     }
 
     #[inline]
-    fn has_room(&self, (link, preempting): (LinkId, bool)) -> bool {
-        let (bps, level) = (self.intent.request().bandwidth_bps, Level::of_priority(self.intent.setup_priority()));
+    fn has_room(&self, (link, preempting): (LinkId, bool), copies: u64) -> bool {
+        let bps = self.intent.request().bandwidth_bps.saturating_mul(copies);
+        let level = Level::of_priority(self.intent.setup_priority());
         match preempting {
             true => self.holdings.could_make_room((self.ledger, self.snapshot), link, bps, level),
             false => self.holdings.has_room(self.ledger, self.snapshot, link, bps),

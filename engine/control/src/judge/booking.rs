@@ -23,7 +23,8 @@ impl Booking {
         wait: Option<Wait>,
     ) -> Self {
         let request = case.intent.request();
-        let load = |links: &[LinkId]| Load::of(links, request.bandwidth_bps);
+        let of_links = if case.intent.fanout().is_some() { Load::of_copies } else { Load::of };
+        let load = |links: &[LinkId]| of_links(links, request.bandwidth_bps);
         let Some((head, _)) = case.ends else { return Self { current: None, planned: Load::default(), wait } };
         let current = match &verdict.now.hops {
             // A pin keeps its bandwidth while its router has dropped the path, but gets none by that.

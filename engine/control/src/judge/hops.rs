@@ -38,8 +38,13 @@ pub(crate) fn held_hops(
             let snapshot = solver.network().snapshot();
             let links: Option<Vec<_>> = ids.iter().map(|id| snapshot.link_named(id)).collect();
             // Another topology may use the same ids for other links.
-            let mut at = head;
-            let leads_on = |&link: &LinkId| snapshot.ends(link).0 == std::mem::replace(&mut at, snapshot.ends(link).1);
+            let (mut reached, branches) = (vec![head], intent.fanout().is_some());
+            let leads_on = |&link: &LinkId| {
+                let (from, to) = snapshot.ends(link);
+                let is_fed = reached.last() == Some(&from) || branches && reached.contains(&from);
+                reached.push(to);
+                is_fed
+            };
             links.filter(|links| links.iter().all(leads_on))
         }
         None => None,

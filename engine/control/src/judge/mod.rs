@@ -3,6 +3,7 @@
 mod booking;
 mod hops;
 mod member;
+mod tree;
 
 use std::sync::Arc;
 
@@ -11,6 +12,7 @@ use signalbox_topology::{Freshness, LinkId, NodeId};
 
 pub(crate) use self::booking::Booking;
 pub(crate) use self::hops::held_hops;
+use self::tree::Egresses;
 use crate::bandwidth::{Holdings, Ledger, Room};
 use crate::groups::Round;
 use crate::lsp::Hops;
@@ -44,6 +46,8 @@ pub(crate) struct Verdict {
     pub booking: Option<Box<Booking>>,
     /// Its group must be planned again.
     pub is_outdated: bool,
+    /// For the operator.
+    pub remark: Option<Box<str>>,
 }
 
 pub(crate) struct Proposal {
@@ -66,6 +70,9 @@ struct Judge<'a, 'n> {
     request: &'a Request,
     head: NodeId,
     tail: NodeId,
+    /// Of a tree, which `tail` is only the first of.
+    egresses: Option<&'a Egresses<'a>>,
+    why_none: Option<String>,
     hops: Option<Arc<[LinkId]>>,
     fence: Fence<'a>,
     room: Option<&'a Room<'a>>,
@@ -97,11 +104,29 @@ pub(crate) fn judge(solver: &mut Solver<'_>, ledger: &Ledger, case: &Case, thres
         None => without_route(PathState::UnknownEndpoint, false).into(),
         Some((head, tail)) => {
             let (request, room) = (intent.request(), room.as_ref());
-            let mut judge = Judge { solver, case, request, head, tail, hops, fence, room, earmark, threshold_percent };
-            let verdict = match part {
+            let egresses = intent.fanout().map(|fanout| Egresses::find(solver, fanout, head, !case.list.is_empty()));
+            let (egresses, why_none) = (egresses.as_ref(), None);
+            let mut judge = Judge {
+                solver,
+                case,
+                request,
+                head,
+                tail,
+                egresses,
+                why_none,
+                hops,
+                fence,
+                room,
+                earmark,
+                threshold_percent,
+            };
+            let mut verdict = match part {
                 Some(part) => judge.follow_plan(part),
                 None => judge.verdict(),
             };
+            if let Some(egresses) = egresses {
+                egresses.conclude(&mut verdict, judge.why_none);
+            }
             earmark = judge.earmark;
             verdict
         }
@@ -149,7 +174,7 @@ fn ideal_rank(floor: u64) -> Merit {
 
 impl From<Standing> for Verdict {
     fn from(now: Standing) -> Self {
-        Self { now, proposal: None, booking: None, is_outdated: false }
+        Self { now, proposal: None, booking: None, is_outdated: false, remark: None }
     }
 }
 
@@ -174,12 +199,16 @@ impl<'a> Judge<'a, '_> {
     /// The LSP's own list, if it meets the request and, under a pin, still takes the same hops.
     fn current_route(&mut self) -> Option<Route> {
         let (snapshot, fence) = (self.solver.network().snapshot(), self.own_fence());
-        let labels = self.case.list.labels(self.request.plane, snapshot, self.head)?;
         if self.hops.iter().flat_map(|hops| hops.iter()).any(|&hop| !snapshot.is_usable(hop)) {
             return None;
         }
-        let route =
-            self.solver.follow_within(self.head, self.tail, self.request, labels.iter().copied(), fence).ok()?;
+        let route = match self.egresses {
+            Some(egresses) => self.follow_tree(egresses, fence)?,
+            None => {
+                let labels = self.case.list.labels(self.request.plane, snapshot, self.head)?;
+                self.solver.follow_within(self.head, self.tail, self.request, labels.iter().copied(), fence).ok()?
+            }
+        };
         match &self.hops {
             Some(held) => (self.solver.hops(self.head, route.labels())?[..] == held[..]).then_some(route),
             None => Some(route),
@@ -188,7 +217,8 @@ impl<'a> Judge<'a, '_> {
 
     /// Leaves a valid route only for a cheaper one, so ties keep the current list.
     fn improve(&mut self, current: Route, change: Change, threshold_percent: f64) -> Verdict {
-        let (old, floor) = (self.rank(&current), self.solver.floor(self.head, self.tail, self.request));
+        let old = self.rank(&current);
+        let floor = self.egresses.is_none().then(|| self.solver.floor(self.head, self.tail, self.request)).flatten();
         if floor.is_some_and(|floor| old == ideal_rank(floor)) {
             return self.valid(current, false).into();
         }
@@ -221,8 +251,10 @@ impl<'a> Judge<'a, '_> {
     /// Gives the LSP its hops again, or holds it. If it may leave them, this says as what change.
     fn keep_hops(&mut self) -> Result<Verdict, Change> {
         let fence = if self.case.list.is_empty() { self.fence } else { self.own_fence() };
-        let held =
-            self.hops.as_ref().map(|hops| self.solver.encode_within(self.head, self.tail, self.request, hops, fence));
+        let held = self.hops.clone().map(|hops| match self.egresses {
+            Some(egresses) => self.encode_tree(egresses, &hops, fence),
+            None => self.solver.encode_within(self.head, self.tail, self.request, &hops, fence),
+        });
         let watched = !matches!(held, Some(Err(Fault::Link(_) | Fault::NoTransit(_) | Fault::Bound(_))));
         let (change, same_hops) = match held {
             Some(Ok(route)) => {
@@ -316,6 +348,9 @@ impl<'a> Judge<'a, '_> {
     }
 
     fn solve(&mut self) -> Result<Answer, NoPath> {
-        self.solver.solve_within(self.head, self.tail, self.request, self.fence)
+        match self.egresses {
+            Some(egresses) => self.solve_tree(egresses),
+            None => self.solver.solve_within(self.head, self.tail, self.request, self.fence),
+        }
     }
 }

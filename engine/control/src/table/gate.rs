@@ -75,7 +75,7 @@ impl Table {
     }
 
     fn send(&mut self, slot: Slot, Proposal { change, then }: Proposal, now: Instant) -> Update {
-        let list = SidList::of(then.route.as_ref(), self.lsp(slot).intent.request().plane, self.network.snapshot());
+        let list = SidList::meeting(then.route.as_ref(), &self.lsp(slot).intent, self.network.snapshot());
         let lsp = self.lsp_mut(slot);
         let update = Update { slot, change, event_at: lsp.event_at.map(Moment::get), list: list.clone() };
         let had_history = lsp.has_history();

@@ -61,6 +61,7 @@ pub struct Table {
     behind: usize,
     states: [usize; PathState::ALL.len()],
     unstored: SlotSet,
+    remarks: FxHashMap<Slot, Box<str>>,
     commons: Arc<Commons>,
     accounts: FxHashMap<Slot, Account>,
     waits: FxHashMap<Slot, Wait>,
@@ -97,6 +98,7 @@ impl Table {
             behind: 0,
             states: [0; PathState::ALL.len()],
             unstored: SlotSet::default(),
+            remarks: FxHashMap::default(),
             commons,
             accounts: FxHashMap::default(),
             waits: FxHashMap::default(),
@@ -123,6 +125,11 @@ impl Table {
     /// `slot` must hold an LSP, here and in every other method that takes one.
     pub fn lsp(&self, slot: Slot) -> &Lsp {
         self.lsps[slot].as_ref().expect("the slot holds an LSP")
+    }
+
+    /// Why a tree has no path, or which egress it goes without.
+    pub fn remark(&self, slot: Slot) -> Option<&str> {
+        self.remarks.get(&slot).map(|remark| &**remark)
     }
 
     /// How many LSPs wait to be computed or sent.

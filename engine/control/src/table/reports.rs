@@ -65,7 +65,7 @@ impl Table {
     pub fn remove(&mut self, slot: Slot) {
         self.leave_groups(slot);
         self.finish(slot);
-        (_, _) = (self.accounts.remove(&slot), self.waits.remove(&slot));
+        (_, _, _) = (self.accounts.remove(&slot), self.waits.remove(&slot), self.remarks.remove(&slot));
         if self.unstored.contains(slot) {
             self.unstored.remove(slot);
         }

@@ -73,7 +73,7 @@ impl Table {
     }
 
     fn accept(&mut self, slot: Slot, verdict: Verdict, version: u64, now: Instant) -> Option<Owner> {
-        let Verdict { now: standing, proposal, booking, is_outdated } = verdict;
+        let Verdict { now: standing, proposal, booking, is_outdated, remark } = verdict;
         let round = self.members.get(&slot).and_then(|member| member.round.clone());
         if round.as_ref().is_some_and(|(round, _)| round.has_ended()) {
             self.enqueue(slot, Urgency::Background);
@@ -82,6 +82,11 @@ impl Table {
         if is_outdated || booking.as_ref().is_some_and(|booking| !self.settle(slot, booking)) {
             self.plan_anew(slot, Urgency::Suspect);
             return None;
+        }
+        match remark {
+            Some(remark) => drop(self.remarks.insert(slot, remark)),
+            None if self.remarks.is_empty() => {}
+            None => drop(self.remarks.remove(&slot)),
         }
         let broken = standing.route.is_none();
         self.set_standing(slot, standing);

@@ -2,4 +2,5 @@
 
 mod bandwidth;
 mod groups;
+mod trees;
 mod world;

@@ -84,6 +84,6 @@ impl Bench {
 fn labels(list: &SidList) -> Vec<Label> {
     match list {
         SidList::Labels(labels) => labels.to_vec(),
-        SidList::Addresses(_) | SidList::Foreign => unreachable!("this router knows only labels"),
+        SidList::Addresses(_) | SidList::Bits(_) | SidList::Foreign => unreachable!("this router knows only labels"),
     }
 }

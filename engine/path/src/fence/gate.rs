@@ -37,6 +37,19 @@ impl<'a> Gate<'a> {
             && self.is_open.is_none_or(|is_open| links.all(|link| self.verdicts.on(link, is_open)))
     }
 
+    pub(crate) fn excludes(&self, link: LinkId) -> bool {
+        self.plan.is_some_and(|plan| plan.broken_by(link) & self.barred != 0)
+    }
+
+    pub(crate) fn wishes(&self) -> u64 {
+        self.plan.map_or(0, |plan| plan.wishes)
+    }
+
+    /// With these wishes in force as well.
+    pub(crate) fn keeping(&self, wishes: u64) -> Self {
+        Self { barred: self.barred | wishes, ..*self }
+    }
+
     #[inline]
     pub(crate) fn tour(&self) -> Tour<'a> {
         Tour(self.plan.map_or(&[], |plan| &plan.marks))

@@ -137,7 +137,7 @@ impl Solver<'_> {
     }
 
     #[inline]
-    fn within<T>(&mut self, fence: Fence<'_>, work: impl FnOnce(&mut Self, Option<&Gate<'_>>) -> T) -> T {
+    pub(crate) fn within<T>(&mut self, fence: Fence<'_>, work: impl FnOnce(&mut Self, Option<&Gate<'_>>) -> T) -> T {
         if fence.is_empty() {
             return work(self, None);
         }

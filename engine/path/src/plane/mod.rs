@@ -1,11 +1,11 @@
-//! The three ways to steer traffic, and the labels that stand in for SRv6 SIDs and RSVP-TE hops inside the engine.
+//! The ways to steer traffic, and the labels that stand in for SRv6 SIDs, RSVP-TE hops and BIER-TE bits in the engine.
 
 mod rsvp;
 
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
-use signalbox_topology::{Label, LinkId, NodeId, Sid, Snapshot};
+use signalbox_topology::{BitPosition, Label, LinkId, NodeId, Sid, Snapshot};
 
 use crate::Route;
 
@@ -19,6 +19,9 @@ pub enum Plane {
     /// Strict hops, with no MSD.
     #[serde(rename = "rsvp-te")]
     Rsvp,
+    /// Trees, which only [`crate::Solver::solve_tree`] gives.
+    #[serde(rename = "bier-te")]
+    BierTe,
 }
 
 // A stand-in is its kind above the index of a router or a link. An MPLS label is of kind 0.
@@ -27,6 +30,8 @@ const END: u32 = 1;
 const END_X: u32 = 2;
 const PROTECTED_END_X: u32 = 3;
 const HOP: u32 = 4;
+/// Above a set and a position.
+const BIT: u32 = 5;
 const _: () = assert!(signalbox_topology::MAX_LINKS <= 1 << INDEX_BITS);
 
 #[inline]
@@ -39,14 +44,25 @@ fn end_x(link: LinkId, protected: bool) -> Label {
     stand_in(if protected { PROTECTED_END_X } else { END_X }, link.0)
 }
 
+pub(crate) fn bit_label(BitPosition { set, position }: BitPosition) -> Label {
+    stand_in(BIT, u32::from(set) << u16::BITS | u32::from(position))
+}
+
+pub(crate) fn bit_of(label: Label) -> BitPosition {
+    BitPosition { set: (label.0 >> u16::BITS) as u8, position: label.0 as u16 }
+}
+
 impl Plane {
-    pub const ALL: [Self; 3] = [Self::Mpls, Self::Srv6, Self::Rsvp];
+    pub const ALL: [Self; 4] = [Self::Mpls, Self::Srv6, Self::Rsvp, Self::BierTe];
+    /// Those of paths with one tail.
+    pub const UNICAST: [Self; 3] = [Self::Mpls, Self::Srv6, Self::Rsvp];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Mpls => "sr-mpls",
             Self::Srv6 => "srv6",
             Self::Rsvp => "rsvp-te",
+            Self::BierTe => "bier-te",
         }
     }
 
@@ -54,7 +70,7 @@ impl Plane {
     /// ambiguous. They name routers and links, so read the addresses again when those of the topology change.
     pub fn read(self, snapshot: &Snapshot, head: NodeId, addresses: &[IpAddr]) -> Option<Vec<Label>> {
         match self {
-            Self::Mpls => addresses.is_empty().then(Vec::new),
+            Self::Mpls | Self::BierTe => addresses.is_empty().then(Vec::new),
             Self::Srv6 => read_srv6(snapshot, head, addresses),
             Self::Rsvp => {
                 Some(rsvp::hops(snapshot, head, addresses)?.into_iter().map(|link| stand_in(HOP, link.0)).collect())
@@ -81,6 +97,7 @@ impl Plane {
         match label.0 >> INDEX_BITS {
             0 => Self::Mpls,
             HOP => Self::Rsvp,
+            BIT => Self::BierTe,
             _ => Self::Srv6,
         }
     }
@@ -91,7 +108,7 @@ impl Plane {
         match self {
             Self::Mpls => snapshot.node_label(reader, target),
             Self::Srv6 => snapshot.end_sid(target).map(|_| stand_in(END, target.0)),
-            Self::Rsvp => None,
+            Self::Rsvp | Self::BierTe => None,
         }
     }
 
@@ -102,6 +119,7 @@ impl Plane {
             Self::Srv6 => snapshot.end_x_sid(link, protected).map(|_| end_x(link, protected)),
             Self::Rsvp if snapshot.is_protected(link) != protected => None,
             Self::Rsvp => rsvp::address(snapshot, link).map(|_| stand_in(HOP, link.0)),
+            Self::BierTe => None,
         }
     }
 
@@ -121,7 +139,7 @@ impl Plane {
         match self {
             Self::Mpls => snapshot.node_msd(head),
             Self::Srv6 => snapshot.srv6_msd(head),
-            Self::Rsvp => None,
+            Self::Rsvp | Self::BierTe => None,
         }
     }
 }

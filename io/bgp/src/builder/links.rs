@@ -196,6 +196,7 @@ impl Half {
             srlgs: attribute.srlgs.to_vec(),
             adj_sids,
             srv6_sids,
+            bier_bits: Vec::new(),
             protected: (attribute.protection)
                 .filter(|types| types & (PROTECTED_TYPES | UNPROTECTED_TYPES) != 0)
                 .map(|types| types & PROTECTED_TYPES != 0),

@@ -13,7 +13,7 @@ use super::constraints::bits_per_s;
 const MAX_HOPS: usize = u8::MAX as usize;
 
 pub(super) fn plane(setup_type: SetupType) -> Option<Plane> {
-    Plane::ALL.into_iter().find(|&plane| self::setup_type(plane) == setup_type)
+    Plane::UNICAST.into_iter().find(|&plane| self::setup_type(plane) == setup_type)
 }
 
 pub(crate) fn setup_type(plane: Plane) -> SetupType {
@@ -21,6 +21,7 @@ pub(crate) fn setup_type(plane: Plane) -> SetupType {
         Plane::Mpls => SetupType::SR_MPLS,
         Plane::Srv6 => SetupType::SRV6,
         Plane::Rsvp => SetupType::RSVP_TE,
+        Plane::BierTe => SetupType(251),
     }
 }
 
@@ -66,6 +67,6 @@ pub(crate) fn ero(list: &SidList, plane: Plane, snapshot: &Snapshot) -> pcep::Ro
             pcep::Route::from_srv6(sids.map(|sid| (sid, behavior(sid))))
         }
         SidList::Addresses(hops) => pcep::Route::from_hops(hops.iter().copied()),
-        SidList::Foreign => pcep::Route::default(),
+        SidList::Bits(_) | SidList::Foreign => pcep::Route::default(),
     }
 }

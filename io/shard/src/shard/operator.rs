@@ -133,7 +133,7 @@ impl Shard {
         let sids = |list| match list {
             SidList::Labels(labels) => Some(labels.into_iter().map(SidView::Label).collect()),
             SidList::Addresses(addresses) => Some(addresses.iter().copied().map(SidView::Address).collect()),
-            SidList::Foreign => None,
+            SidList::Bits(_) | SidList::Foreign => None,
         };
         LspView {
             key: LspKey { pcc: self.peer(lsp.owner()).address, plsp_id: tunnel.plsp_id.0 },

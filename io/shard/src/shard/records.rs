@@ -95,7 +95,7 @@ impl Shard {
         let (labels, addresses) = match lsp.list() {
             SidList::Labels(labels) => (labels.iter().map(|label| label.0).collect(), Vec::new()),
             SidList::Addresses(addresses) => (Vec::new(), addresses.to_vec()),
-            SidList::Foreign => Default::default(),
+            SidList::Bits(_) | SidList::Foreign => Default::default(),
         };
         Some(Kept {
             name: tunnel.name.to_vec(),

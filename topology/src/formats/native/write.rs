@@ -54,6 +54,7 @@ impl Serialize for NodeRecord<'_> {
             msd,
             srv6_sid,
             srv6_msd,
+            bier_decap,
             lat,
             lon,
         } = self.0;
@@ -70,6 +71,7 @@ impl Serialize for NodeRecord<'_> {
         record.serialize_entry("msd", msd)?;
         record.serialize_entry("srv6_sid", srv6_sid)?;
         record.serialize_entry("srv6_msd", srv6_msd)?;
+        record.serialize_entry("bier_decap", bier_decap)?;
         record.serialize_entry("lat", lat)?;
         record.serialize_entry("lon", lon)?;
         record.end()
@@ -100,6 +102,7 @@ impl Serialize for LinkRecord<'_> {
             srlgs,
             adj_sids,
             srv6_sids,
+            bier_bits,
             protected,
             msd,
         } = self.link;
@@ -119,6 +122,7 @@ impl Serialize for LinkRecord<'_> {
         record.serialize_entry("srlgs", srlgs)?;
         record.serialize_entry("adj_sids", &List(adj_sids.iter().map(SidRecord)))?;
         record.serialize_entry("srv6_sids", &List(srv6_sids.iter().map(Srv6SidRecord)))?;
+        record.serialize_entry("bier_bits", bier_bits)?;
         record.serialize_entry("protected", protected)?;
         record.serialize_entry("msd", msd)?;
         record.end()
