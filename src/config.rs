@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde::de::{Deserializer, Error};
 use signalbox_control::Policy;
 use signalbox_runtime::{IoChoice, Options};
-use signalbox_shard::{Limits, PeerSettings, Profile, RpOFlag, Settings};
+use signalbox_shard::{CodePoints, Limits, PeerSettings, Profile, RpOFlag, Settings};
 
 pub(crate) const DEFAULT_PCEP: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 4189);
 pub(crate) const DEFAULT_API: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8189);
@@ -30,6 +30,7 @@ pub(crate) struct Config {
     paths: Paths,
     updates: Updates,
     limits: Limits,
+    code_points: CodePoints,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -157,9 +158,15 @@ impl Config {
         ensure!(dead_timer_s > keepalive_s, "`pcep.dead_timer_s` must be longer than `pcep.keepalive_s`");
         let threshold = updates.improvement_threshold_percent;
         ensure!((0.0..=100.0).contains(&threshold), "`updates.improvement_threshold_percent` must be from 0 to 100");
-        let least =
-            [limits.sessions_per_shard, limits.lsps_per_peer, limits.lsps_per_shard, limits.requests_per_session];
+        let least = [
+            limits.sessions_per_shard,
+            limits.lsps_per_peer,
+            limits.lsps_per_shard,
+            limits.requests_per_session,
+            limits.instructions_per_peer,
+        ];
         ensure!(!least.contains(&0), "each of the `limits` must be at least 1");
+        self.code_points.check().context("in `[code_points]`")?;
 
         let or = |given: Option<Seconds>, usual| given.map_or(usual, |seconds| seconds.0);
         Ok(Settings {
@@ -177,6 +184,7 @@ impl Config {
                 retry_delay: or(updates.retry_delay_s, usual.policy.retry_delay),
             },
             limits: *limits,
+            code_points: self.code_points,
             peers: pcep.peers.iter().map(|peer| (peer.address.0, peer.settings())).collect(),
         })
     }

@@ -73,6 +73,7 @@ pub(crate) fn mandate(policy: &Policy, claim: &Claim) -> Mandate {
         color: policy.color,
         preference: policy.preference,
         binding_sid: policy.binding_sid,
+        backup: None,
     };
     if let Some(circuit) = &policy.circuit {
         let size = Leg::all_of(policy).len() as u8;

@@ -5,13 +5,14 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use signalbox_control::Owner;
-use signalbox_pcep::{Config, Open, PlspId, RequestId, Session, SetupType};
+use signalbox_pcep::{CloseReason, Config, Notification, Open, PcNtf, PlspId, RequestId, Session, SetupType};
 
 use crate::company::Gathering;
 use crate::pace::Pace;
+use crate::source::Source;
 use crate::terms::Terms;
 use crate::window::Window;
-use crate::{Latency, Mandate, Settings, mapping};
+use crate::{Abilities, Latency, Mandate, Settings, mapping};
 
 /// A peer that waits for our Open before it sends its own is kept waiting no longer than this.
 const PEER_OPEN_WAIT: Duration = Duration::from_secs(1);
@@ -46,6 +47,8 @@ pub(crate) struct Connection {
     pub to_release: BTreeSet<PlspId>,
     /// Our own LSPs that wait to be adopted or removed.
     pub errands: BTreeSet<PlspId>,
+    /// Set if the session carries instructions.
+    pub source: Option<Box<Source>>,
     pub gathering: Gathering,
     /// The requests that want an answer, with their tickets.
     pub open_requests: BTreeMap<RequestId, u64>,
@@ -83,6 +86,7 @@ impl Connection {
         let peer = settings.of_peer(address);
         let mut config = Config::pce();
         (config.open.keepalive_s, config.open.dead_timer_s) = (settings.keepalive_s, settings.dead_timer_s);
+        config.code_points = settings.code_points;
         config.open.session_id = serial as u8;
         // A peer that waits for our Open gets this one.
         Terms::new(peer).advertise(&mut config.open, &Open::default());
@@ -100,6 +104,7 @@ impl Connection {
             pace: None,
             to_release: BTreeSet::new(),
             errands: BTreeSet::new(),
+            source: None,
             gathering: Gathering::default(),
             open_requests: BTreeMap::new(),
             requests_in_hand: 0,
@@ -143,8 +148,36 @@ impl Connection {
         match self.session.peer_open() {
             _ if !self.terms.offers.instantiation => Some("a router that lets a PCE create LSPs"),
             Some(open) if !open.supports(setup_type) => Some(UNADVERTISED_SETUP_TYPE),
-            _ => self.harm_of_update(setup_type, mandate.destination),
+            _ if setup_type == SetupType::BIER_TE && !self.session.carries_trees() => Some(UNADVERTISED_SETUP_TYPE),
+            _ => self.harm_of_update(setup_type, mandate.destination).or_else(|| self.harm_of_backup(mandate)),
         }
+    }
+
+    /// Why the router cannot be the backup ingress that the mandate makes it.
+    pub(crate) fn harm_of_backup(&self, mandate: &Mandate) -> Option<&'static str> {
+        let backup = mandate.backup.as_ref()?;
+        if !self.session.protects(mapping::setup_type(mandate.intent.request().plane)) {
+            Some("a router that advertises ingress protection for its kind of path")
+        } else {
+            (!backup.active && !self.abilities().detects)
+                .then_some("a router that can detect the primary ingress's failure")
+        }
+    }
+
+    pub(crate) fn abilities(&self) -> Abilities {
+        let protects = |setup_type| self.terms.offers.instantiation && self.session.protects(setup_type);
+        Abilities {
+            sr: protects(SetupType::SR_MPLS) || protects(SetupType::SRV6),
+            bier_te: protects(SetupType::BIER_TE) && self.session.carries_trees(),
+            detects: self.session.peer_open().and_then(|open| open.ingress_protection).is_some_and(|it| it.detects),
+            takes_instructions: self.source.is_some(),
+        }
+    }
+
+    pub(crate) fn close_over_limit(&mut self, what: &str, now: Instant) {
+        tracing::warn!(peer = %self.address, "closing a session that reports more {what} than the limit");
+        _ = self.session.send_notification(&PcNtf::new(Notification::ResourceLimitExceeded), now);
+        self.session.close(CloseReason::NO_EXPLANATION, now);
     }
 
     /// The router no longer has this LSP.
@@ -156,9 +189,11 @@ impl Connection {
     /// Updates leave half of the output free, so that they alone never stop us from reading acknowledgements.
     pub(crate) fn has_room_for_update(&self) -> bool {
         let quirks = self.terms.quirks();
+        let (instructions, bytes) =
+            self.source.as_ref().map_or((0, 0), |it| (it.unanswered.len(), it.unanswered_bytes));
         self.session.is_up()
-            && self.window.len() < self.terms.peer.update_window.unwrap_or(quirks.window_updates)
-            && self.window.bytes() < quirks.window_bytes
+            && self.window.len() + instructions < self.terms.peer.update_window.unwrap_or(quirks.window_updates)
+            && self.window.bytes() + bytes < quirks.window_bytes
             && self.session.output().len() < MAX_OUTPUT_BYTES / 2
     }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use signalbox_control::Intent;
 use signalbox_path::Plane;
 
-use crate::LspView;
+use crate::{Backup, LspView, Service};
 
 /// An LSP of this name that a PCE created on this router is taken to be ours.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -17,7 +17,8 @@ pub struct MandateKey {
     pub name: String,
 }
 
-/// Other ends, another colour or another plane make another LSP: the old one is removed, and then the new one created.
+/// Other ends, another colour, another plane, or becoming or ceasing to be a backup make another LSP: the old one is
+/// removed, and then the new one created.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mandate {
     pub key: MandateKey,
@@ -30,6 +31,15 @@ pub struct Mandate {
     pub color: Option<u32>,
     pub preference: Option<u32>,
     pub binding_sid: Option<BindingSid>,
+    pub backup: Option<Backup>,
+}
+
+impl Mandate {
+    /// How many places of the router's MSD the path cannot have.
+    pub(crate) fn service_labels(&self) -> u8 {
+        let has_label = self.backup.as_ref().is_some_and(|backup| matches!(backup.service, Some(Service::Label(_))));
+        (has_label && self.intent.request().plane == Plane::Mpls).into()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,6 +84,8 @@ pub(crate) struct Told {
     pub color: Option<u32>,
     pub preference: Option<u32>,
     pub binding_sid: Option<BindingSid>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub backup: Option<Box<Backup>>,
     /// It has been sent a change since, and has not acknowledged that.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_unsure: bool,
@@ -83,11 +95,13 @@ impl Told {
     pub(crate) fn of(mandate: &Mandate) -> Self {
         let Mandate { source, destination, color, preference, binding_sid, .. } = *mandate;
         let (name, plane) = (mandate.key.name.clone(), mandate.intent.request().plane);
-        Self { name, source, destination, plane, color, preference, binding_sid, is_unsure: false }
+        let backup = mandate.backup.clone().map(Box::new);
+        Self { name, source, destination, plane, color, preference, binding_sid, backup, is_unsure: false }
     }
 
     pub(crate) fn is_same_lsp(&self, mandate: &Mandate) -> bool {
         (self.source, self.destination, self.color, self.plane)
             == (mandate.source, mandate.destination, mandate.color, mandate.intent.request().plane)
+            && self.backup.is_some() == mandate.backup.is_some()
     }
 }

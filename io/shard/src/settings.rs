@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use serde::Deserialize;
 use signalbox_control::Policy;
 
-use crate::Profile;
+use crate::{CodePoints, Profile};
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -25,6 +25,7 @@ pub struct Settings {
     pub verify_node_protection: bool,
     pub policy: Policy,
     pub limits: Limits,
+    pub code_points: CodePoints,
     /// The longest prefix that holds a peer's address applies to it.
     pub peers: Vec<(IpNet, PeerSettings)>,
 }
@@ -36,6 +37,8 @@ pub struct Limits {
     pub sessions_per_shard: usize,
     pub lsps_per_peer: usize,
     pub lsps_per_shard: usize,
+    /// Those that a traffic source reports, and those that it is sent.
+    pub instructions_per_peer: usize,
     /// Requests that await an answer. A session that has this many is not read from.
     pub requests_per_session: usize,
 }
@@ -76,6 +79,7 @@ impl Default for Settings {
             verify_node_protection: false,
             policy: Policy::default(),
             limits: Limits::default(),
+            code_points: CodePoints::DEFAULT,
             peers: Vec::new(),
         }
     }
@@ -87,6 +91,7 @@ impl Default for Limits {
             sessions_per_shard: 50_000,
             lsps_per_peer: 250_000,
             lsps_per_shard: 10_000_000,
+            instructions_per_peer: 4096,
             requests_per_session: 256,
         }
     }

@@ -4,7 +4,8 @@ use std::net::IpAddr;
 
 use signalbox_path::Plane;
 use signalbox_pcep::{
-    AssociationType, Open, SetupType, SrForm, SrPolicyCapability, Srv6Capability, StatefulCapability,
+    AssociationType, IngressProtectionCapability, Open, PceccCapability, SetupType, SrForm, SrPolicyCapability,
+    Srv6Capability, StatefulCapability,
 };
 
 use crate::mapping::ASSOCIATION_TYPES;
@@ -63,12 +64,26 @@ impl Terms {
         own.stateful.iter_mut().for_each(|stateful| stateful.color = !is_plain);
         own.setup_types = (!is_plain).then_some(SetupType::RSVP_TE).into_iter().chain([SetupType::SR_MPLS]).collect();
         (own.srv6, own.sr_policy, own.association_types) = (None, None, Vec::new());
+        (own.ingress_protection, own.pcecc, own.bier_te) = (None, None, false);
         if is_plain {
             return;
         }
         if peer.supports(SetupType::SRV6) && peer.sr_form == SrForm::SubTlv {
             own.setup_types.push(SetupType::SRV6);
             own.srv6 = Some(Srv6Capability::default());
+        }
+        if let Some(theirs) = peer.ingress_protection {
+            own.offer_ingress_protection(IngressProtectionCapability {
+                detects: false,
+                active: !theirs.detects,
+                ..theirs
+            });
+        }
+        if peer.pcecc.is_some_and(|pcecc| pcecc.ingress_protection) {
+            own.offer_pcecc(PceccCapability::INGRESS_PROTECTION);
+        }
+        if peer.bier_te {
+            own.offer_bier_te();
         }
         if !peer.association_types.is_empty() {
             let is_offered = |kind: &_| *kind != AssociationType::SR_POLICY || self.offers.sr_policy;

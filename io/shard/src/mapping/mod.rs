@@ -4,6 +4,7 @@ mod associations;
 mod confines;
 mod constraints;
 mod outgoing;
+mod protection;
 mod routes;
 
 use signalbox_pcep::ErrorCode;
@@ -13,6 +14,7 @@ pub(crate) use self::associations::{
 };
 pub(crate) use self::constraints::{gather_constraints, intent, keep_for_echo, metric, request_intent};
 pub(crate) use self::outgoing::Outgoing;
+pub(crate) use self::protection::{entry, protection};
 pub(crate) use self::routes::{ero, held_path, reported_list, setup_type};
 
 /// Something that we cannot honour: the error that refuses it, and words that complete "the LSP needs".

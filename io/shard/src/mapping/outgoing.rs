@@ -55,6 +55,7 @@ impl Outgoing<'_> {
         message.lsp.create = plsp_id != PlspId::NONE;
         message.lsp.strict_path = offers.strict_path && intent.request().steering == Steering::Strict;
         message.attributes = self.attributes(intent);
+        message.protection = mandate.backup.as_ref().map(|backup| super::protection(backup).into());
         message.associations = self.readable(intent.groups().iter().map(association));
         let (has_vendor_forms, is_sr) = (self.terms.quirks().has_vendor_forms, intent.request().plane != Plane::Rsvp);
         match withdrawn.or(mandate.binding_sid) {
@@ -78,14 +79,14 @@ impl Outgoing<'_> {
     }
 
     pub(crate) fn initiate(&self, mandate: &Mandate) -> Initiate {
-        let pcep::Update { srp, lsp, ero, attributes, associations, vendor_color, .. } =
+        let pcep::Update { srp, lsp, ero, attributes, associations, vendor_color, protection, .. } =
             self.update_of_ours(PlspId::NONE, mandate, None);
         let (name, ends) =
             (PathName::new(&mandate.key.name), EndPoints { source: mandate.source, destination: mandate.destination });
         let mut request = Instantiate::new(srp, name, ends, ero);
         let name = std::mem::replace(&mut request.lsp, lsp).name;
         (request.lsp.name, request.attributes) = (name, attributes);
-        (request.associations, request.vendor_color) = (associations, vendor_color);
+        (request.associations, request.vendor_color, request.protection) = (associations, vendor_color, protection);
         Initiate::Instantiate(request)
     }
 

@@ -17,7 +17,10 @@ impl Shard {
                 let connection = &self.connections[id.index()];
                 connection.synchronised && connection.harm_of_mandate(mandate).is_none()
             }),
-            Some(_) => self.is_delegated(id, slot) && self.mandate_of(slot).is_some(),
+            Some(_) => {
+                self.is_delegated(id, slot)
+                    && self.mandate_of(slot).is_some_and(|it| self.connections[id.index()].harm_of_backup(it).is_none())
+            }
         };
         obeys && self.harm_of_update(id, slot).is_none()
     }

@@ -2,10 +2,13 @@
 //!
 //! After any call that takes `now`, the driver hands [`Shard::poll_task`] to the workers and serves the connections
 //! that [`Shard::poll_connection`] names. `sessions.rs` follows connections, `reports.rs` and `requests.rs` take in what
-//! routers say, `updates.rs` sends to them, `mandates.rs` looks after our own LSPs, and `operator.rs` answers the API.
+//! routers say, `updates.rs` sends to them, `mandates.rs` looks after our own LSPs, `instructions.rs` after traffic
+//! sources, and `operator.rs` answers the API.
 
 mod delegation;
 mod initiation;
+mod instructing;
+mod instructions;
 mod mandates;
 mod operator;
 mod reconcile;
@@ -34,7 +37,7 @@ use crate::connection::Connection;
 use crate::peer::{Peer, Tunnel};
 use crate::question::Question;
 use crate::task::Work;
-use crate::{ConnectionId, MandateKey, Settings, Task, Telemetry};
+use crate::{ConnectionId, Instruction, MandateKey, Settings, Task, Telemetry};
 
 /// Batches are small enough that a few LSPs still spread over all workers, and large enough to cost little to pass.
 const BATCH_SIZES: std::ops::RangeInclusive<usize> = 16..=256;
@@ -62,6 +65,8 @@ pub struct Shard {
     attributes: Interner<Attributes>,
     mandates: BTreeMap<MandateKey, Mandated>,
     due_mandates: BTreeSet<MandateKey>,
+    /// `None` for one that is being removed.
+    instructions: BTreeMap<MandateKey, Option<Instruction>>,
     /// Of LSPs that are gone, until the store takes them.
     deleted_records: VecDeque<(IpAddr, NonZeroU32)>,
     syncs: u64,
@@ -106,6 +111,7 @@ impl Shard {
             attributes: Interner::default(),
             mandates: BTreeMap::new(),
             due_mandates: BTreeSet::new(),
+            instructions: BTreeMap::new(),
             deleted_records: VecDeque::new(),
             syncs: 0,
             questions: VecDeque::new(),

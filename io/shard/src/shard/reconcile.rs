@@ -6,7 +6,7 @@
 use std::time::Instant;
 
 use signalbox_control::{Conflict, Endpoints, Intent, Report, SidList, Slot};
-use signalbox_pcep::{Attributes, OperationalStatus, PlspId};
+use signalbox_pcep::{Attributes, IngressProtection, OperationalStatus, PlspId};
 
 use super::Shard;
 use super::mandates::{Mandated, Wish};
@@ -24,7 +24,10 @@ impl Shard {
         let endpoints = Endpoints { source: *source, destination: *destination, session: key.pcc };
         let session = self.owners.get(&key.pcc).and_then(|&owner| self.peer(owner).connection.ok());
         let msd = match (session, slot) {
-            (Some(id), _) => self.connections[id.index()].terms.msd_of(intent.request().plane),
+            (Some(id), _) => self.connections[id.index()]
+                .terms
+                .msd_of(intent.request().plane)
+                .saturating_sub(mandate.service_labels()),
             (None, Some(slot)) => self.table.lsp(slot).intent().request().msd,
             (None, None) => u8::MAX,
         };
@@ -122,9 +125,12 @@ impl Shard {
                 color: None,
                 preference: None,
                 binding_sid: None,
+                backup: None,
                 is_unsure: false,
             },
         };
+        // Traffic depends on what a backup was told, so that is not taken on trust.
+        let told = Told { is_unsure: told.backup.is_some(), ..told };
         let entry = (self.tunnel(found).name.clone(), found);
         self.peer_mut(owner).created.remove(&entry);
         self.set_told(found, told);
@@ -139,6 +145,15 @@ impl Shard {
         {
             let differs = preference.unwrap_or(DEFAULT_PREFERENCE) != told.preference.unwrap_or(DEFAULT_PREFERENCE);
             self.set_told(slot, Told { color: Some(color), is_unsure: told.is_unsure || differs, ..told.clone() });
+        }
+    }
+
+    /// A router need not report the TLV back, but one that does is believed.
+    pub(super) fn learn_protection(&mut self, slot: Slot, reported: Option<&IngressProtection>) {
+        if let (Some(told), Some(reported)) = (self.tunnel(slot).told(), reported)
+            && told.backup.as_ref().is_some_and(|backup| mapping::protection(backup) != *reported)
+        {
+            self.set_told(slot, Told { is_unsure: true, ..told.clone() });
         }
     }
 

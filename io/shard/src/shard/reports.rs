@@ -4,9 +4,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::time::Instant;
 
 use signalbox_control::{Endpoints, Intent, Owner, PathState, SidList, Slot};
-use signalbox_pcep::{
-    Association, CloseReason, ErrorCode, LspIdentifiers, Notification, PcErr, PcNtf, PlspId, Report, Srp, SrpId,
-};
+use signalbox_pcep::{Association, ErrorCode, LspIdentifiers, PcErr, PlspId, Report, Srp, SrpId};
 
 use super::Shard;
 use crate::peer::{Delegation, MAX_NAME_BYTES, Tunnel};
@@ -39,10 +37,7 @@ impl Shard {
         let (limits, held): (_, usize) =
             (self.settings.limits, PathState::ALL.map(|it| self.table.count(it)).iter().sum());
         if self.peer(owner).lsps.len() >= limits.lsps_per_peer || held >= limits.lsps_per_shard {
-            let connection = &mut self.connections[id.index()];
-            tracing::warn!(peer = %connection.address, "closing a session that reports more LSPs than the limit");
-            _ = connection.session.send_notification(&PcNtf::new(Notification::ResourceLimitExceeded), now);
-            return connection.session.close(CloseReason::NO_EXPLANATION, now);
+            return self.connections[id.index()].close_over_limit("LSPs", now);
         }
         let delegated = report.lsp.delegate && self.connections[id.index()].synchronised;
         let (translated, associations) = self.translate(id, &report, None, delegated, now);
@@ -122,6 +117,7 @@ impl Shard {
         }
         if report.lsp.sync {
             self.learn_policy(slot, mapping::sr_policy(&report.associations));
+            self.learn_protection(slot, report.protection.as_deref());
         }
         let has_come_back = self.tunnel(slot).delegation == Delegation::Held && !self.must_go(slot);
         self.mandated_mut(slot).filter(|_| has_come_back).into_iter().for_each(|it| it.failed_errands = 0);

@@ -139,6 +139,7 @@ impl Shard {
         let connection = &mut self.connections[id.index()];
         match (event, connection.owner) {
             (Event::Report(report), Some(owner)) => self.handle_report(id, owner, report, now),
+            (Event::InstructionReport(report), Some(_)) => self.handle_instruction_report(id, &report, now),
             (Event::Request(request), Some(owner)) => self.handle_request(id, owner, request, now),
             (Event::Error(error), Some(owner)) => self.handle_error(id, owner, &error, now),
             (Event::Notification(notification), Some(_)) => self.handle_notification(id, &notification),
@@ -218,6 +219,7 @@ impl Shard {
         }
         let connection = &mut self.connections[id.index()];
         connection.owner = Some(owner);
+        connection.source = connection.session.carries_instructions().then(Box::default);
         tracing::debug!(peer = %address, profile = ?connection.terms.profile, "session up");
         // A peer without the stateful capability has no state to synchronise.
         if connection.session.peer_open().is_some_and(|open| open.stateful.is_none()) {
@@ -283,6 +285,7 @@ impl Shard {
             }
             self.expire_claims(id, now);
             self.expire_updates(id, now);
+            self.expire_instructions(id, now);
             self.release_gathered(id, now.checked_sub(self.settings.request_wait), now);
             self.serve(id, now);
         }

@@ -18,6 +18,7 @@ impl Shard {
         }
         connection.claims_end_at = Some(now + connection.terms.quirks().late_report_wait);
         self.syncs += 1;
+        self.review_instructions(id);
         self.drop_unclaimed(owner, |shard, slot| shard.table.lsp(slot).has_history());
         // Inserting in order leaves a B-tree's nodes half empty, and collecting fills them.
         let lsps = &mut self.peer_mut(owner).lsps;

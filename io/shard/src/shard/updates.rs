@@ -27,6 +27,8 @@ impl Shard {
             } else if let Some(plsp_id) = self.connections[id.index()].errands.pop_first() {
                 let slot = self.peer(owner).lsps.get(&plsp_id).copied();
                 slot.into_iter().for_each(|slot| self.run_errand(id, slot, now));
+            } else if let Some(name) = self.connections[id.index()].source.as_mut().and_then(|it| it.due.pop_first()) {
+                self.instruct(id, name, now);
             } else if let Some(update) = self.table.next_update(owner, now) {
                 self.send(id, update, now);
             } else {
@@ -129,6 +131,7 @@ impl Shard {
         let connection = &mut self.connections[id.index()];
         tracing::debug!(peer = %connection.address, %error, "the router sent an error");
         connection.last_error = Some(format!("the router sent: {}", error.code));
+        self.handle_instruction_error(id, error);
         for srp in &error.srps {
             let Some(slot) = self.give_up_on(id, owner, srp.id) else { continue };
             self.telemetry.updates_rejected += 1;

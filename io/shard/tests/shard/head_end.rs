@@ -23,7 +23,17 @@ pub(crate) fn key(name: &str) -> MandateKey {
 /// A strict LSP from A to Z of colour 10.
 pub(crate) fn mandate(name: &str, pin: Option<Pin>) -> Mandate {
     let (key, intent, policy) = (key(name), strict_intent(pin), "gold".into());
-    Mandate { key, source: A, destination: Z, intent, policy, color: Some(10), preference: None, binding_sid: None }
+    Mandate {
+        key,
+        source: A,
+        destination: Z,
+        intent,
+        policy,
+        color: Some(10),
+        preference: None,
+        binding_sid: None,
+        backup: None,
+    }
 }
 
 pub(crate) struct HeadEnd {
