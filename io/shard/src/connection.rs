@@ -149,6 +149,7 @@ impl Connection {
             _ if !self.terms.offers.instantiation => Some("a router that lets a PCE create LSPs"),
             Some(open) if !open.supports(setup_type) => Some(UNADVERTISED_SETUP_TYPE),
             _ if setup_type == SetupType::BIER_TE && !self.session.carries_trees() => Some(UNADVERTISED_SETUP_TYPE),
+            _ if let Some(need) = mapping::lack_of_tree(mandate) => Some(need),
             _ => self.harm_of_update(setup_type, mandate.destination).or_else(|| self.harm_of_backup(mandate)),
         }
     }

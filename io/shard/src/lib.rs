@@ -32,4 +32,4 @@ pub use shard::{Action, ActionError, Shard};
 pub use signalbox_pcep::{CodePoints, Fec, Flow, Interface, Service, Traffic};
 pub use task::Task;
 pub use telemetry::{Gauges, Latency, Telemetry};
-pub use view::{GroupView, LspFilter, LspKey, LspView, SessionState, SessionView, SidView};
+pub use view::{GroupView, LspFilter, LspKey, LspView, SessionState, SessionView, SidView, TreeView};

@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv6Addr};
 
 use serde::{Deserialize, Serialize};
-use signalbox_control::Intent;
+use signalbox_control::{Fanout, Intent};
 use signalbox_path::Plane;
 
 use crate::{Backup, LspView, Service};
@@ -18,7 +18,7 @@ pub struct MandateKey {
 }
 
 /// Other ends, another colour, another plane, or becoming or ceasing to be a backup make another LSP: the old one is
-/// removed, and then the new one created.
+/// removed, and then the new one created. A tree stays the same LSP when its egresses change.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mandate {
     pub key: MandateKey,
@@ -86,6 +86,8 @@ pub(crate) struct Told {
     pub binding_sid: Option<BindingSid>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub backup: Option<Box<Backup>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tree: Option<Box<Fanout>>,
     /// It has been sent a change since, and has not acknowledged that.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_unsure: bool,
@@ -95,13 +97,13 @@ impl Told {
     pub(crate) fn of(mandate: &Mandate) -> Self {
         let Mandate { source, destination, color, preference, binding_sid, .. } = *mandate;
         let (name, plane) = (mandate.key.name.clone(), mandate.intent.request().plane);
-        let backup = mandate.backup.clone().map(Box::new);
-        Self { name, source, destination, plane, color, preference, binding_sid, backup, is_unsure: false }
+        let (backup, tree) = (mandate.backup.clone().map(Box::new), mandate.intent.fanout().cloned().map(Box::new));
+        Self { name, source, destination, plane, color, preference, binding_sid, backup, tree, is_unsure: false }
     }
 
     pub(crate) fn is_same_lsp(&self, mandate: &Mandate) -> bool {
-        (self.source, self.destination, self.color, self.plane)
-            == (mandate.source, mandate.destination, mandate.color, mandate.intent.request().plane)
+        (self.source, self.color, self.plane) == (mandate.source, mandate.color, mandate.intent.request().plane)
+            && (self.destination == mandate.destination || self.plane == Plane::BierTe)
             && self.backup.is_some() == mandate.backup.is_some()
     }
 }

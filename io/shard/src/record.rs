@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 use signalbox_control::Pin;
-use signalbox_path::Plane;
+use signalbox_path::{BitString, Plane};
 
 use crate::mandate::Told;
 
@@ -28,9 +28,11 @@ pub struct Kept {
     pub(crate) source: IpAddr,
     pub(crate) destination: IpAddr,
     pub(crate) plane: Plane,
-    /// The list that the router has: one of these two.
+    /// The list that the router has: one of these three.
     pub(crate) labels: Vec<u32>,
     pub(crate) addresses: Vec<IpAddr>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) bit_strings: Vec<BitString>,
     /// The ids of the links.
     pub(crate) hops: Vec<String>,
     pub(crate) pin: Option<Pin>,

@@ -3,8 +3,8 @@
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
-use signalbox_control::{Membership, PathState, Pin, Role};
-use signalbox_path::{Affinities, Diversity, Metric, Plane, Protection};
+use signalbox_control::{Fanout, Membership, PathState, Pin, Role};
+use signalbox_path::{Affinities, BitString, Diversity, Metric, Plane, Protection};
 use signalbox_topology::Label;
 
 use crate::Profile;
@@ -76,10 +76,12 @@ pub struct LspView {
     pub pinned_hops: Option<Vec<String>>,
     pub path_state: PathState,
     pub cost: Option<u64>,
-    /// `None` if the router reports hops that we cannot read.
+    /// `None` if the router reports a tree, or hops that we cannot read.
     pub reported_sids: Option<Vec<SidView>>,
     /// What was sent and has not been reported back.
     pub sent_sids: Option<Vec<SidView>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tree: Option<TreeView>,
     pub unsupported: Option<&'static str>,
     pub last_error: Option<String>,
 }
@@ -90,6 +92,17 @@ pub enum SidView {
     Label(Label),
     /// An SRv6 SID or an RSVP-TE hop.
     Address(IpAddr),
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct TreeView {
+    #[serde(flatten)]
+    pub fanout: Fanout,
+    pub reported_bit_strings: Vec<BitString>,
+    /// What was sent and has not been reported back.
+    pub sent_bit_strings: Option<Vec<BitString>>,
+    /// Why there is no tree, or which egress it goes without.
+    pub shortfall: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize)]

@@ -15,7 +15,8 @@ const MAX_KEPT_UNKNOWN_METRICS: usize = 4;
 
 /// What a PCReq asks for, but for its groups, or the error that refuses it.
 pub(crate) fn request_intent(message: &pcep::Request, terms: &Terms, settings: &Settings) -> Result<Intent, ErrorCode> {
-    let plane = plane(message.rp.setup_type.unwrap_or_default()).ok_or(ErrorCode::UNSUPPORTED_SETUP_TYPE)?;
+    let plane = plane(message.rp.setup_type.unwrap_or_default()).filter(|plane| Plane::UNICAST.contains(plane));
+    let plane = plane.ok_or(ErrorCode::UNSUPPORTED_SETUP_TYPE)?;
     let strict_by_rp = message.rp.o_flag == (terms.peer.rp_o_flag == RpOFlag::Strict);
     let strict = strict_by_rp || message.lsp.as_ref().is_some_and(|lsp| lsp.strict_path);
     let mut of_sets = message.svecs.iter().filter_map(|svec| svec.objective_function);
@@ -35,6 +36,7 @@ pub(crate) fn intent(report: &pcep::Report, terms: &Terms, settings: &Settings) 
     // Routers rarely set the P flag in reports, so an object that plainly constrains the path counts without it.
     let confines = confines(&report.attributes, |_| true);
     let unsupported = (plane.is_none().then_some("an unknown path setup type"))
+        .or((plane == Some(Plane::BierTe)).then_some("a tree that no policy defines"))
         .or_else(|| report.unsupported.iter().find_map(unread_constraint))
         .or(refused.or(confines.as_ref().err().copied()).map(|(_, what)| what));
     match unsupported {

@@ -1,6 +1,7 @@
 //! The only place where wire objects become engine types, and back.
 
 mod associations;
+mod bier;
 mod confines;
 mod constraints;
 mod outgoing;
@@ -12,6 +13,7 @@ use signalbox_pcep::ErrorCode;
 pub(crate) use self::associations::{
     ASSOCIATION_TYPES, conflict_error, error_about, join, leaves_unknown, memberships, sr_policy, with_status,
 };
+pub(crate) use self::bier::lack_of_tree;
 pub(crate) use self::constraints::{gather_constraints, intent, keep_for_echo, metric, request_intent};
 pub(crate) use self::outgoing::Outgoing;
 pub(crate) use self::protection::{entry, protection};

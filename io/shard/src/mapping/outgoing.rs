@@ -55,9 +55,11 @@ impl Outgoing<'_> {
         message.lsp.create = plsp_id != PlspId::NONE;
         message.lsp.strict_path = offers.strict_path && intent.request().steering == Steering::Strict;
         message.attributes = self.attributes(intent);
+        message.p2mp = super::bier::end_points(mandate, plsp_id == PlspId::NONE);
         message.protection = mandate.backup.as_ref().map(|backup| super::protection(backup).into());
         message.associations = self.readable(intent.groups().iter().map(association));
-        let (has_vendor_forms, is_sr) = (self.terms.quirks().has_vendor_forms, intent.request().plane != Plane::Rsvp);
+        let (has_vendor_forms, is_sr) =
+            (self.terms.quirks().has_vendor_forms, matches!(intent.request().plane, Plane::Mpls | Plane::Srv6));
         match withdrawn.or(mandate.binding_sid) {
             Some(BindingSid::Label(label)) if has_vendor_forms => message.lsp.vendor_binding = Some(label),
             Some(BindingSid::Label(label)) => message.lsp.binding = Some(Binding::new(pcep::BindingSid::Label(label))),
@@ -79,7 +81,7 @@ impl Outgoing<'_> {
     }
 
     pub(crate) fn initiate(&self, mandate: &Mandate) -> Initiate {
-        let pcep::Update { srp, lsp, ero, attributes, associations, vendor_color, protection, .. } =
+        let pcep::Update { srp, lsp, ero, attributes, associations, vendor_color, protection, p2mp, .. } =
             self.update_of_ours(PlspId::NONE, mandate, None);
         let (name, ends) =
             (PathName::new(&mandate.key.name), EndPoints { source: mandate.source, destination: mandate.destination });
@@ -87,6 +89,7 @@ impl Outgoing<'_> {
         let name = std::mem::replace(&mut request.lsp, lsp).name;
         (request.lsp.name, request.attributes) = (name, attributes);
         (request.associations, request.vendor_color, request.protection) = (associations, vendor_color, protection);
+        (request.end_points, request.p2mp) = (request.end_points.filter(|_| p2mp.is_none()), p2mp);
         Initiate::Instantiate(request)
     }
 

@@ -1,4 +1,4 @@
-//! EROs and RROs on each of the three planes.
+//! EROs and RROs on each plane.
 
 use std::net::IpAddr;
 
@@ -7,13 +7,14 @@ use signalbox_path::Plane;
 use signalbox_pcep::{self as pcep, EndpointBehavior, OperationalStatus, SetupType};
 use signalbox_topology::{Label, Sid, Snapshot};
 
+use super::bier;
 use super::constraints::bits_per_s;
 
 /// No router takes more SIDs than an MSD can count, and a longer list would only take up memory.
 const MAX_HOPS: usize = u8::MAX as usize;
 
 pub(super) fn plane(setup_type: SetupType) -> Option<Plane> {
-    Plane::UNICAST.into_iter().find(|&plane| self::setup_type(plane) == setup_type)
+    Plane::ALL.into_iter().find(|&plane| self::setup_type(plane) == setup_type)
 }
 
 pub(crate) fn setup_type(plane: Plane) -> SetupType {
@@ -21,7 +22,7 @@ pub(crate) fn setup_type(plane: Plane) -> SetupType {
         Plane::Mpls => SetupType::SR_MPLS,
         Plane::Srv6 => SetupType::SRV6,
         Plane::Rsvp => SetupType::RSVP_TE,
-        Plane::BierTe => SetupType(251),
+        Plane::BierTe => SetupType::BIER_TE,
     }
 }
 
@@ -45,6 +46,7 @@ fn sid_list(route: &pcep::Route, setup_type: SetupType) -> SidList {
         (pcep::RouteContent::Labels(labels), Some(Plane::Mpls)) if labels.len() <= MAX_HOPS => {
             return SidList::Labels(labels.map(Label).collect());
         }
+        (_, Some(Plane::BierTe)) => return bier::list(route),
         (_, Some(Plane::Srv6)) => route.srv6_sids().map(|sids| sids.map(IpAddr::V6).collect()),
         (_, Some(Plane::Rsvp)) => route.hop_addresses().map(Iterator::collect),
         _ => None,
@@ -67,6 +69,7 @@ pub(crate) fn ero(list: &SidList, plane: Plane, snapshot: &Snapshot) -> pcep::Ro
             pcep::Route::from_srv6(sids.map(|sid| (sid, behavior(sid))))
         }
         SidList::Addresses(hops) => pcep::Route::from_hops(hops.iter().copied()),
-        SidList::Bits(_) | SidList::Foreign => pcep::Route::default(),
+        SidList::Bits(strings) => bier::ero(strings),
+        SidList::Foreign => pcep::Route::default(),
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use signalbox_control::Slot;
-use signalbox_pcep::{ErrorCode, Report};
+use signalbox_pcep::{ErrorCode, Report, SetupType};
 
 use super::Shard;
 use crate::peer::Delegation;
@@ -39,6 +39,8 @@ impl Shard {
         let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
         let to_release = &mut self.connections[id.index()].to_release;
         let unwanted = tunnel.delegation == Delegation::Held && self.table.lsp(slot).intent().unsupported().is_some();
+        // Only its mandate can say what a tree is for, and that may be yet to come.
+        let unwanted = unwanted && !(tunnel.created_by_pce && tunnel.setup_type == SetupType::BIER_TE);
         if unwanted && !tunnel.declined {
             tunnel.declined = true;
             to_release.insert(tunnel.plsp_id);

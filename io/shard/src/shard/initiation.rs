@@ -75,7 +75,7 @@ impl Shard {
             let slot =
                 self.mandates.get(&MandateKey { pcc: peer.address, name: name.into() })?.slot.filter(is_unborn)?;
             let destination = self.table.lsp(slot).endpoints().destination;
-            super::reports::identifiers(report).is_none_or(|it| it.endpoint == destination).then_some(slot)
+            super::reports::may_lead_to(report, destination).then_some(slot)
         })?;
         let peer = self.peer_mut(owner);
         peer.unborn.remove(&slot);

@@ -104,7 +104,8 @@ impl Shard {
                 }
             }
         };
-        let last_error = need.or_else(|| lsp.as_ref()?.last_error.clone());
+        let last_error =
+            need.or_else(|| lsp.as_ref()?.last_error.clone()).or_else(|| Some(self.table.remark((*slot)?)?.into()));
         Some(MandateStatus { state, lsp, last_error, was_installed: *was_installed })
     }
 

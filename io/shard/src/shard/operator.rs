@@ -11,7 +11,7 @@ use signalbox_topology::NodeId;
 
 use super::Shard;
 use crate::peer::{Delegation, Peer};
-use crate::{Gauges, GroupView, LspFilter, LspKey, LspView, SessionState, SessionView, SidView, Telemetry};
+use crate::{Gauges, GroupView, LspFilter, LspKey, LspView, SessionState, SessionView, SidView, Telemetry, TreeView};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
@@ -163,6 +163,12 @@ impl Shard {
             cost: lsp.cost(),
             reported_sids: sids(lsp.reported()),
             sent_sids: lsp.sent().and_then(sids),
+            tree: intent.fanout().map(|fanout| TreeView {
+                fanout: fanout.clone(),
+                reported_bit_strings: lsp.reported().bit_strings().into(),
+                sent_bit_strings: lsp.sent().map(|list| list.bit_strings().into()),
+                shortfall: self.table.remark(slot).map(Into::into),
+            }),
             unsupported: intent.unsupported(),
             last_error: tunnel.rare.as_ref().and_then(|rare| rare.last_error.clone()),
         }

@@ -126,6 +126,7 @@ impl Shard {
                 preference: None,
                 binding_sid: None,
                 backup: None,
+                tree: None,
                 is_unsure: false,
             },
         };

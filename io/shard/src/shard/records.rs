@@ -47,10 +47,15 @@ impl Shard {
         let owner = self.owner_of(endpoints.session, now);
         let request = Request { plane: kept.plane, bandwidth_bps: kept.bandwidth_bps, ..Request::default() };
         let list = match kept.addresses.is_empty() {
+            _ if !kept.bit_strings.is_empty() => SidList::Bits(kept.bit_strings.into()),
             true => SidList::Labels(kept.labels.into_iter().map(Label).collect()),
             false => SidList::Addresses(kept.addresses.into()),
         };
-        let report = Report { endpoints, intent: Intent::new(request, kept.pin, u8::MAX), list, updatable: false };
+        let mut intent = Intent::new(request, kept.pin, u8::MAX);
+        if let Some(tree) = kept.told.as_ref().and_then(|told| told.tree.clone()) {
+            intent = intent.to_many(tree.egresses, tree.shape);
+        }
+        let report = Report { endpoints, intent, list, updatable: false };
         let slot = self.table.restore(owner, report, kept.hops, kept.torn_down);
         let (attributes, setup_type) = (self.attributes.intern(Attributes::default()), mapping::setup_type(kept.plane));
         let tunnel = Tunnel::new(PlspId(kept.plsp_id), &kept.name, setup_type, attributes);
@@ -106,6 +111,7 @@ impl Shard {
             plane: request.plane,
             labels,
             addresses,
+            bit_strings: lsp.list().bit_strings().into(),
             hops: self.table.pinned_link_ids(slot).unwrap_or_default(),
             pin: lsp.intent().pin(),
             torn_down: lsp.is_torn_down(),

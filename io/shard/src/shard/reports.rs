@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::time::Instant;
 
 use signalbox_control::{Endpoints, Intent, Owner, PathState, SidList, Slot};
-use signalbox_pcep::{Association, ErrorCode, LspIdentifiers, PcErr, PlspId, Report, Srp, SrpId};
+use signalbox_pcep::{Association, ErrorCode, LspIdentifiers, PcErr, PlspId, Report, SetupType, Srp, SrpId};
 
 use super::Shard;
 use crate::peer::{Delegation, MAX_NAME_BYTES, Tunnel};
@@ -221,8 +221,13 @@ pub(super) fn name(report: &Report) -> &[u8] {
     &name[..name.len().min(MAX_NAME_BYTES)]
 }
 
-pub(super) fn identifiers(report: &Report) -> Option<LspIdentifiers> {
+fn identifiers(report: &Report) -> Option<LspIdentifiers> {
     report.lsp.identifiers.filter(|it| !it.is_wildcard())
+}
+
+/// Whether the LSP may be one to `destination`. A tree has many, and they change.
+pub(super) fn may_lead_to(report: &Report, destination: IpAddr) -> bool {
+    report.setup_type() == SetupType::BIER_TE || identifiers(report).is_none_or(|it| it.endpoint == destination)
 }
 
 pub(super) fn lsp_id(report: &Report) -> Option<u16> {

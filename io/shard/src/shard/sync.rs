@@ -6,7 +6,7 @@ use signalbox_control::{Owner, Slot};
 use signalbox_pcep::Report;
 
 use super::Shard;
-use super::reports::{identifiers, lsp_id, name};
+use super::reports::{lsp_id, may_lead_to, name};
 use crate::ConnectionId;
 use crate::peer::Rare;
 
@@ -49,8 +49,7 @@ impl Shard {
         let (name, plsp_id, quirks) = (name(report), report.lsp.plsp_id, self.connections[id.index()].terms.quirks());
         let fits = |slot| {
             let is_ours = self.tunnels[slot].as_ref().is_some_and(|tunnel| tunnel.told().is_some());
-            (report.lsp.create || !is_ours)
-                && identifiers(report).is_none_or(|it| it.endpoint == self.table.lsp(slot).endpoints().destination)
+            (report.lsp.create || !is_ours) && may_lead_to(report, self.table.lsp(slot).endpoints().destination)
         };
         let (identity, &slot) = peer.find_unclaimed(name, plsp_id, fits).or_else(|| {
             let found = quirks.names_gain_a_byte.then(|| peer.find_unclaimed_but_for_a_byte(name, plsp_id))?;

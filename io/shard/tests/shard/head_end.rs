@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use signalbox_control::{Intent, Pin};
 use signalbox_path::{Request, Steering};
-use signalbox_pcep::{Config, ErrorCode, Event, Initiate, Instantiate, PcErr, PlspId, Report, Srp, SrpId};
+use signalbox_pcep::{Config, EndPoints, ErrorCode, Event, Initiate, Instantiate, PcErr, PlspId, Report, Srp, SrpId};
 use signalbox_shard::{Mandate, MandateKey, MandateState, Record, Settings};
 
 use crate::circuit_fixture::*;
@@ -111,7 +111,11 @@ impl HeadEnd {
             return Err(ErrorCode::PATH_NAME_IN_USE);
         }
         self.last_id += 1;
-        let ends = order.end_points.unwrap();
+        let ends = order
+            .p2mp
+            .map(|it| EndPoints { source: it.source, destination: it.destinations[0] })
+            .or(order.end_points)
+            .unwrap();
         let report = between(lsp(self.last_id, NO_PATH), ends.source, ends.destination).with(|it| {
             (it.lsp.name, it.lsp.create, it.lsp.strict_path) = (order.lsp.name, true, false);
             (it.ero, it.associations) = (order.ero, order.associations);

@@ -18,5 +18,6 @@ mod reconnect;
 mod requests;
 mod setbacks;
 mod sets;
+mod trees;
 mod updates;
 mod vendors;
