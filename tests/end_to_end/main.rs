@@ -18,6 +18,7 @@ mod bgp;
 mod circuits;
 mod commands;
 mod crash;
+mod forwarding_plane;
 mod frr;
 mod pathd;
 mod policies;

@@ -2,13 +2,15 @@
 //! release.
 //!
 //! Read `lab.rs` first. A [`Workload`] makes [`Router`]s, which do no I/O. A [`Fleet`] connects them to a server, an
-//! [`Audit`] judges what they were sent, and a [`Lab`] does both after each event.
+//! [`Audit`] judges what they were sent, and a [`Lab`] does both after each event. A [`ForwardingPlane`] sends a test
+//! packet through them.
 
 mod api;
 mod audit;
 mod bgp;
 mod created;
 mod fleet;
+mod forwarding;
 mod lab;
 mod log;
 mod plan;
@@ -25,6 +27,7 @@ pub use audit::{Audit, Fault, FaultKind, Findings};
 pub use bgp::{BgpPeer, LinkState};
 pub use created::{Created, Creations};
 pub use fleet::Fleet;
+pub use forwarding::{Arrival, ForwardingPlane, Packet, Provision, Trace};
 pub use lab::{Lab, Part, Step};
 pub use log::{Log, Order};
 pub use protection::{Abilities, Instructions};

@@ -73,6 +73,10 @@ impl Router {
         self.plan.router_ids[self.node.index()]
     }
 
+    pub(crate) fn msd(&self) -> u8 {
+        self.plan.msd
+    }
+
     pub fn tunnels(&self) -> &[Tunnel] {
         &self.tunnels
     }
