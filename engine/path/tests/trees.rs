@@ -7,7 +7,7 @@ use signalbox_path::{
     Affinities, BierTree, BitString, Bounds, Confines, Excluded, Exclusion, Fence, Limits, Metric, Network, NoTree,
     Place, Protection, Reason, Request, Scratch, Solver, TreeDemand, TreeGoal, TreeShape, Waypoint,
 };
-use signalbox_topology::{BitPosition, Link, LinkId, Node, NodeId, Snapshot, Topology};
+use signalbox_topology::{BitPosition, ImportOptions, Link, LinkId, Node, NodeId, Snapshot, Topology, load_with};
 
 const HEAD: NodeId = NodeId(0);
 const GOALS: [TreeGoal; 2] = [TreeGoal::ShortestPaths, TreeGoal::LeastCost];
@@ -268,4 +268,22 @@ fn a_wish_is_kept_where_it_can_be_and_a_refusal_names_the_egress_and_the_cause()
     assert_eq!(spoilt(|link| link.up = false), because(Reason::Unreachable));
     assert_eq!(spoilt(|link| link.bier_bits[0].set = 1), Err(NoTree::NoSet("r2".into(), 64)));
     assert_eq!(spoilt(|link| link.bier_bits[0].position = 65), Err(NoTree::NoSet("r2".into(), 64)));
+}
+
+#[test]
+fn made_up_sets_carry_trees_to_any_egresses() {
+    for (routers, bits) in [(40, 64), (150, 64), (300, 256), (1000, 1024)] {
+        let options = ImportOptions { bier_te: Some(bits), ..ImportOptions::default() };
+        let topology = load_with(&format!("isp:{routers}"), &options).unwrap().topology;
+        let mut rng = Rng::with_seed(routers.into());
+        let egresses = Vec::from_iter(BTreeSet::from_iter((0..20).map(|_| NodeId(rng.u32(1..routers)))));
+        let [shortest, cheapest] = GOALS.map(|goal| {
+            let (request, shape) = (Request::default(), TreeShape { bits, ..shape(goal) });
+            let tree = with_solver(&topology, |it| it.solve_tree(HEAD, &egresses, &request, Fence::default(), shape));
+            let (delivered, sent) = forward(&topology, &tree.unwrap().bit_strings);
+            assert!(delivered.iter().map(|it| &it.0).eq(&egresses), "{routers} routers");
+            sum(&topology, &sent, |link| link.igp)
+        });
+        assert!(cheapest <= shortest, "{routers} routers");
+    }
 }
