@@ -55,6 +55,8 @@ fn a_bad_config_is_refused_with_its_place_and_cause() -> Result<()> {
         (r#"runtime.io = "select""#, &["select", "epoll"]),
         ("updates.timeout_s = -1", &["timeout_s", "seconds"]),
         ("[pcep]\nkeepalive_s = 30\ndead_timer_s = 10", &["pcep.dead_timer_s"]),
+        ("code_points.service_id = 65518", &["code_points", "service_label", "service_id", "65518"]),
+        ("code_points.bier_te_setup_type = 2", &["bier_te_setup_type", "assigned"]),
         ("runtime.cores = 0", &["0 cores"]),
         (r#"api.token_file = "absent""#, &["token file", "absent"]),
         (r#"topology = "absent.json""#, &["absent.json"]),

@@ -6,6 +6,8 @@ mod circuit_strategies;
 mod constraints;
 mod faults;
 mod figures;
+mod ingress_figures;
+mod ingress_session;
 mod negotiation;
 mod policies;
 mod recordings;

@@ -61,3 +61,21 @@ fn the_fullest_message_is_read_to_its_end() {
     let reports = decode(&message(PCRPT, &vec!["20100008 00001004"; 8191]));
     assert_eq!(reports.iter().flatten().count(), 8191);
 }
+
+#[test]
+fn damaged_ingress_protection_is_refused_or_read_as_it_is_written() {
+    let traffic = "fff00018 fff10007 19cb0071 80123400 fff20005 2020010d b8000000 0101000c 00001820 c0000200 e8010101";
+    let srp = "21100058 00000000 00000007 001c0004 000000fb ffeb0040 00000001 ffec0004 c0000201 ffef0004 00000009";
+    let tree = "04320010 00000001 c0000201 c0000203 07100014 7c100101 02008000 00000000 01010000";
+    let cci = "2cf00040 00000009 00000001 fff60004 c0000202";
+    let mut rng = fastrand::Rng::with_seed(1);
+    for intact in [message(PCUPD, &[srp, traffic, LSP_1, tree]), message(PCRPT, &[LSP_1, cci, traffic])] {
+        assert!(matches!(decode(&intact)[..], [Ok(_)]));
+        for _ in 0..10_000 {
+            for accepted in decode(&damage(intact.clone(), &mut rng)).into_iter().flatten() {
+                let again = decode(&encode(&accepted, ObjectOrder::RequestsFirst));
+                assert!(matches!(again[..], [Ok(_)]), "{accepted:?} came back as {again:?}");
+            }
+        }
+    }
+}

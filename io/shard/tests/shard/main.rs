@@ -1,12 +1,14 @@
 //! A shard joined to routers' sessions, on a virtual clock. Read `lab.rs` and `fixture.rs` first.
 
 mod associations;
+mod backups;
 mod circuit_fixture;
 mod constraints;
 mod delegation;
 mod fixture;
 mod head_end;
 mod instances;
+mod instructions;
 mod lab;
 mod limits;
 mod mandates;
