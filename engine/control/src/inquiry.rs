@@ -83,7 +83,7 @@ impl Commons {
                 Target::Path(hops) | Target::Earmark(hops) => {
                     solver.encode_within(*head, *tail, intent.request(), hops, intent.fence()).ok()
                 }
-                Target::Stay | Target::Nowhere | Target::Astray => None,
+                Target::Stay | Target::Nowhere => None,
             };
             Finding { route: route.ok_or_else(|| self.answer(solver, inquiry).err()), diversity: part.achieved }
         };

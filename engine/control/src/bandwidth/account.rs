@@ -25,6 +25,8 @@ pub(crate) struct Account {
     ledger: Arc<Ledger>,
     holdings: Holdings,
     uncounted: bool,
+    /// Its planned path, if it has one, waits for others to give way.
+    is_earmarked: bool,
 }
 
 /// Bandwidth that is set aside for an account to take over.
@@ -51,7 +53,7 @@ impl Holdings {
     }
 
     /// A pinned LSP keeps what it has, even where that is no longer enough.
-    fn is_leaving(&self) -> bool {
+    pub(super) fn is_leaving(&self) -> bool {
         self.displaced && self.level != Level::FIXED
     }
 
@@ -85,7 +87,7 @@ impl Holdings {
 
 impl Account {
     pub(crate) fn new(ledger: Arc<Ledger>) -> Self {
-        Self { ledger, holdings: Holdings::default(), uncounted: false }
+        Self { ledger, holdings: Holdings::default(), uncounted: false, is_earmarked: false }
     }
 
     pub(crate) fn holdings(&self) -> &Holdings {
@@ -133,11 +135,14 @@ impl Account {
 
     /// Books a new path beside the current one, if it fits.
     pub(crate) fn plan(&mut self, planned: Load, snapshot: &Snapshot) -> bool {
-        self.admit(Holdings { planned: planned.clone(), ..self.holdings.clone() }, &planned, None, snapshot)
+        let fits = self.admit(Holdings { planned: planned.clone(), ..self.holdings.clone() }, &planned, None, snapshot);
+        self.is_earmarked &= !fits;
+        fits
     }
 
     pub(crate) fn take_over(&mut self, escrow: Escrow, snapshot: &Snapshot) {
         let planned = escrow.wanted.clone();
+        self.is_earmarked = false;
         self.admit(Holdings { planned: planned.clone(), ..self.holdings.clone() }, &planned, Some(escrow), snapshot);
     }
 
@@ -149,6 +154,7 @@ impl Account {
             return false;
         }
         self.apply(Holdings { planned: planned.clone(), ..self.holdings.clone() }, &Load::default(), snapshot);
+        self.is_earmarked = true;
         // Another core may have done the same at the same time.
         let lost_race = planned.iter().any(|(link, bps)| {
             !self.holdings.keeps(link, bps) && self.ledger.staying(link, level) > snapshot.bandwidth_bps(link)
@@ -179,13 +185,16 @@ impl Account {
     pub(crate) fn give_way(&mut self, snapshot: &Snapshot) -> bool {
         let Holdings { level, current, planned, displaced, .. } = &self.holdings;
         let is_pressed = |(link, _)| self.ledger.staying(link, *level) > snapshot.bandwidth_bps(link);
-        if *level == Level::FIXED || !current.iter().filter(|_| !displaced).chain(planned.iter()).any(is_pressed) {
+        // What never gives way still gives up an earmark that others like it have made hopeless.
+        let is_fixed = *level == Level::FIXED;
+        let (may_leave, may_lose_plan) = (!is_fixed && !displaced, !is_fixed || self.is_earmarked);
+        if !current.iter().filter(|_| may_leave).chain(planned.iter().filter(|_| may_lose_plan)).any(is_pressed) {
             return false;
         }
-        let (level, current, was_displaced) = (*level, current.clone(), *displaced);
+        let (level, current) = (*level, current.clone());
         self.drop_plan(snapshot);
         let gives_way = |&(link, bps): &_| self.ledger.try_give_way(link, bps, level, snapshot.bandwidth_bps(link));
-        if !was_displaced && let Some((link, bps)) = current.iter().find(gives_way) {
+        if may_leave && let Some((link, bps)) = current.iter().find(gives_way) {
             self.ledger.subtract_staying(&current.beyond(&Load::of(&[link], bps)), level);
             self.holdings.displaced = true;
         }

@@ -57,8 +57,10 @@ impl<'a> Room<'a> {
         self.holdings.displaced
     }
 
+    /// One that must give way leaves first, or two could each wait for the other's links.
     pub(crate) fn may_preempt(&self) -> bool {
-        self.intent.setup_priority() < Intent::LOWEST_PRIORITY
+        !self.holdings.is_leaving()
+            && self.intent.setup_priority() < Intent::LOWEST_PRIORITY
             && (!self.refused.borrow().is_empty() || self.refused_copies.get())
     }
 
@@ -67,6 +69,8 @@ impl<'a> Room<'a> {
         match &self.refused.borrow()[..] {
             _ if self.refused_copies.get() => Some(Wait::AnyRelease),
             [] => None,
+            // Its own release is one, after which it may preempt.
+            _ if self.holdings.is_leaving() => Some(Wait::AnyRelease),
             links if links.len() > MAX_AWAITED_LINKS => Some(Wait::AnyRelease),
             links => Some(Wait::Links(links.into())),
         }

@@ -32,8 +32,6 @@ pub(crate) enum Target {
     /// This path, once others have given way.
     Earmark(Arc<[LinkId]>),
     Nowhere,
-    /// Its pin keeps it off the hops of the other direction.
-    Astray,
 }
 
 /// A path or none for each unit.
@@ -229,7 +227,6 @@ impl Planner<'_, '_> {
         match (path.and_then(own), earmark.and_then(own)) {
             _ if !member.is_ours() => Target::Stay,
             (Some(links), _) if member.links.as_ref() == Some(&links) && member.is_valid => Target::Stay,
-            (Some(_), _) if rests => Target::Astray,
             (Some(links), _) if member.cost_of(self.solver, &links).is_some() => Target::Path(links.into()),
             (None, Some(links)) => Target::Earmark(links.into()),
             _ if member.is_valid && (gave_up || rests || unit.is_ordered() && unit.current.is_some()) => Target::Stay,

@@ -43,7 +43,7 @@ impl Judge<'_, '_> {
                 self.unmended(true).into()
             }
             (Target::Nowhere, _) if self.may_leave(change) => self.give_up(change, NoPath::NoFit),
-            (Target::Nowhere | Target::Astray, _) => self.held(true).into(),
+            (Target::Nowhere, _) => self.held(true).into(),
         }
     }
 }

@@ -57,8 +57,9 @@ impl Table {
         Some(outcome)
     }
 
-    /// Books the LSP's present path. Says whether the verdict still holds, which took it to have room or not.
-    pub(super) fn settle(&mut self, slot: Slot, booking: &Booking) -> bool {
+    /// Books the LSP's present path. Says whether the verdict still holds, which took it to have room or not, and may
+    /// have found it valid by room that was free only for a moment.
+    pub(super) fn settle(&mut self, slot: Slot, booking: &Booking, found_valid: bool) -> bool {
         let lsp = self.lsp(slot);
         let (current, is_confirmed) = (booking.current.clone(), lsp.is_confirmed());
         let (updatable, pinned, priority) = (lsp.updatable, lsp.intent.pin().is_some(), lsp.intent.holding_priority());
@@ -72,7 +73,7 @@ impl Table {
             if is_confirmed {
                 account.confirmed(snapshot);
             }
-            was_displaced == account.holdings().displaced
+            if account.holdings().displaced { was_displaced && !found_valid } else { !was_displaced }
         };
         self.with_account(slot, settle).unwrap_or(true)
     }

@@ -79,7 +79,8 @@ impl Table {
             self.enqueue(slot, Urgency::Background);
             return None;
         }
-        if is_outdated || booking.as_ref().is_some_and(|booking| !self.settle(slot, booking)) {
+        if is_outdated || booking.as_ref().is_some_and(|booking| !self.settle(slot, booking, standing.route.is_some()))
+        {
             self.plan_anew(slot, Urgency::Suspect);
             return None;
         }

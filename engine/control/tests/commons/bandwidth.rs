@@ -83,6 +83,31 @@ fn no_order_of_events_overbooks_a_link_or_leaves_room_unused() {
 }
 
 #[test]
+fn lsps_that_must_give_way_do_not_wait_for_each_other() {
+    let mut world = World::new(topology(2, &[(0, 1, 1), (0, 1, 1)]), 1);
+    world.add_on((0, 1), wanting(6, 7, None), &[2], false);
+    world.add_on((0, 1), wanting(3, 5, None), &[2], true);
+    world.add_on((0, 1), wanting(4, 4, None), &[0], true);
+    world.settle();
+    world.add((0, 1), wanting(7, 0, None));
+    assert_eq!(world.paths(), [[2], [0], [2], [0]]);
+}
+
+#[test]
+fn a_pinned_lsp_gives_up_a_preemption_that_has_become_hopeless() {
+    let mut world = World::new(topology(2, &[(0, 1, 1)]), 1);
+    world.add_on((0, 1), wanting(4, 7, None), NEAR, true);
+    world.settle();
+    world.add((0, 1), wanting(7, 0, Some(Pin::WhileValid)));
+    // Everything but the routers' answers, so the preempted LSP is still there.
+    for (core, kind) in (0..300).map(|step| (step / 4 % 3, [1, 2, 3, 5][step % 4])) {
+        world.cores[core].step(kind, &world.network, &mut world.rng);
+    }
+    world.add_on((0, 1), wanting(5, 7, None), NEAR, false);
+    assert_eq!(world.paths(), [NEAR, NONE, NEAR]);
+}
+
+#[test]
 fn cores_that_really_race_never_overbook() {
     for seed in random::seeds(20) {
         let mut world = World::new(random_topology(&mut Rng::with_seed(seed), 6), seed);

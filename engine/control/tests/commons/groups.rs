@@ -95,6 +95,26 @@ fn both_directions_take_the_same_hops_while_others_compete_for_bandwidth() {
 }
 
 #[test]
+fn pinned_directions_that_have_come_apart_join_again_unless_both_are_permanent() {
+    for (pins, expected) in [
+        ([Pin::Permanent, Pin::WhileValid], [vec![0], vec![1]]),
+        ([Pin::WhileValid, Pin::Permanent], [vec![2], vec![3]]),
+        ([Pin::Permanent, Pin::Permanent], [vec![0], vec![3]]),
+    ] {
+        let mut world = World::new(topology(2, &[(0, 1, 1), (0, 1, 1)]), 1);
+        for (pin, (ends, link)) in pins.into_iter().zip([((0, 1), 0), ((1, 0), 3)]) {
+            world.add_on(
+                ends,
+                Intent::new(strict(0), Some(pin), 7).in_groups(vec![member(1, CO_ROUTED)]),
+                &[link],
+                true,
+            );
+        }
+        assert_eq!(world.paths(), expected, "{pins:?}");
+    }
+}
+
+#[test]
 fn the_four_lsps_of_a_circuit_start_together_or_not_at_all() {
     let populate = |world: &mut World| {
         for circuit in 0..3 {
