@@ -48,6 +48,22 @@ struct Stored {
     #[serde(default)]
     warnings: Vec<String>,
     policy: Document,
+    #[serde(default)]
+    ingress_protection: Value,
+    lsps: Vec<StoredLsp>,
+}
+
+#[derive(Deserialize)]
+struct StoredLsp {
+    state: State,
+}
+
+impl Stored {
+    fn has_failed(&self) -> bool {
+        let is_backup_refused =
+            !self.ingress_protection.is_null() && self.lsps.iter().any(|it| it.state == State::Failed);
+        self.state == State::Failed || is_backup_refused || self.ingress_protection["source"] == "refused"
+    }
 }
 
 /// In the order in which they are made, so that what a deletion frees is there for the rest.
@@ -137,7 +153,7 @@ fn changes<'a>(
             (None, _) => Kind::Create,
             (_, None) => prune.then_some(Kind::Delete)?,
             (Some(before), Some(after)) if before.policy != *after => Kind::Change,
-            (Some(before), _) => (before.state == State::Failed).then_some(Kind::Retry)?,
+            (Some(before), _) => before.has_failed().then_some(Kind::Retry)?,
         };
         Some(Change { kind, name, before: before.map(|it| &it.policy), after })
     };
@@ -170,8 +186,12 @@ impl Change<'_> {
     /// A misspelt end would take a policy's LSP away.
     fn unknown_ends(&self, topology: &Snapshot) -> impl Iterator<Item = String> {
         let find = |end: &str| topology.node_named(end).or_else(|| topology.node_at(end.parse().ok()?));
-        let ends = ["from", "to"].into_iter().filter_map(|field| self.after?.get(field)?.as_str());
-        ends.filter(move |end| find(end).is_none())
+        let ends = ["from", "to"].into_iter().filter_map(|field| self.after?.get(field));
+        let ends = ends.flat_map(|end| end.as_array().map_or(std::slice::from_ref(end), Vec::as_slice));
+        let protection = self.after.and_then(|document| document.get("ingress_protection")).into_iter();
+        let around = protection.flat_map(|it| it["backups"].as_array().into_iter().flatten().chain([&it["source"]]));
+        (ends.chain(around).filter_map(Value::as_str))
+            .filter(move |end| find(end).is_none())
             .map(|end| format!("  warning: the topology has no router {end:?}\n"))
     }
 

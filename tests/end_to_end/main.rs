@@ -20,6 +20,7 @@ mod commands;
 mod crash;
 mod forwarding_plane;
 mod frr;
+mod ingress;
 mod pathd;
 mod policies;
 mod restarts;

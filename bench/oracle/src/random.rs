@@ -97,6 +97,7 @@ pub fn request(rng: &mut Rng) -> Request {
         bandwidth_bps: pick(rng, &[0, 0, 0, CAPACITIES_BPS[0], CAPACITIES_BPS[1]]),
         protection: pick(rng, &Protection::ALL),
         verify_node_protection: one_in(rng, 4),
+        service_labels: 0,
         steering: pick(rng, &[Steering::Loose, Steering::Loose, Steering::OnePath, Steering::Strict]),
         msd: pick(rng, &[1, 2, 2, 3, 3, 4, 6, 16]),
         plane: Plane::Mpls,

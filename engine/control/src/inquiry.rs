@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use signalbox_path::{Diversity, Fence, Reason, Route, Solver};
+use signalbox_path::{BierTree, Diversity, Fence, NoTree, Reason, Route, Solver, TreeDemand, TreeShape};
 use signalbox_topology::{LinkId, NodeId};
 
 use crate::bandwidth::{Holdings, Load, Room};
@@ -49,6 +49,29 @@ impl Commons {
             outcome = solver.solve_within(*head, *tail, intent.request(), fence);
         }
         outcome.map(|it| it.route).map_err(|why| solver.explain_within(*head, *tail, intent.request(), why, fence))
+    }
+
+    /// The same for a tree that holds no bandwidth yet.
+    pub fn answer_tree(
+        &self,
+        solver: &mut Solver<'_>,
+        head: NodeId,
+        egresses: &[NodeId],
+        intent: &Intent,
+        shape: TreeShape,
+    ) -> Result<BierTree, NoTree> {
+        let holdings = Holdings::default();
+        let room = Room::new(&self.ledger, solver.network().snapshot(), &holdings, intent);
+        let is_open = |link| room.is_open(link);
+        let has_room = |link, copies| !intent.reserves() || room.takes_copies(link, copies);
+        let fence = Fence { is_open: intent.reserves().then_some(&is_open), ..intent.fence() };
+        let demand = TreeDemand { head, egresses, request: intent.request(), fence, shape, has_room: Some(&has_room) };
+        let outcome = solver.tree_for(&demand);
+        if outcome.is_ok() || !room.may_preempt() {
+            return outcome;
+        }
+        room.preempting.set(true);
+        solver.tree_for(&demand)
     }
 
     /// Routes the requests jointly, around the LSPs that their groups have already. `None` if one of those is from a

@@ -97,6 +97,13 @@ impl Intent {
         self
     }
 
+    /// Leaves room for a service label beneath an MPLS list.
+    #[must_use]
+    pub fn over_service_label(mut self) -> Self {
+        self.request.service_labels = (self.request.plane == Plane::Mpls).into();
+        self
+    }
+
     /// The LSP needs `what`, which we cannot honour. It is tracked, and never given a path that might ignore that.
     #[must_use]
     pub fn needing_unsupported(self, what: &'static str) -> Self {

@@ -87,6 +87,7 @@ impl<'q, 'n> Query<'q, 'n> {
         let link_lowers_msd = network.census.has_link_msd
             && request.plane == Plane::Mpls
             && snapshot.outgoing(head).any(|(link, _)| snapshot.link_msd(link).is_some_and(|own| own < msd));
+        let msd = msd.saturating_sub(request.service_labels);
         Self {
             network,
             snapshot,
@@ -130,7 +131,8 @@ impl<'q, 'n> Query<'q, 'n> {
                 stretch.costs.0[metric as usize] = metric.of(self.snapshot, link).unwrap_or(u32::MAX).into();
             }
             if self.link_lowers_msd && self.snapshot.ends(link).0 == self.head {
-                stretch.msd = self.msd.min(self.snapshot.link_msd(link).unwrap_or(u8::MAX));
+                let own = self.snapshot.link_msd(link).unwrap_or(u8::MAX);
+                stretch.msd = self.msd.min(own.saturating_sub(self.request.service_labels));
             }
         }
         stretch

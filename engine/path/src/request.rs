@@ -21,6 +21,8 @@ pub struct Request {
     pub steering: Steering,
     /// The most SIDs that the list may have. The topology may lower it. RSVP-TE ignores it.
     pub msd: u8,
+    /// Labels that the head end pushes beneath the list. Each takes a place of every MSD.
+    pub service_labels: u8,
     pub plane: Plane,
 }
 
@@ -82,6 +84,7 @@ impl Default for Request {
             verify_node_protection: false,
             steering: Steering::default(),
             msd: u8::MAX,
+            service_labels: 0,
             plane: Plane::default(),
         }
     }

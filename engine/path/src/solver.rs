@@ -111,7 +111,7 @@ impl<'n> Solver<'n> {
     ) -> Result<Answer, NoPath> {
         let mut answer = self.cheapest_list(head, tail, request, gate)?;
         while request.counts_sids() && answer.route.segments.len() > 1 {
-            let shallower = Request { msd: answer.route.segments.len() as u8 - 1, ..*request };
+            let shallower = Request { msd: answer.route.segments.len() as u8 - 1 + request.service_labels, ..*request };
             let Ok(shorter) = self.cheapest_list(head, tail, &shallower, gate) else { break };
             answer = shorter;
         }

@@ -10,7 +10,7 @@ use axum::{Extension, Json};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::DescriptorEncoder;
 use serde::Deserialize;
-use signalbox_policy::{Census, Policies, Policy, PolicyView, State, check_name};
+use signalbox_policy::{Census, Policies, Policy, PolicyView, ProtectionState, State, check_name};
 
 use crate::error::Error;
 use crate::metrics::{Out, label, plain};
@@ -26,15 +26,21 @@ pub(crate) struct Parameters {
     limit: Option<usize>,
     after: Option<String>,
     state: Option<State>,
+    ingress_protection: Option<ProtectionState>,
 }
 
 pub(crate) async fn list(
     Extension(policies): Extension<Policies>,
     parameters: Result<Query<Parameters>, QueryRejection>,
 ) -> Result<Json<Page<PolicyView>>, Error> {
-    let Query(Parameters { limit, after, state }) = parameters?;
+    let Query(Parameters { limit, after, state, ingress_protection }) = parameters?;
     let limit = Limit::new(limit)?;
-    let views = policies.list(after, state, limit.with_one_more()).await?;
+    let is_wanted = |view: &PolicyView| {
+        state.is_none_or(|state| state == view.state)
+            && ingress_protection.is_none_or(|it| view.protection() == Some(it))
+    };
+    let filter = (state.is_some() || ingress_protection.is_some()).then_some(is_wanted);
+    let views = policies.list(after, filter, limit.with_one_more()).await?;
     Ok(Json(limit.merge(vec![views], |view| view.name.clone(), |name| name)))
 }
 
@@ -69,10 +75,13 @@ pub(crate) struct Metrics(pub Census);
 
 impl Collector for Metrics {
     fn encode(&self, encoder: DescriptorEncoder) -> fmt::Result {
-        let (mut out, Census { by_state, removals_pending }) = (Out(encoder), &self.0);
+        let (mut out, Census { by_state, by_protection, removals_pending }) = (Out(encoder), &self.0);
         let states = State::ALL.map(|state| label("state", state.name()));
         out.gauge("policies", "Policies by state", states.into_iter().zip(by_state.map(|count| count as u64)))?;
-        let help = "LSPs that no policy wants and that their routers may still have";
+        let states = ProtectionState::ALL.map(|state| label("state", state.name()));
+        let counts = states.into_iter().zip(by_protection.map(|count| count as u64));
+        out.gauge("ingress_protection", "Policies that ask for ingress protection, by its state", counts)?;
+        let help = "LSPs and instructions that no policy wants and that their routers may still have";
         out.gauge("policy_removals_pending", help, plain(*removals_pending as u64))
     }
 }

@@ -1,5 +1,6 @@
 //! A claim says that an LSP's name on a router is ours. It is stored before the LSP is created, and deleted only once the
-//! LSP is gone, so no crash can leave an LSP of ours that we do not know, or make us remove another's.
+//! LSP is gone, so no crash can leave an LSP of ours that we do not know, or make us remove another's. The instruction to a
+//! source of traffic is claimed in the same way.
 
 use std::net::IpAddr;
 
@@ -18,6 +19,15 @@ pub(crate) struct Claim {
     /// So that after a restart the LSP is adopted even while there is no topology.
     pub ends: Ends,
     pub stage: Stage,
+    /// Of a backup, its router's address. Of an instruction, the address that the source is given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub backup_ingress: Option<IpAddr>,
+    /// Of an instruction.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub primary_plsp_id: Option<u32>,
+    /// Of an instruction: its policy has changed, and the source is not to hear of that yet.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_outdated: bool,
 }
 
 /// A policy's `from` and `to`, and the addresses that they stand for.
@@ -27,6 +37,9 @@ pub(crate) struct Ends {
     pub to: String,
     pub source: IpAddr,
     pub destination: IpAddr,
+    /// A tree's egresses after the first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub further: Vec<(String, IpAddr)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -39,7 +52,18 @@ pub(crate) enum Stage {
     Leaving,
 }
 
+impl Ends {
+    pub(crate) fn destinations(&self) -> impl Iterator<Item = IpAddr> {
+        [self.destination].into_iter().chain(self.further.iter().map(|&(_, address)| address))
+    }
+}
+
 impl Claim {
+    pub(crate) fn new(policy: &str, leg: Leg, pcc: IpAddr, ends: Ends, stage: Stage) -> Self {
+        let (backup_ingress, primary_plsp_id, is_outdated) = Default::default();
+        Self { policy: policy.into(), leg, pcc, ends, stage, backup_ingress, primary_plsp_id, is_outdated }
+    }
+
     pub(crate) fn key(&self) -> MandateKey {
         MandateKey { pcc: self.pcc, name: self.leg.lsp_name(&self.policy) }
     }
@@ -58,7 +82,16 @@ impl Claim {
     }
 
     pub(crate) fn put(&self) -> Write {
-        Table::Claims.put(row(&self.key()), self)
+        Table::Claims.put(self.row(), self)
+    }
+
+    pub(crate) fn delete(&self) -> Write {
+        Table::Claims.delete(self.row())
+    }
+
+    /// An instruction has the name of its primary LSP, which may once have been on the same router.
+    fn row(&self) -> String {
+        row(&self.key()) + if self.leg == Leg::Source { ":source" } else { "" }
     }
 }
 

@@ -17,6 +17,12 @@ pub(crate) struct Directory {
     synchronised: HashSet<IpAddr>,
 }
 
+/// The router that a name or an address stands for.
+pub(crate) fn router(snapshot: &Snapshot, words: &str) -> Option<NodeId> {
+    let address = words.parse::<IpAddr>().ok().map(|address| address.to_canonical());
+    address.and_then(|address| snapshot.node_at(address)).or_else(|| snapshot.node_named(words))
+}
+
 impl Directory {
     /// `routers` has each synchronised session's address, with source addresses of its LSPs.
     pub(crate) fn new(snapshot: Arc<Snapshot>, mut routers: Vec<(IpAddr, Vec<IpAddr>)>) -> Self {
@@ -46,21 +52,51 @@ impl Directory {
 
     /// The sessions of the router with this address, the surest first.
     pub(crate) fn sessions_of(&self, address: IpAddr) -> &[IpAddr] {
-        self.snapshot.node_at(address).and_then(|node| self.sessions.get(&node)).map_or(&[], Vec::as_slice)
+        self.snapshot.node_at(address).map_or(&[], |node| self.sessions_at(node))
+    }
+
+    pub(crate) fn sessions_at(&self, node: NodeId) -> &[IpAddr] {
+        self.sessions.get(&node).map_or(&[], Vec::as_slice)
+    }
+
+    /// A router that is given by the address of its session need not be in the topology.
+    pub(crate) fn session_named(&self, words: &str) -> Option<IpAddr> {
+        let own = words.parse::<IpAddr>().ok().map(|it| it.to_canonical()).filter(|&it| self.is_synchronised(it));
+        own.or_else(|| self.sessions_at(router(&self.snapshot, words)?).first().copied())
     }
 
     /// Other addresses would make other LSPs, so the `present` ones stay unless the topology or the policy rules them out.
     pub(crate) fn ends(&self, policy: &Policy, present: Option<&Ends>) -> Result<Ends, Obstacle> {
-        let is_reworded = |ends: &Ends| (&ends.from, &ends.to) != (&policy.from, &policy.to);
-        let known = present.filter(|ends| !is_reworded(ends));
-        self.addresses(policy, present)
-            .map(|(source, destination)| Ends { from: policy.from.clone(), to: policy.to.clone(), source, destination })
-            .or_else(|obstacle| known.cloned().ok_or(obstacle))
+        let is_reworded = |ends: &Ends| (&ends.from, &ends.to) != (&policy.from, &policy.to[0]);
+        let known = present.filter(|ends| !is_reworded(ends)).map(|ends| (ends.source, ends.destination));
+        let (source, destination) = self.addresses(policy, present).or_else(|obstacle| known.ok_or(obstacle))?;
+        let further = self.further_egresses(&policy.to[1..], source, present)?;
+        Ok(Ends { from: policy.from.clone(), to: policy.to[0].clone(), source, destination, further })
+    }
+
+    fn further_egresses(
+        &self,
+        names: &[String],
+        source: IpAddr,
+        present: Option<&Ends>,
+    ) -> Result<Vec<(String, IpAddr)>, Obstacle> {
+        let fits = |address: &IpAddr| address.is_ipv6() == source.is_ipv6();
+        let known = present.iter().flat_map(|ends| &ends.further).filter(|(_, address)| fits(address));
+        let known: HashMap<_, _> = known.map(|(words, address)| (words, *address)).collect();
+        let egress = |words: &String| {
+            let known = known.get(words).copied();
+            let found = self.find(words, known).and_then(|(_, addresses)| match addresses.into_iter().find(fits) {
+                Some(address) if self.is_same_router(address, source) => Err(Obstacle::SameRouter),
+                address => address.ok_or(Obstacle::NoAddresses),
+            });
+            Ok((words.clone(), found.or_else(|obstacle| known.ok_or(obstacle))?))
+        };
+        names.iter().map(egress).collect()
     }
 
     fn addresses(&self, policy: &Policy, present: Option<&Ends>) -> Result<(IpAddr, IpAddr), Obstacle> {
         let (head, sources) = self.find(&policy.from, present.map(|ends| ends.source))?;
-        let (tail, destinations) = self.find(&policy.to, present.map(|ends| ends.destination))?;
+        let (tail, destinations) = self.find(&policy.to[0], present.map(|ends| ends.destination))?;
         if head == tail {
             return Err(Obstacle::SameRouter);
         }

@@ -4,12 +4,12 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 use signalbox_control::{GroupKey, Intent, Membership, Pin, Role};
-use signalbox_path::{Bounds, Plane, Request, Steering};
-use signalbox_shard::Mandate;
+use signalbox_path::{Bounds, Exclusion, Plane, Request, Steering};
+use signalbox_shard::{Backup, Instruction, Mandate, PrimaryLsp};
 
-use crate::Policy;
 use crate::claim::{Claim, Ends};
-use crate::document::{BOUNDS, Circuit, Disjoint, LOWEST_PRIORITY, USUAL_PREFERENCE};
+use crate::document::{BOUNDS, Circuit, Disjoint, LOWEST_PRIORITY, USUAL_PREFERENCE, excluded_router};
+use crate::{Policy, kind};
 
 // IANA's association types.
 const PATH_PROTECTION: u16 = 1;
@@ -27,9 +27,14 @@ pub(crate) enum Leg {
     WorkingBack,
     Protect,
     ProtectBack,
+    /// From the backup ingress.
+    Backup,
+    /// No LSP, but the instruction to the source of the traffic.
+    Source,
 }
 
 impl Leg {
+    /// Those that have a fixed place.
     pub(crate) fn all_of(policy: &Policy) -> &'static [Self] {
         match policy.circuit {
             None => &[Self::Primary],
@@ -40,7 +45,8 @@ impl Leg {
     /// No policy's name has a colon, so no two policies want the same LSP.
     pub(crate) fn lsp_name(self, policy: &str) -> String {
         match self {
-            Self::Primary => policy.into(),
+            Self::Primary | Self::Source => policy.into(),
+            Self::Backup => format!("{policy}:backup"),
             Self::Working => format!("{policy}:working"),
             Self::WorkingBack => format!("{policy}:working-back"),
             Self::Protect => format!("{policy}:protect"),
@@ -57,6 +63,10 @@ impl Leg {
         matches!(self, Self::Protect | Self::ProtectBack)
     }
 
+    pub(crate) fn is_for_ingress(self) -> bool {
+        matches!(self, Self::Backup | Self::Source)
+    }
+
     fn is_back(self) -> bool {
         matches!(self, Self::WorkingBack | Self::ProtectBack)
     }
@@ -68,13 +78,19 @@ pub(crate) fn mandate(policy: &Policy, claim: &Claim) -> Mandate {
         key: claim.key(),
         source,
         destination,
-        intent: intent(policy).in_groups(policy.disjoint.map(membership).into_iter().collect()),
+        intent: intent(policy, claim).in_groups(policy.disjoint.map(membership).into_iter().collect()),
         policy: claim.policy.clone(),
         color: policy.color,
         preference: policy.preference,
         binding_sid: policy.binding_sid,
         backup: None,
     };
+    if let (Some(protection), Some(backup_ingress)) = (&policy.ingress_protection, claim.backup_ingress) {
+        let (active, traffic) = (!protection.detect.by_backup(), protection.traffic.clone());
+        mandate.backup = Some(Backup { active, primary_ingress: source, service: protection.service, traffic });
+        // A binding SID is local to its router.
+        (mandate.source, mandate.binding_sid) = (backup_ingress, None);
+    }
     if let Some(circuit) = &policy.circuit {
         let size = Leg::all_of(policy).len() as u8;
         mandate.intent =
@@ -87,7 +103,21 @@ pub(crate) fn mandate(policy: &Policy, claim: &Claim) -> Mandate {
     mandate
 }
 
-fn intent(policy: &Policy) -> Intent {
+/// `None` while the claim is outdated.
+pub(crate) fn instruction(policy: &Policy, claim: &Claim) -> Option<Instruction> {
+    let protection = policy.ingress_protection.as_ref().filter(|_| !claim.is_outdated)?;
+    let (Ends { source, destination, .. }, name) = (claim.ends.clone(), Leg::Primary.lsp_name(&claim.policy));
+    Some(Instruction {
+        key: claim.key(),
+        primary: PrimaryLsp { plsp_id: claim.primary_plsp_id?, name, source, destination },
+        primary_ingress: source,
+        backup_ingress: claim.backup_ingress?,
+        sends_to_both: !protection.detect.by_source(),
+        traffic: protection.traffic.clone(),
+    })
+}
+
+fn intent(policy: &Policy, claim: &Claim) -> Intent {
     let bounds = BOUNDS.iter().filter_map(|(key, metric)| Some((*metric, *policy.bounds.get(key)?)));
     let request = Request {
         metric: policy.metric,
@@ -103,7 +133,16 @@ fn intent(policy: &Policy) -> Intent {
     let pin = policy.pin.map(|pin| Pin::from_flags(pin.permanent, pin.force));
     let priority = policy.setup_priority.unwrap_or(LOWEST_PRIORITY);
     let intent = Intent::new(request, pin, priority).holding(policy.holding_priority.unwrap_or(priority));
-    intent.confined(policy.confines.clone())
+    let mut confines = policy.confines.clone();
+    if let Some(protection) = policy.ingress_protection.as_ref().filter(|_| claim.leg == Leg::Backup) {
+        let avoided = [claim.ends.source.to_string(), protection.source.clone()].map(excluded_router);
+        confines.exclude.extend(avoided.map(|what| Exclusion { what, mandatory: true }));
+    }
+    let intent = intent.confined(confines);
+    match kind::of(policy.setup_type) {
+        Some(kind) => kind.shape(intent, policy, &claim.ends),
+        None => intent,
+    }
 }
 
 fn membership(Disjoint { group, source, diversity, strict, shortest_first }: Disjoint) -> Membership {

@@ -30,7 +30,7 @@ impl Plan {
                 directory.is_same_router(its_source, source) || directory.is_same_router(claim.pcc, source)
             };
             let own = held.iter().find(|claim| claim.leg == leg && is_at_head(claim));
-            let claim = |pcc, stage| Claim { policy: name.into(), leg, pcc, ends: ends.clone(), stage };
+            let claim = |pcc, stage| Claim::new(name, leg, pcc, ends.clone(), stage);
             plan.kept.extend(own.map(|own| {
                 let is_same_lsp = (own.ends.source, own.ends.destination) == (ends.source, ends.destination);
                 claim(own.pcc, if is_same_lsp { own.stage } else { first_stage })

@@ -9,8 +9,9 @@ use signalbox_store::Tables;
 use tokio::sync::Mutex;
 
 use crate::conductor::{Conductor, Entry};
+use crate::ingress::Outcome;
 use crate::storage::{Storage, unbroken};
-use crate::{Error, Policy, PolicyView, State, view};
+use crate::{Error, Policy, PolicyView, ProtectionState, State, view};
 
 const INTERVAL: Duration = Duration::from_millis(100);
 pub(crate) const RETRY_INTERVAL: Duration = Duration::from_secs(2);
@@ -26,7 +27,9 @@ pub struct Policies {
 pub struct Census {
     /// In the order of [`State::ALL`].
     pub by_state: [usize; State::ALL.len()],
-    /// LSPs that no policy wants, and that their routers may still have.
+    /// Of those that ask for ingress protection, in the order of [`ProtectionState::ALL`].
+    pub by_protection: [usize; ProtectionState::ALL.len()],
+    /// LSPs and instructions that no policy wants, and that their routers may still have.
     pub removals_pending: usize,
 }
 
@@ -59,7 +62,7 @@ impl Policies {
     /// The lock is fair, so requests are served between its parts.
     async fn turn(&self) -> Result<(), Error> {
         let mut conductor = self.conductor.lock().await;
-        if !conductor.entries.is_empty() {
+        if !conductor.entries.is_empty() || conductor.removals_pending() > 0 {
             conductor.survey().await?;
         }
         // Each part has its turn even if the store failed the one before.
@@ -68,7 +71,22 @@ impl Policies {
         while self.conductor.lock().await.advance().await? {
             tokio::task::yield_now().await;
         }
-        outcomes.into_iter().collect()
+        let guarded = self.guard().await;
+        let parted = self.conductor.lock().await.finish_farewells().await;
+        outcomes.into_iter().chain([guarded, parted]).collect()
+    }
+
+    /// Nothing is locked while paths are searched for.
+    async fn guard(&self) -> Result<(), Error> {
+        self.conductor.lock().await.call_reviews();
+        loop {
+            let Some((epoch, contests)) = self.conductor.lock().await.review().await? else { return Ok(()) };
+            let decided = self.pce.compute_each(contests, |solver, commons, contest| contest.decide((solver, commons)));
+            let failed = || Outcome::Nobody { why: "the search failed".into(), may_change_unannounced: false };
+            let outcomes =
+                decided.await?.into_iter().map(|(contest, outcome)| (contest, outcome.unwrap_or_else(failed)));
+            self.conductor.lock().await.award(epoch, outcomes.collect()).await?;
+        }
     }
 
     /// Returns once the policy is durable, and tells whether it is new.
@@ -99,25 +117,26 @@ impl Policies {
     pub async fn list(
         &self,
         mut after: Option<String>,
-        state: Option<State>,
+        is_wanted: Option<impl Fn(&PolicyView) -> bool>,
         count: usize,
     ) -> Result<Vec<PolicyView>, Error> {
         let mut found = Vec::new();
         while found.len() < count {
-            let wanted = if state.is_some() { VIEWS_AT_ONCE } else { VIEWS_AT_ONCE.min(count - found.len()) };
+            let wanted = if is_wanted.is_some() { VIEWS_AT_ONCE } else { VIEWS_AT_ONCE.min(count - found.len()) };
             let Some(views) = self.next_views(&mut after, wanted).await? else { break };
-            found.extend(views.into_iter().filter(|view| state.is_none_or(|state| state == view.state)));
+            found.extend(views.into_iter().filter(|view| is_wanted.as_ref().is_none_or(|test| test(view))));
         }
         found.truncate(count);
         Ok(found)
     }
 
     pub async fn census(&self) -> Result<Census, Error> {
-        let (mut after, mut by_state) = (None, [0; _]);
+        let (mut after, mut by_state, mut by_protection) = (None, [0; _], [0; _]);
         while let Some(views) = self.next_views(&mut after, VIEWS_AT_ONCE).await? {
             views.iter().for_each(|view| by_state[view.state as usize] += 1);
+            views.iter().filter_map(PolicyView::protection).for_each(|state| by_protection[state as usize] += 1);
         }
-        Ok(Census { by_state, removals_pending: self.conductor.lock().await.removals_pending() })
+        Ok(Census { by_state, by_protection, removals_pending: self.conductor.lock().await.removals_pending() })
     }
 
     async fn view(&self, name: String, entry: Entry) -> Result<PolicyView, Error> {

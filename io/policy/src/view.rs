@@ -12,7 +12,10 @@ use signalbox_topology::Snapshot;
 use crate::Policy;
 use crate::claim::{Claim, Stage};
 use crate::conductor::Entry;
+use crate::directory;
+use crate::ingress::{ProtectionState, ProtectionView};
 use crate::leg::Leg;
+use crate::sighting::{self, Sighting};
 
 /// A policy of several LSPs is in the first of their states, unless it is degraded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -42,18 +45,20 @@ pub struct PolicyView {
     established: Option<bool>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     warnings: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ingress_protection: Option<ProtectionView>,
     policy: Policy,
     lsps: Vec<LegView>,
 }
 
 #[derive(Debug, Serialize)]
-struct LegView {
-    role: Leg,
+pub(crate) struct LegView {
+    pub role: Leg,
     pcc: IpAddr,
     name: String,
-    state: State,
+    pub state: State,
     last_error: Option<String>,
-    lsp: Option<LspView>,
+    pub lsp: Option<LspView>,
 }
 
 impl State {
@@ -97,20 +102,22 @@ impl State {
     }
 }
 
-/// For each entry, the status of each of its claims.
-pub(crate) async fn statuses(pce: &Pce, entries: &[Entry]) -> Result<Vec<Vec<Option<MandateStatus>>>, Stopped> {
-    let keys = Vec::from_iter(entries.iter().flat_map(|entry| &*entry.claims).map(|claim| (claim.pcc, claim.key())));
-    let mut answers = pce.ask_each(keys, |shard, key, _| shard.mandate_status(&key)).await?.into_iter();
-    Ok(entries.iter().map(|entry| answers.by_ref().take(entry.claims.len()).collect()).collect())
+impl PolicyView {
+    /// `None` unless it asks for ingress protection.
+    pub fn protection(&self) -> Option<ProtectionState> {
+        self.ingress_protection.as_ref().map(|protection| protection.state)
+    }
 }
 
 pub(crate) async fn all(pce: &Pce, names: Vec<String>, entries: Vec<Entry>) -> Result<Vec<PolicyView>, Stopped> {
-    let (statuses, network) = (statuses(pce, &entries).await?, pce.network());
-    let view = |((name, entry), statuses): ((_, Entry), Vec<_>)| {
-        let lsps = Vec::from_iter(entry.claims.iter().zip(statuses).map(|(claim, it)| LegView::new(claim, it)));
+    let (sightings, network) = (sighting::all(pce, &entries).await?, pce.network());
+    let view = |((name, entry), sightings): ((_, Entry), Vec<Sighting>)| {
+        let legs = entry.claims.iter().zip(&sightings).filter(|(claim, _)| claim.leg != Leg::Source);
+        let lsps = Vec::from_iter(legs.map(|(claim, it)| LegView::new(claim, it.mandate.clone())));
         let (state, reason) = match &entry.obstacle {
             Some(it) => (if it.is_failure() { State::Failed } else { State::Waiting }, Some(it.to_string())),
-            None => summary(&lsps),
+            // The backup comes last, and has a state of its own.
+            None => summary(&lsps[..lsps.partition_point(|leg| leg.role != Leg::Backup)]),
         };
         let last_error = lsps.iter().find_map(|leg| leg.last_error.clone());
         let warnings = warnings(&entry.policy, network.snapshot());
@@ -123,11 +130,12 @@ pub(crate) async fn all(pce: &Pce, names: Vec<String>, entries: Vec<Entry>) -> R
             last_error,
             established,
             warnings,
+            ingress_protection: ProtectionView::new(&entry, &sightings, &lsps, network.snapshot()),
             policy: Policy::clone(&entry.policy),
             lsps,
         }
     };
-    Ok(names.into_iter().zip(entries).zip(statuses).map(view).collect())
+    Ok(names.into_iter().zip(entries).zip(sightings).map(view).collect())
 }
 
 fn summary(legs: &[LegView]) -> (State, Option<String>) {
@@ -156,7 +164,12 @@ fn warnings(policy: &Policy, snapshot: &Snapshot) -> Vec<String> {
         Excluded::Link(id) => link(id),
         _ => None,
     });
-    waypoints.map(|it| format!("waypoints: {it}")).chain(exclusions.map(|it| format!("exclude: {it}"))).collect()
+    let around = policy.ingress_protection.iter().flat_map(|it| [&it.source].into_iter().chain(&it.backups));
+    let around = around.filter(|words| directory::router(snapshot, words).is_none());
+    (waypoints.map(|it| format!("waypoints: {it}")))
+        .chain(exclusions.map(|it| format!("exclude: {it}")))
+        .chain(around.map(|it| format!("ingress_protection: the topology has no router {it:?}")))
+        .collect()
 }
 
 impl LegView {
@@ -167,7 +180,7 @@ impl LegView {
         Self { role: claim.leg, pcc: claim.pcc, name: claim.key().name, state, last_error, lsp }
     }
 
-    fn reason(&self) -> Option<String> {
+    pub(crate) fn reason(&self) -> Option<String> {
         let is_off_the_map = self.lsp.as_ref().is_some_and(|lsp| lsp.path_state == PathState::UnknownEndpoint);
         Some(match self.state {
             State::Failed => self.last_error.clone()?,

@@ -29,7 +29,20 @@ fn every_field_is_written_as_it_is_read() {
         "from": "A", "to": "Z", "strict": true, "protection": "unprotected-mandatory", "binding_sid": 16,
         "pin": {"permanent": false, "force": false}, "circuit": {"diversity": ["link"], "reverse_binding_sid": 17},
     });
-    for document in [plain, circuit, json!({"from": "A", "to": "Z"})] {
+    let protected = json!({"from": "A", "to": "Z", "ingress_protection": {
+        "source": "S", "detect": "both", "backups": ["B", "192.0.2.3"], "service": {"id": "2001:db8::7"},
+        "traffic": {
+            "prefixes": ["203.0.113.0/24", {"prefix": "2001:db8::/32", "virtual_network": 65_535}],
+            "interfaces": [3, "192.0.2.1", "2001:db8::1"],
+        },
+    }});
+    let tree = json!({
+        "from": "A", "to": ["Y", "Z"], "setup_type": "bier-te", "tree": {"goal": "least-cost", "bits": 64, "sub_domain": 2},
+        "ingress_protection": {"source": "S", "service": {"label": 16}, "traffic": {"flows": [
+            {"source": "198.51.100.7/32", "group": "232.1.1.1/32"}, {"group": "ff3e::/32"},
+        ]}},
+    });
+    for document in [plain, circuit, protected, tree, json!({"from": "A", "to": "Z"})] {
         assert_eq!(serde_json::to_value(parse(&document).unwrap()).unwrap(), document);
     }
 }
@@ -44,6 +57,7 @@ fn short_forms_mean_the_same_as_long_ones() {
             json!({"bandwidth_bps": 1_000_000_000, "metric": "te"}),
         ),
         (json!({"waypoints": ["10.0.0.1"]}), json!({"waypoints": [{"prefix": "10.0.0.1/32", "strict": false}]})),
+        (json!({"setup_type": "bier-te", "to": ["Z"], "tree": {"bits": 256}}), json!({"setup_type": "bier-te"})),
         (json!({"exclude": ["B"]}), json!({"exclude": [{"router": "B", "mandatory": true}]})),
     ] {
         assert_eq!(parse(&short).unwrap(), parse(&long).unwrap());
@@ -68,6 +82,14 @@ fn a_refusal_names_its_field() {
         (json!({"waypoints": ["B", {"router": "C", "link": "c"}]}), "waypoints[1]", "exactly one"),
         (json!({"waypoints": vec!["B"; 64]}), "waypoints", "63"),
         (json!({"exclude": [{"links_in": "10/8"}]}), "exclude[0].links_in", "prefix"),
+        (json!({"to": ["Y", "Z"]}), "to", "bier-te"),
+        (json!({"to": [], "setup_type": "bier-te"}), "to", "at least one"),
+        (json!({"to": ["Z", "Y", "Z"], "setup_type": "bier-te"}), "to", "twice"),
+        (json!({"to": vec!["Z"; 1025], "setup_type": "bier-te"}), "to", "1024"),
+        (json!({"tree": {}}), "tree", "bier-te"),
+        (json!({"tree": {"bits": 100}, "setup_type": "bier-te"}), "tree.bits", "64, 128"),
+        (json!({"waypoints": ["B"], "setup_type": "bier-te"}), "waypoints", "tree"),
+        (json!({"msd": 1, "ingress_protection": {"source": "S", "service": {"label": 16}}}), "msd", "service label"),
         (json!({"disjoint": {}}), "disjoint.group", "required"),
         (json!({"circuit": {"diversity": []}}), "circuit.diversity", "at least one"),
         (json!({"circuit": {}, "strict": false}), "strict", "always"),
@@ -78,6 +100,39 @@ fn a_refusal_names_its_field() {
     ] {
         let refusal = parse(&more).unwrap_err();
         assert!(refusal.place() == Some(field) && refusal.reason().contains(words), "{more}: {refusal}");
+    }
+}
+
+#[test]
+fn protection_and_trees_refuse_what_does_not_go_with_them() {
+    let flows = |flow| json!({"traffic": {"flows": [flow]}});
+    let (sr, tree) = (json!({}), json!({"setup_type": "bier-te"}));
+    for (policy, mut protection, field, words) in [
+        (&sr, json!({"source": null}), ".source", "a string"),
+        (&sr, json!({"source": "Z"}), ".source", "`from` or `to`"),
+        (&sr, json!({"detect": "all"}), ".detect", "source, backup, both"),
+        (&sr, json!({"backups": []}), ".backups", "at least one"),
+        (&sr, json!({"backups": ["B", "S"]}), ".backups", "`source`"),
+        (&sr, json!({"backups": vec!["B"; 17]}), ".backups", "16"),
+        (&sr, json!({"service": {"label": 16, "id": 1}}), ".service", "exactly one"),
+        (&sr, json!({"service": {"label": 1 << 20}}), ".service.label", "1048575"),
+        (&sr, json!({"service": {"id": 1_u64 << 32}}), ".service.id", "IPv6"),
+        (&sr, json!({"traffic": {"prefixes": vec!["10.0.0.0/8"; 257]}}), ".traffic.prefixes", "256"),
+        (&sr, json!({"traffic": {"interfaces": ["eth0"]}}), ".traffic.interfaces[0]", "index"),
+        (&sr, flows(json!({"group": "232.1.1.1"})), ".traffic.flows", "BIER-TE"),
+        (&tree, json!({"traffic": {"prefixes": ["10.0.0.0/8"]}}), ".traffic.prefixes", "`flows`"),
+        (&tree, flows(json!({"group": "10.1.1.1"})), ".traffic.flows[0].group", "multicast"),
+        (&tree, flows(json!({"group": "ff3e::1", "source": "10.0.0.1"})), ".traffic.flows[0].source", "family"),
+        (&json!({"setup_type": "srv6"}), json!({"service": {"label": 16}}), ".service", "`id`"),
+        (&json!({"setup_type": "rsvp-te"}), json!({}), "", "rsvp-te"),
+        (&json!({"circuit": {}}), json!({}), "", "`circuit`"),
+        (&json!({"disjoint": {"group": 1}}), json!({}), "", "`disjoint`"),
+    ] {
+        let mut policy = policy.clone();
+        protection.as_object_mut().unwrap().entry("source").or_insert(json!("S"));
+        policy["ingress_protection"] = protection;
+        let (refusal, field) = (parse(&policy).unwrap_err(), format!("ingress_protection{field}"));
+        assert!(refusal.place() == Some(&field) && refusal.reason().contains(words), "{policy}: {refusal}");
     }
 }
 

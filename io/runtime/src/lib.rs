@@ -3,6 +3,7 @@
 //! Read `driver.rs` first: it is the loop that runs one shard, on either executor. `pce.rs` starts the threads, and is
 //! how the rest of the program reaches them.
 
+mod aside;
 mod convergence;
 mod driver;
 mod executor;

@@ -5,7 +5,7 @@ use std::net::{IpAddr, TcpStream};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use rustc_hash::FxBuildHasher;
@@ -21,6 +21,9 @@ use crate::load::{ShardLoad, WorkerLoad};
 use crate::mailbox::{Letter, Mailbox};
 use crate::publisher::Publisher;
 use crate::workers::{Worker, Workers};
+
+/// Unpacking a shortcut recurses once for each level of the hierarchy.
+pub(crate) const STACK_BYTES: usize = 16 << 20;
 
 pub struct Options {
     /// Every core that the process may use, if not set.
@@ -46,7 +49,7 @@ pub struct Stopped;
 
 /// A handle to the running shards and workers.
 #[derive(Clone)]
-pub struct Pce(Arc<Shared>);
+pub struct Pce(pub(crate) Arc<Shared>);
 
 pub(crate) struct Shared {
     pub io: Io,
@@ -141,8 +144,6 @@ impl Threads {
         cpu: usize,
         body: impl FnOnce(&Arc<Shared>) + Send + 'static,
     ) -> io::Result<JoinHandle<()>> {
-        // Unpacking a shortcut recurses once for each level of the hierarchy.
-        const STACK_BYTES: usize = 16 << 20;
         let shared = self.shared.clone();
         thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn(move || {
             let _ending = OnExit(|| shared.thread_ended.notify_one());
@@ -182,6 +183,11 @@ impl Pce {
 
     pub fn shard_count(&self) -> usize {
         self.0.mailboxes.len()
+    }
+
+    /// How long a router's LSPs are remembered after its session ends.
+    pub fn state_timeout(&self) -> Duration {
+        self.0.settings.state_timeout
     }
 
     pub fn network(&self) -> Arc<Network> {

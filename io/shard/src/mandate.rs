@@ -35,10 +35,8 @@ pub struct Mandate {
 }
 
 impl Mandate {
-    /// How many places of the router's MSD the path cannot have.
-    pub(crate) fn service_labels(&self) -> u8 {
-        let has_label = self.backup.as_ref().is_some_and(|backup| matches!(backup.service, Some(Service::Label(_))));
-        (has_label && self.intent.request().plane == Plane::Mpls).into()
+    pub(crate) fn has_service_label(&self) -> bool {
+        self.backup.as_ref().is_some_and(|backup| matches!(backup.service, Some(Service::Label(_))))
     }
 }
 

@@ -1,13 +1,16 @@
 //! Keeps the store, the policies in memory and the shards' mandates in step.
 //!
 //! Every change is a [`Step`], and `step.rs` takes it: the store first, in one commit, and then the shards. `watch.rs`
-//! finds the steps that nobody asked for.
+//! finds the steps that nobody asked for, and `guard.rs` and `farewells.rs` those of ingress protection.
 
+mod farewells;
+mod guard;
 mod rota;
 mod step;
 mod watch;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -15,13 +18,17 @@ use signalbox_runtime::Pce;
 use signalbox_shard::MandateKey;
 use signalbox_store::Table;
 
+use self::farewells::Farewells;
+use self::guard::Guard;
 use self::rota::Rota;
 use self::step::Step;
 use crate::claim::{Claim, Stage};
 use crate::directory::Directory;
 use crate::error::Obstacle;
+use crate::ingress::Memory;
+use crate::leg::Leg;
 use crate::storage::Storage;
-use crate::{Error, MAX_POLICIES, Policy, leg};
+use crate::{Error, MAX_POLICIES, Policy};
 
 #[derive(Clone)]
 pub(crate) struct Entry {
@@ -29,6 +36,23 @@ pub(crate) struct Entry {
     /// In order of leg. Each has its mandate.
     pub claims: Arc<[Claim]>,
     pub obstacle: Option<Obstacle>,
+    pub memory: Memory,
+}
+
+impl Entry {
+    fn new(policy: Arc<Policy>, claims: Vec<Claim>, obstacle: Option<Obstacle>) -> Self {
+        Self { policy, claims: claims.into(), obstacle, memory: Memory::default() }
+    }
+
+    pub(crate) fn claim(&self, leg: Leg) -> Option<&Claim> {
+        self.claims.iter().find(|claim| claim.leg == leg)
+    }
+
+    fn set_claim(&mut self, leg: Leg, claim: Option<Claim>) {
+        let mut claims = Vec::from_iter(self.claims.iter().filter(|other| other.leg != leg).cloned().chain(claim));
+        claims.sort_by_key(|claim| claim.leg);
+        self.claims = claims.into();
+    }
 }
 
 pub(crate) struct Conductor {
@@ -39,6 +63,8 @@ pub(crate) struct Conductor {
     /// How many syncs the directory has seen, and when it may next be made anew.
     syncs: Option<u64>,
     next_survey: Instant,
+    /// The directory was up to date when that was last asked.
+    is_surveyed: bool,
     /// The policies to plan again.
     due: BTreeSet<String>,
     /// The policies whose obstacle ends unannounced.
@@ -47,13 +73,18 @@ pub(crate) struct Conductor {
     forming: Rota<String>,
     /// The LSPs whose removal is not yet certain.
     leaving: Rota<MandateKey>,
+    guard: Guard,
+    farewells: Farewells,
+    /// Backup ingresses and sources that were seen to have no session.
+    absent_since: HashMap<IpAddr, Instant>,
 }
 
 impl Conductor {
     /// Gives the shards the mandates and revocations of the last run.
     pub(crate) async fn restore(pce: Pce, storage: Storage) -> Result<Self, Error> {
         let policy = |name: &str, json: &[u8]| Ok((name.to_owned(), Policy::parse(json).map_err(|it| it.to_string())?));
-        let policies = BTreeMap::from_iter(storage.load(Table::Policies, policy)?);
+        let policies = storage.load(Table::Policies, policy)?.into_iter();
+        let policies = BTreeMap::from_iter(policies.map(|(name, policy)| (name, Arc::new(policy))));
         let mut claims: Vec<Claim> =
             storage.load(Table::Claims, |_, json| serde_json::from_slice(json).map_err(|it| it.to_string()))?;
         claims.sort_by_key(|claim| claim.leg);
@@ -64,26 +95,30 @@ impl Conductor {
             entries: BTreeMap::new(),
             syncs: None,
             next_survey: Instant::now(),
+            is_surveyed: false,
             due: policies.keys().cloned().collect(),
             blocked: Rota::default(),
             forming: Rota::default(),
             leaving: Rota::default(),
+            guard: Guard::default(),
+            farewells: Farewells::default(),
+            absent_since: HashMap::new(),
         };
-        let (mut held, mut mandates, mut revoked) = (BTreeMap::<_, Vec<_>>::new(), Vec::new(), Vec::new());
+        let (mut held, mut given, mut revoked) = (BTreeMap::<_, Vec<_>>::new(), Vec::new(), Vec::new());
         for claim in claims {
             match policies.get(&claim.policy).filter(|_| claim.stage != Stage::Leaving) {
                 Some(policy) => {
-                    mandates.push(leg::mandate(policy, &claim));
+                    given.push((policy.clone(), claim.clone()));
                     held.entry(claim.policy.clone()).or_default().push(claim);
                 }
                 None => revoked.push(claim),
             }
         }
         for (name, policy) in policies {
-            let claims = held.remove(&name).unwrap_or_default().into();
-            conductor.enter(name, Some(Entry { policy: policy.into(), claims, obstacle: None }));
+            let claims = held.remove(&name).unwrap_or_default();
+            conductor.enter(name, Some(Entry::new(policy, claims, None)));
         }
-        conductor.instruct(revoked, mandates).await?;
+        conductor.instruct(revoked, given).await?;
         Ok(conductor)
     }
 
@@ -104,7 +139,7 @@ impl Conductor {
     }
 
     pub(crate) fn removals_pending(&self) -> usize {
-        self.leaving.len()
+        self.leaving.len() + self.farewells.len()
     }
 
     fn enter(&mut self, name: String, entry: Option<Entry>) {
@@ -112,6 +147,7 @@ impl Conductor {
         let obstacle = entry.as_ref().and_then(|entry| entry.obstacle.as_ref());
         self.blocked.set(&name, obstacle.is_some_and(Obstacle::ends_unannounced));
         self.forming.set(&name, entry.as_ref().is_some_and(is_forming));
+        self.guard.note(&name, entry.as_ref());
         match entry {
             Some(entry) => self.entries.insert(name, entry),
             None => self.entries.remove(&name),

@@ -24,6 +24,14 @@ impl<K: Ord + Clone> Rota<K> {
         turn
     }
 
+    pub(super) fn iter(&self) -> impl Iterator<Item = &K> {
+        self.members.iter()
+    }
+
+    pub(super) fn contains(&self, key: &K) -> bool {
+        self.members.contains(key)
+    }
+
     pub(super) fn len(&self) -> usize {
         self.members.len()
     }

@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
-use signalbox_shard::Mandate;
 use signalbox_store::Table;
 
 use super::{Conductor, Entry};
 use crate::claim::{Claim, Stage};
 use crate::error::Obstacle;
+use crate::leg::Leg;
 use crate::plan::Plan;
-use crate::{Error, Policy, leg};
+use crate::{Error, Policy, ingress, leg};
 
 pub(super) struct Step {
     name: String,
@@ -55,7 +55,16 @@ impl Conductor {
             if let Some(obstacle) = plan.fresh.iter().find_map(obstacle_to) {
                 plan = plan.blocked(obstacle);
             }
-            Step::to(name, Some(Entry { policy, obstacle: plan.obstacle.take(), claims: plan.claims().into() }))
+            let (obstacle, mut claims, before) = (plan.obstacle.take(), plan.claims(), self.entries.get(&name));
+            if let (Some(before), Some(primary)) = (before, claims.first()) {
+                claims.extend(ingress::carry_over(&before.policy, &before.claims, &policy, primary));
+            }
+            let mut next = Entry::new(policy, claims, obstacle);
+            if let Some(before) = before.filter(|it| Arc::ptr_eq(&it.policy, &next.policy) && it.claims == next.claims)
+            {
+                next.memory = before.memory.clone();
+            }
+            Step::to(name, Some(next))
         };
         Ok(policies.into_iter().zip(plans).map(step).collect())
     }
@@ -67,7 +76,7 @@ impl Conductor {
 
     /// If the store fails, nothing has changed.
     pub(super) async fn take(&mut self, steps: Vec<Step>) -> Result<(), Error> {
-        let (mut writes, mut revoked, mut mandates) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut writes, mut revoked, mut given) = (Vec::new(), Vec::new(), Vec::new());
         for Step { name, next, is_ordered } in &steps {
             let (entry, next) = (self.entries.get(name), next.as_ref());
             let [held, wanted] = [entry, next].map(|entry| entry.map_or(&[][..], |entry| &entry.claims));
@@ -83,23 +92,46 @@ impl Conductor {
             for claim in wanted {
                 let before = held.iter().find(|it| it.is_for_same_lsp(claim));
                 writes.extend((before != Some(claim)).then(|| claim.put()));
-                let is_news = *is_ordered || before.is_none_or(|before| before.ends != claim.ends);
-                mandates.extend(is_news.then(|| leg::mandate(&next.policy, claim)));
+                let is_news = *is_ordered || before.is_none_or(|before| before.at(claim.stage) != *claim);
+                given.extend(is_news.then(|| (next.policy.clone(), claim.clone())));
             }
         }
         self.storage.commit(writes).await?;
         steps.into_iter().for_each(|step| self.enter(step.name, step.next));
-        self.instruct(revoked, mandates).await
+        self.instruct(revoked, given).await
     }
 
-    pub(super) async fn instruct(&mut self, revoked: Vec<Claim>, mandates: Vec<Mandate>) -> Result<(), Error> {
-        let keys = Vec::from_iter(revoked.iter().map(|claim| (claim.pcc, claim.key())));
+    pub(super) async fn instruct(
+        &mut self,
+        revoked: Vec<Claim>,
+        given: Vec<(Arc<Policy>, Claim)>,
+    ) -> Result<(), Error> {
+        let (protective, lsps): (Vec<_>, _) = revoked.into_iter().partition(|claim| claim.leg.is_for_ingress());
+        self.revoke_lsps(&lsps).await?;
+        let keys = protective.iter().filter(|claim| claim.leg == Leg::Source).map(|claim| (claim.pcc, claim.key()));
+        self.pce.ask_each(keys.collect(), |shard, key, now| shard.revoke_instruction(&key, now)).await?;
+        protective.into_iter().for_each(|claim| self.farewells.add(claim));
+
+        let (mut mandates, mut instructions) = (Vec::new(), Vec::new());
+        for (policy, claim) in given {
+            // A name that was on its way out is still ours, and a policy may want it again.
+            self.farewells.remove(&claim);
+            if claim.leg == Leg::Source {
+                instructions.extend(leg::instruction(&policy, &claim).map(|instruction| (claim.pcc, instruction)));
+            } else {
+                self.leaving.set(&claim.key(), false);
+                mandates.push((claim.pcc, leg::mandate(&policy, &claim)));
+            }
+        }
+        self.pce.ask_each(mandates, |shard, mandate, now| shard.set_mandate(mandate, now)).await?;
+        self.pce.ask_each(instructions, |shard, instruction, now| shard.set_instruction(instruction, now)).await?;
+        Ok(())
+    }
+
+    pub(super) async fn revoke_lsps(&mut self, claims: &[Claim]) -> Result<(), Error> {
+        let keys = Vec::from_iter(claims.iter().map(|claim| (claim.pcc, claim.key())));
         keys.iter().for_each(|(_, key)| self.leaving.set(key, true));
-        // A name that was on its way out is still ours, and a policy may want it again.
-        mandates.iter().for_each(|mandate| self.leaving.set(&mandate.key, false));
         self.pce.ask_each(keys, |shard, key, now| shard.revoke_mandate(&key, now)).await?;
-        let mandates = mandates.into_iter().map(|mandate| (mandate.key.pcc, mandate));
-        self.pce.ask_each(mandates.collect(), |shard, mandate, now| shard.set_mandate(mandate, now)).await?;
         Ok(())
     }
 }

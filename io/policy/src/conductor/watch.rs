@@ -1,18 +1,18 @@
 //! Follows the topology, the sessions and the mandates. Each method does a bounded amount of work.
 
 use std::net::IpAddr;
-use std::sync::Arc;
 use std::time::Instant;
 
 use signalbox_shard::{LspFilter, MandateState, MandateStatus, Shard};
 use signalbox_topology::Snapshot;
 
 use super::{Conductor, Entry, Step};
+use crate::Error;
 use crate::claim::{self, Claim, Stage};
 use crate::directory::Directory;
 use crate::error::Obstacle;
 use crate::leg::Leg;
-use crate::{Error, view};
+use crate::sighting::{self, Sighting};
 
 const POLICIES_PER_TURN: usize = 256;
 const REMOVALS_PER_TURN: usize = 1024;
@@ -23,20 +23,21 @@ const REST_FACTOR: u32 = 10;
 impl Conductor {
     /// If routers have come or changed, makes the directory anew, and finds the policies that this may concern.
     pub(crate) async fn survey(&mut self) -> Result<(), Error> {
-        if Instant::now() < self.next_survey {
-            return Ok(());
-        }
         let syncs = Some(self.pce.ask_all(|shard, _| shard.syncs()).await?.into_iter().sum());
         let (start, snapshot) = (Instant::now(), self.pce.network().snapshot().clone());
         let is_same_network = self.directory.matches(&snapshot);
-        if is_same_network && syncs == self.syncs {
+        let is_current = is_same_network && syncs == self.syncs;
+        self.is_surveyed = is_current || start >= self.next_survey;
+        if is_current || !self.is_surveyed {
             return Ok(());
         }
         let known = snapshot.clone();
         let routers = self.pce.ask_all(move |shard, _| routers(shard, &known)).await?.concat();
         (self.directory, self.syncs) = (Directory::new(snapshot, routers), syncs);
+        self.absent_since.retain(|&pcc, _| !self.directory.is_synchronised(pcc));
         let is_settled = |entry: &Entry| {
-            entry.obstacle.is_none() && entry.claims.iter().all(|claim| self.directory.is_synchronised(claim.pcc))
+            let mut placed = entry.claims.iter().filter(|claim| !claim.leg.is_for_ingress());
+            entry.obstacle.is_none() && placed.all(|claim| self.directory.is_synchronised(claim.pcc))
         };
         let concerned = self.entries.iter().filter(|(_, entry)| !is_same_network || !is_settled(entry));
         self.due.extend(concerned.map(|(name, _)| name.clone()));
@@ -73,8 +74,8 @@ impl Conductor {
     pub(crate) async fn judge_circuits(&mut self) -> Result<(), Error> {
         let names = self.forming.turn(POLICIES_PER_TURN);
         let entries = Vec::from_iter(names.iter().map(|name| self.entries[name].clone()));
-        let statuses = view::statuses(&self.pce, &entries).await?;
-        let verdicts = entries.iter().zip(statuses).map(|(entry, statuses)| verdict(entry, &statuses));
+        let sightings = sighting::all(&self.pce, &entries).await?;
+        let verdicts = entries.iter().zip(sightings).map(|(entry, sightings)| verdict(entry, &sightings));
         let steps = names.into_iter().zip(verdicts).filter(|(_, next)| next.is_some());
         self.take(steps.map(|(name, next)| Step::to(name, next)).collect()).await
     }
@@ -102,8 +103,8 @@ fn routers(shard: &Shard, snapshot: &Snapshot) -> Vec<(IpAddr, Vec<IpAddr>)> {
     shard.synchronised_routers().into_iter().map(|pcc| (pcc, sources(pcc))).collect()
 }
 
-fn verdict(entry: &Entry, statuses: &[Option<MandateStatus>]) -> Option<Entry> {
-    let legs = || entry.claims.iter().zip(statuses).filter_map(|(claim, status)| Some((claim, status.as_ref()?)));
+fn verdict(entry: &Entry, sightings: &[Sighting]) -> Option<Entry> {
+    let legs = || entry.claims.iter().zip(sightings).filter_map(|(claim, it)| Some((claim, it.mandate.as_ref()?)));
     if legs().filter(|(_, status)| status.was_installed).count() == Leg::all_of(&entry.policy).len() {
         return Some(Entry { claims: entry.claims.iter().map(|it| it.at(Stage::Held)).collect(), ..entry.clone() });
     }
@@ -114,5 +115,5 @@ fn verdict(entry: &Entry, statuses: &[Option<MandateStatus>]) -> Option<Entry> {
     let why = status.last_error.clone().unwrap_or_else(|| "it gave no reason".into());
     let obstacle = Obstacle::TakenBack { pcc: claim.pcc, name: claim.key().name, why };
     tracing::warn!(policy = claim.policy, "{obstacle}");
-    Some(Entry { policy: entry.policy.clone(), claims: Arc::default(), obstacle: Some(obstacle) })
+    Some(Entry::new(entry.policy.clone(), Vec::new(), Some(obstacle)))
 }

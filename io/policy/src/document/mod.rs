@@ -1,5 +1,6 @@
 //! A policy as the operator writes it. It is stored in the same form, without what is at its default.
 
+mod ingress;
 mod places;
 mod read;
 
@@ -7,19 +8,26 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use serde::Serialize;
-use signalbox_path::{Affinities, Confines, Diversity, Metric, Plane, Protection};
+use signalbox_path::{Affinities, Confines, Diversity, Metric, Plane, Protection, TreeGoal, TreeShape};
 use signalbox_shard::BindingSid;
 
+pub(crate) use self::ingress::IngressProtection;
+pub(crate) use self::places::excluded_router;
+pub(crate) use self::read::refuse;
 pub use self::read::{check_name, parse_file};
 
 /// The default of RFC 9256, section 2.7.
 pub(crate) const USUAL_PREFERENCE: u32 = 100;
 pub(crate) const LOWEST_PRIORITY: u8 = 7;
+/// Every BIER router takes BitStrings of 256 bits.
+pub(crate) const USUAL_TREE: TreeShape = TreeShape { goal: TreeGoal::ShortestPaths, bits: 256, sub_domain: 0 };
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Policy {
     pub(crate) from: String,
-    pub(crate) to: String,
+    /// Never empty, and only a tree has more than one.
+    #[serde(serialize_with = "write_one_or_more")]
+    pub(crate) to: Vec<String>,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) color: Option<u32>,
     #[serde(skip_serializing_if = "is_default")]
@@ -54,6 +62,10 @@ pub struct Policy {
     pub(crate) disjoint: Option<Disjoint>,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) circuit: Option<Circuit>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) tree: Option<TreeShape>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) ingress_protection: Option<Box<IngressProtection>>,
 }
 
 /// The bounds, by their names in [`BOUNDS`].
@@ -89,6 +101,10 @@ pub(crate) struct Circuit {
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
+}
+
+fn write_one_or_more<S: serde::Serializer>(names: &[String], out: S) -> Result<S::Ok, S::Error> {
+    if let [name] = names { name.serialize(out) } else { names.serialize(out) }
 }
 
 fn write_diversity<S: serde::Serializer>(diversity: &Diversity, out: S) -> Result<S::Ok, S::Error> {

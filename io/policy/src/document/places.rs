@@ -22,7 +22,7 @@ const PLACES: [(&str, Reader<Place>); 3] = [
 ];
 
 const EXCLUDED: [(&str, Reader<Excluded>); 6] = [
-    ("router", |it| name(it).map(|name| host(&name).map_or(Excluded::Router(name), Excluded::Nodes))),
+    ("router", |it| name(it).map(excluded_router)),
     ("link", |it| name(it).map(Excluded::Link)),
     ("srlg", |it| it.integer(0..=u32::MAX).map(Excluded::Srlg)),
     ("routers_in", |it| prefix(it).map(Excluded::Nodes)),
@@ -69,13 +69,13 @@ pub(super) fn name(value: Value<'_>) -> Result<String, Error> {
     name.map(Into::into).ok_or_else(|| value.expected(format_args!("a string of 1 to {MAX_NAME_BYTES} bytes")))
 }
 
-fn list<T>(
-    policy: &Object<'_>,
+pub(super) fn list<T>(
+    object: &Object<'_>,
     key: &str,
     most: usize,
     read: impl FnMut(Value<'_>) -> Result<T, Error>,
 ) -> Result<Vec<T>, Error> {
-    match given(policy, key, |it| it.list(read))?.unwrap_or_default() {
+    match given(object, key, |it| it.list(read))?.unwrap_or_default() {
         items if items.len() > most => Err(Error::new(format!("the limit is {most} items")).in_field(key)),
         items => Ok(items),
     }
@@ -98,11 +98,15 @@ fn item<T>(
     }
 }
 
+pub(crate) fn excluded_router(words: String) -> Excluded {
+    host(&words).map_or(Excluded::Router(words), Excluded::Nodes)
+}
+
 fn host(text: &str) -> Option<IpNet> {
     text.parse::<IpAddr>().ok().map(Into::into)
 }
 
-fn prefix(value: Value<'_>) -> Result<IpNet, Error> {
+pub(super) fn prefix(value: Value<'_>) -> Result<IpNet, Error> {
     let prefix = value.string().ok().and_then(|text| text.parse().ok().or_else(|| host(&text)));
     prefix.map(|prefix: IpNet| prefix.trunc()).ok_or_else(|| value.expected("an address or a prefix"))
 }

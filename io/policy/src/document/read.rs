@@ -1,19 +1,19 @@
 //! From JSON to policies. Every refusal names its field.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::net::{IpAddr, Ipv4Addr};
 
-use signalbox_path::{Affinities, Diversity, Metric, Plane, Protection};
+use signalbox_path::{Affinities, Diversity, MAX_EGRESSES, Metric, Plane, Protection, TreeGoal, TreeShape};
 use signalbox_shard::BindingSid;
 use signalbox_topology::json::{Object, Value};
-use signalbox_topology::{Error, Label, can_be_srv6_sid, decode_file};
+use signalbox_topology::{BIT_STRING_LENGTHS, Error, Label, can_be_srv6_sid, decode_file};
 
-use super::{BOUNDS, Circuit, Disjoint, LOWEST_PRIORITY, Limits, PinFlags, Policy, places};
-use crate::MAX_POLICIES;
+use super::{BOUNDS, Circuit, Disjoint, LOWEST_PRIORITY, Limits, PinFlags, Policy, USUAL_TREE, ingress, places};
+use crate::{MAX_POLICIES, kind};
 
 /// With a circuit's longest suffix it stays within the 63 bytes that FRR keeps.
 const MAX_NAME_BYTES: usize = 50;
-const FIELDS: [&str; 20] = [
+const FIELDS: [&str; 22] = [
     "from",
     "to",
     "color",
@@ -34,6 +34,8 @@ const FIELDS: [&str; 20] = [
     "exclude",
     "disjoint",
     "circuit",
+    "tree",
+    "ingress_protection",
 ];
 
 /// The name goes into URLs, and onto routers as it is.
@@ -84,7 +86,7 @@ fn read(object: &Object<'_>) -> Result<Policy, Error> {
     let priority = |key| given(object, key, |it| it.integer(0..=LOWEST_PRIORITY));
     let mut policy = Policy {
         from: object.require("from", places::name)?,
-        to: object.require("to", places::name)?,
+        to: object.require("to", |it| tails(it, setup_type))?,
         color: given(object, "color", |it| it.integer(1..=u32::MAX))?,
         preference: given(object, "preference", |it| it.integer(0..=u32::MAX))?,
         binding_sid: given(object, "binding_sid", |it| binding_sid(it, setup_type))?,
@@ -102,8 +104,12 @@ fn read(object: &Object<'_>) -> Result<Policy, Error> {
         confines: places::read(object)?,
         disjoint: given(object, "disjoint", disjoint)?,
         circuit: given(object, "circuit", |it| circuit(it, setup_type))?,
+        tree: given(object, "tree", |it| tree(it, setup_type))?.filter(|&shape| shape != USUAL_TREE),
+        ingress_protection: given(object, "ingress_protection", ingress::read)?.map(Box::new),
     };
-    refuse(policy.from == policy.to, "to", "is the same as `from`")?;
+    refuse(policy.to.contains(&policy.from), "to", "is the same as `from`")?;
+    kind::of(setup_type).map_or(Ok(()), |kind| kind.check(&policy))?;
+    check_protection(&policy).map_err(|error| error.in_field("ingress_protection"))?;
     let outranks_itself = policy.holding_priority > Some(policy.setup_priority.unwrap_or(LOWEST_PRIORITY));
     refuse(outranks_itself, "holding_priority", "must not be a greater number than `setup_priority`")?;
     refuse(setup_type == Plane::Rsvp && policy.msd.is_some(), "msd", "RSVP-TE has no SIDs; use `bounds.hops`")?;
@@ -120,6 +126,50 @@ fn read(object: &Object<'_>) -> Result<Policy, Error> {
     Ok(policy)
 }
 
+fn check_protection(policy: &Policy) -> Result<(), Error> {
+    let Some(protection) = &policy.ingress_protection else { return Ok(()) };
+    if kind::of(policy.setup_type).is_none() {
+        return Err(Error::new(format!("is not defined for {}", policy.setup_type.name())));
+    }
+    if policy.circuit.is_some() || policy.disjoint.is_some() {
+        return Err(Error::new("does not go with `circuit` or `disjoint`, as a backup is in no group"));
+    }
+    let is_an_end = |router: &String| *router == policy.from || policy.to.contains(router);
+    refuse(is_an_end(&protection.source), "source", "must not be `from` or `to`")?;
+    let has_no_part = |router| is_an_end(router) || *router == protection.source;
+    refuse(protection.backups.iter().any(has_no_part), "backups", "must not have `from`, `to` or `source`")
+}
+
+fn tails(value: Value<'_>, plane: Plane) -> Result<Vec<String>, Error> {
+    let names = if value.is_list() { value.list(places::name)? } else { vec![places::name(value)?] };
+    let mut seen = HashSet::new();
+    match (names.len(), names.iter().find(|name| !seen.insert(*name))) {
+        (0, _) => Err(Error::new("needs at least one router")),
+        (2.., _) if plane != Plane::BierTe => Err(Error::new("only a policy of `setup_type` bier-te has several")),
+        (count, _) if count > MAX_EGRESSES => Err(Error::new(format!("the limit is {MAX_EGRESSES} egresses"))),
+        (_, Some(name)) => Err(Error::new(format!("has {name:?} twice"))),
+        _ => Ok(names),
+    }
+}
+
+fn tree(value: Value<'_>, plane: Plane) -> Result<TreeShape, Error> {
+    if plane != Plane::BierTe {
+        return Err(Error::new("needs the `setup_type` bier-te"));
+    }
+    let object = value.object()?;
+    object.allow_only(["goal", "bits", "sub_domain"])?;
+    let goals = [("shortest-paths", TreeGoal::ShortestPaths), ("least-cost", TreeGoal::LeastCost)];
+    let bits = |it: Value<'_>| {
+        let bits = it.integer(0..=u16::MAX).ok().filter(|bits| BIT_STRING_LENGTHS.contains(bits));
+        bits.ok_or_else(|| it.expected(format_args!("one of {BIT_STRING_LENGTHS:?}")))
+    };
+    Ok(TreeShape {
+        goal: given(&object, "goal", |it| one_of(it, goals, |(name, _)| name))?.map_or(USUAL_TREE.goal, |it| it.1),
+        bits: given(&object, "bits", bits)?.unwrap_or(USUAL_TREE.bits),
+        sub_domain: given(&object, "sub_domain", |it| it.integer(0..=u8::MAX))?.unwrap_or(USUAL_TREE.sub_domain),
+    })
+}
+
 /// `null` is the same as leaving the field out.
 pub(super) fn given<'a, T>(
     object: &Object<'a>,
@@ -129,11 +179,15 @@ pub(super) fn given<'a, T>(
     object.get(key, |value| value.optional(read)).map(Option::flatten)
 }
 
-fn refuse(is_wrong: bool, field: &str, cause: &str) -> Result<(), Error> {
+pub(crate) fn refuse(is_wrong: bool, field: &str, cause: &str) -> Result<(), Error> {
     if is_wrong { Err(Error::new(cause).in_field(field)) } else { Ok(()) }
 }
 
-fn one_of<T: Copy, const N: usize>(value: Value<'_>, all: [T; N], name: fn(T) -> &'static str) -> Result<T, Error> {
+pub(super) fn one_of<T: Copy, const N: usize>(
+    value: Value<'_>,
+    all: [T; N],
+    name: fn(T) -> &'static str,
+) -> Result<T, Error> {
     let found = value.string().ok().and_then(|word| all.into_iter().find(|&it| word.eq_ignore_ascii_case(name(it))));
     found.ok_or_else(|| value.expected(format_args!("one of {}", all.map(name).join(", "))))
 }

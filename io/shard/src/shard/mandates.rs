@@ -139,6 +139,7 @@ impl Shard {
             _ if self.is_live(slot) && self.must_go(slot) => MandateState::Installing,
             _ if self.table.is_refused(slot) => MandateState::Failed,
             _ if !self.is_updatable(id, slot) => MandateState::Waiting,
+            PathState::Valid if self.has_earlier_protection(slot) => MandateState::Installing,
             PathState::Valid if self.is_live(slot) && lsp.sent().is_none() => MandateState::Installed,
             PathState::Valid | PathState::Invalid => MandateState::Installing,
             _ if self.table.is_pending(slot) => MandateState::Computing,
@@ -146,6 +147,12 @@ impl Shard {
             PathState::NoPath if self.table.has_timer(slot) => MandateState::Installing,
             _ => MandateState::NoPath,
         }
+    }
+
+    /// The source of the traffic is told of a change once the backup is installed, so that must wait for its router.
+    fn has_earlier_protection(&self, slot: Slot) -> bool {
+        let both = self.tunnel(slot).told().zip(self.mandate_of(slot));
+        both.is_some_and(|(told, mandate)| told.backup.as_deref() != mandate.backup.as_ref())
     }
 
     pub(super) fn synchronised_session(&self, pcc: IpAddr) -> Option<ConnectionId> {

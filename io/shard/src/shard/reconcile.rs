@@ -18,20 +18,25 @@ use crate::{ConnectionId, Mandate, MandateKey, mapping};
 const DEFAULT_PREFERENCE: u32 = 100;
 
 impl Shard {
+    /// What the mandate's path would be computed with, were it set.
+    pub fn fitted_intent(&self, mandate: &Mandate) -> Intent {
+        self.terms_of(mandate, None).1
+    }
+
     /// What the table should hold for a mandate. Reports do not count, since routers fail to echo flags.
     fn terms_of(&self, mandate: &Mandate, slot: Option<Slot>) -> (Endpoints, Intent) {
         let Mandate { key, source, destination, intent, .. } = mandate;
         let endpoints = Endpoints { source: *source, destination: *destination, session: key.pcc };
         let session = self.owners.get(&key.pcc).and_then(|&owner| self.peer(owner).connection.ok());
         let msd = match (session, slot) {
-            (Some(id), _) => self.connections[id.index()]
-                .terms
-                .msd_of(intent.request().plane)
-                .saturating_sub(mandate.service_labels()),
+            (Some(id), _) => self.connections[id.index()].terms.msd_of(intent.request().plane),
             (None, Some(slot)) => self.table.lsp(slot).intent().request().msd,
             (None, None) => u8::MAX,
         };
         let mut intent = intent.clone().fitted(msd, self.settings.verify_node_protection);
+        if mandate.has_service_label() {
+            intent = intent.over_service_label();
+        }
         if slot.is_some_and(|slot| !self.is_unborn(slot)) {
             intent = intent.established();
         }

@@ -1,0 +1,70 @@
+//! The routers around a protected ingress, on one snapshot.
+
+use std::net::IpAddr;
+
+use signalbox_topology::{NodeId, Snapshot};
+
+use crate::claim::Ends;
+use crate::directory::router;
+use crate::document::IngressProtection;
+
+pub(crate) struct Site<'a> {
+    pub snapshot: &'a Snapshot,
+    pub protection: &'a IngressProtection,
+    pub ends: &'a Ends,
+    pub source: Option<NodeId>,
+    primary: Option<NodeId>,
+}
+
+impl<'a> Site<'a> {
+    pub(crate) fn new(snapshot: &'a Snapshot, protection: &'a IngressProtection, ends: &'a Ends) -> Self {
+        let (source, primary) = (router(snapshot, &protection.source), snapshot.node_at(ends.source));
+        Self { snapshot, protection, ends, source, primary }
+    }
+
+    /// Or the source cannot reach it, which the routers cannot tell from that.
+    pub(crate) fn is_primary_down(&self) -> bool {
+        self.is_cut_off(self.primary)
+    }
+
+    pub(crate) fn is_backup_down(&self, address: IpAddr) -> bool {
+        self.is_cut_off(self.snapshot.node_at(address))
+    }
+
+    /// In the order in which they win a tie.
+    pub(super) fn candidates(&self) -> Vec<NodeId> {
+        let mut routers = Vec::from_iter(self.listed());
+        if self.protection.backups.is_empty() {
+            routers.extend(self.source.iter().flat_map(|&source| self.snapshot.outgoing(source)).map(|(_, far)| far));
+            routers.sort_unstable_by_key(|&node| self.snapshot.node_name(node));
+        }
+        routers.dedup();
+        routers.retain(|&node| !self.rules_out(node));
+        routers
+    }
+
+    /// Whether the policy forbids it as a backup ingress, whatever is up or down.
+    pub(super) fn rules_out(&self, node: NodeId) -> bool {
+        let is_unlisted = !self.protection.backups.is_empty() && !self.listed().any(|listed| listed == node);
+        let is_tail = self.ends.destinations().any(|address| self.snapshot.node_at(address) == Some(node));
+        is_unlisted || is_tail || [self.source, self.primary].contains(&Some(node))
+    }
+
+    /// While the primary ingress is down its links are too, and they count all the same.
+    pub(super) fn adjoins_primary(&self, node: NodeId) -> bool {
+        let mut links = self.snapshot.outgoing(node).filter(|&(_, far)| Some(far) == self.primary);
+        links.any(|(link, _)| self.snapshot.is_usable(link) || self.is_primary_down())
+    }
+
+    /// A router that the topology does not join to the source is taken to be reached in some other way.
+    pub(super) fn is_cut_off(&self, node: Option<NodeId>) -> bool {
+        let Some(node) = node else { return true };
+        let from_source = self.snapshot.incoming(node).filter(|&(_, near)| Some(near) == self.source);
+        from_source.map(|(link, _)| self.snapshot.is_usable(link)).max() == Some(false)
+            || !self.snapshot.outgoing(node).any(|(link, _)| self.snapshot.is_usable(link))
+    }
+
+    fn listed(&self) -> impl Iterator<Item = NodeId> {
+        self.protection.backups.iter().filter_map(|words| router(self.snapshot, words))
+    }
+}
