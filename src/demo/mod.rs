@@ -1,6 +1,8 @@
 //! `signalbox demo`: the real server, simulated routers on real sockets, and a few failures.
 
+mod ingress;
 mod report;
+mod site;
 
 use std::io::{Write, stdout};
 use std::net::{Ipv4Addr, SocketAddr};
@@ -11,6 +13,7 @@ use signalbox_routers::{Api, Lab, Mix, Part, Workload};
 use signalbox_runtime::{IoChoice, raise_file_limit};
 use tracing::level_filters::LevelFilter;
 
+use self::site::Site;
 use crate::config::Config;
 use crate::serve::Running;
 
@@ -57,12 +60,18 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let tables = std::sync::Arc::new(signalbox_store::Embedded::in_memory());
     let server = Running::start(&args.config(), Some((topology.clone(), signalbox_topology::Freshness::Live)), tables)?;
     let mut lab = Lab::new(topology, &workload, server.pcep[0], Api::new(server.api))?;
+    let site = Site::find(&lab.topology);
+    site.iter().for_each(|site| site.equip(&mut lab));
     let out = &mut stdout();
     report::introduction(out, &args.topology, &lab, &workload, &server)?;
     report::connected(out, &lab.connect().context("after the routers connected")?)?;
     let events = args.fail_and_repair(out, &mut lab)?;
     report::latencies(out, &lab.api.metrics()?)?;
-    Ok(report::verdict(out, workload.lsps.len(), events)?)
+    match &site {
+        Some(site) => site.fail_ingress(out, &mut lab).context("when a protected ingress fails")?,
+        None => report::no_site(out)?,
+    }
+    Ok(report::verdict(out, workload.lsps.len(), events + usize::from(site.is_some()))?)
 }
 
 impl Args {

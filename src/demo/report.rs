@@ -8,6 +8,7 @@ use signalbox_path::Steering;
 use signalbox_routers::{Lab, Outcome, Part, Step, Workload};
 use signalbox_topology::{NodeId, Topology};
 
+use super::site::Site;
 use crate::serve::Running;
 
 /// The heading of each column of LSPs, what it counts, and what that means.
@@ -99,6 +100,31 @@ pub(super) fn latencies(out: &mut impl Write, metrics: &BTreeMap<String, f64>) -
     Ok(())
 }
 
+pub(super) fn ingress_heading(out: &mut impl Write, topology: &Topology, site: &Site, label: u32) -> io::Result<()> {
+    let [source, primary, egress] = [site.source, site.primary, site.egress].map(|node| router(topology, node));
+    writeln!(
+        out,
+        "\nIngress protection: {source} sends to {egress} with service label {label}, and its ingress {primary} fails."
+    )?;
+    ingress_row(out, "", ["source detects", "backup detects", "both detect"].map(Into::into))
+}
+
+pub(super) fn ingresses(out: &mut impl Write, topology: &Topology, when: &str, nodes: &[NodeId]) -> io::Result<()> {
+    ingress_row(out, when, nodes.iter().map(|&node| format!("by {}", router(topology, node))))
+}
+
+fn ingress_row(out: &mut impl Write, label: &str, cells: impl IntoIterator<Item = String>) -> io::Result<()> {
+    writeln!(out, "  {label:<20}{}", String::from_iter(cells.into_iter().map(|cell| format!("  {cell:>18}"))))
+}
+
+pub(super) fn ingress_verdict(out: &mut impl Write) -> io::Result<()> {
+    writeln!(out, "  The routers forwarded a test packet by what they were sent. Each time it arrived exactly once.")
+}
+
+pub(super) fn no_site(out: &mut impl Write) -> io::Result<()> {
+    writeln!(out, "\nNo ingress fails: no router here has two neighbours with paths of their own to one nearby egress.")
+}
+
 pub(super) fn verdict(out: &mut impl Write, lsps: usize, events: usize) -> io::Result<()> {
     writeln!(
         out,
@@ -109,7 +135,7 @@ pub(super) fn verdict(out: &mut impl Write, lsps: usize, events: usize) -> io::R
 }
 
 pub(super) fn name(topology: &Topology, part: Part) -> String {
-    let router = |node: NodeId| topology.nodes[node.index()].name.escape_debug();
+    let router = |node| router(topology, node);
     match part {
         Part::Router(node) => format!("Router {}", router(node)),
         Part::Link(link, _) => {
@@ -117,6 +143,10 @@ pub(super) fn name(topology: &Topology, part: Part) -> String {
             format!("Link {} - {}", router(link.from), router(link.to))
         }
     }
+}
+
+fn router(topology: &Topology, node: NodeId) -> String {
+    topology.nodes[node.index()].name.escape_debug().to_string()
 }
 
 fn cells(cells: impl IntoIterator<Item = String>) -> String {

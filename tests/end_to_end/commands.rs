@@ -122,7 +122,21 @@ fn the_demo_needs_no_arguments() -> Result<()> {
     assert_eq!((text.matches("\n  fails ").count(), text.matches("\n  returns ").count()), (3, 3), "{text}");
     let latencies: Vec<_> = text.lines().skip_while(|line| !line.starts_with("Latency")).skip(1).take(5).collect();
     assert!(latencies.len() == 5 && latencies.iter().all(|line| !line.contains(" -")), "{text}");
-    assert!(text.contains(VERDICT), "{text}");
+    assert!(text.contains("arrived exactly once") && text.contains(VERDICT), "{text}");
+    Ok(())
+}
+
+#[test]
+fn the_demo_fails_an_ingress_wherever_one_can_be_protected() -> Result<()> {
+    let demo = |topology: &str| signalbox("demo --lsps 20 --cores 1").topology(topology).run()?.output();
+    let text = demo(&SQUARE.replace("127.2.0.", "192.0.2."))?;
+    let row = |when: &str| text.lines().find_map(|line| line.strip_prefix(when)).map(str::split_whitespace);
+    for (when, ingress) in [("  before", "B"), ("  as it fails", "C"), ("  once the PCE knows", "C")] {
+        assert_eq!(row(when).map(Vec::from_iter), Some(["by", ingress].repeat(3)), "{text}");
+    }
+    let pair = r#"{"nodes": [{"name": "A"}, {"name": "B"}], "links": [{"from": "A", "to": "B", "igp": 1}]}"#;
+    let text = demo(pair)?;
+    assert!(text.contains("No ingress fails") && text.contains(VERDICT), "{text}");
     Ok(())
 }
 

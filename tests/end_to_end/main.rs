@@ -18,6 +18,8 @@ mod bgp;
 mod circuits;
 mod commands;
 mod crash;
+mod draft_examples;
+mod forwarding;
 mod forwarding_plane;
 mod frr;
 mod ingress;

@@ -93,6 +93,19 @@ impl Api {
         Ok(())
     }
 
+    /// Until the policy's primary and backup are installed, and its source has been told of them.
+    pub fn wait_until_protected(&self, policy: &str) -> anyhow::Result<()> {
+        let mut last = Value::Null;
+        let outcome = self.wait_for("the ingress to be protected", |api| {
+            last = api.get(&format!("/v1/policies/{policy}"))?;
+            let protection = &last["ingress_protection"];
+            Ok(last["state"] == "installed"
+                && protection["state"] == "protected"
+                && protection["source"] == "instructed")
+        });
+        outcome.with_context(|| format!("the policy was last {last}"))
+    }
+
     pub fn wait_until_idle(&self) -> anyhow::Result<()> {
         let is_idle = |status: Status| status.pending == 0 && status.converged_version == status.topology_version;
         self.wait_for("the PCE to converge", |api| api.status().map(is_idle))

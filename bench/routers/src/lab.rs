@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use signalbox_control::PathState;
 use signalbox_topology::{Events, LinkId, NodeId, Topology};
 
-use crate::{Api, Audit, Findings, Fleet, Workload};
+use crate::{Api, Audit, Creations, Findings, Fleet, Workload};
 
 /// An error lists at most this many of the LSPs at fault.
 const MAX_LISTED_FAULTS: usize = 10;
@@ -134,10 +134,13 @@ impl Lab {
     /// The alarm for a held LSP is all that an operator gets, so the server's own counts must be right too.
     fn compare_states(&self, findings: &Findings) -> anyhow::Result<()> {
         let shown = self.api.status()?.lsps_by_state;
+        // The audit does not follow LSPs that the PCE created, so those may be in any state.
+        let created = self.fleet.routers().iter().flat_map(|it| &it.creations).flat_map(Creations::iter).count();
         for state in PathState::ALL {
             let outcomes = findings.outcomes.iter().filter(|(outcome, _)| outcome.path_state() == state);
             let (due, name) = (outcomes.map(|(_, count)| count).sum::<usize>(), state.name());
-            ensure!(shown.get(name) == Some(&due), "{due} LSPs are {name}, but the PCE shows {shown:?}");
+            let agrees = shown.get(name).is_some_and(|shown| (due..=due + created).contains(shown));
+            ensure!(agrees, "{due} LSPs are {name}, but the PCE shows {shown:?}");
         }
         Ok(())
     }
