@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 use signalbox_pcep::{Cci, Service};
-use signalbox_routers::{Abilities, Order};
+use signalbox_routers::{Abilities, Creations, Order, Router};
 use signalbox_topology::NodeId;
 use tempfile::TempDir;
 
@@ -358,5 +358,33 @@ fn a_restart_sends_nothing_to_routers_that_are_right() -> Result<()> {
     settled(&mut stage)?;
     let primary = stage.lsp(A, "p")?.plsp_id;
     assert_eq!(stage.creations(S).instructions.named("p").map(|(lsp, _)| lsp.plsp_id), Some(primary));
+    Ok(())
+}
+
+#[test]
+fn an_egress_of_a_tree_may_be_its_backup_ingress() -> Result<()> {
+    let (mut stage, mut policy) = (connected()?, protected(json!({"backups": ["C"]})));
+    (policy["setup_type"], policy["strict"]) = (json!("bier-te"), json!(false));
+    for to in [["C", "Z"], ["Z", "C"]] {
+        policy["to"] = json!(to);
+        stage.put("p", &policy)?;
+        assert_eq!(stage.until_protection("p", "protected", Some("C"))?["source"], "instructed");
+    }
+    Ok(())
+}
+
+#[test]
+fn more_policies_than_one_turn_takes_all_follow_a_failure() -> Result<()> {
+    const POLICIES: usize = 300;
+    let mut stage = connected()?;
+    let (api, policy) = (&stage.server.api, protected(json!({})).to_string());
+    let put = |index| api.call("PUT", &format!("/v1/policies/p{index}"), &policy)?.accepted().map(drop);
+    stage.fleet.run_during(|| (0..POLICIES).try_for_each(put))?;
+    stage.until_metric(r#"ingress_protection{state="protected"}"#, POLICIES)?;
+    stage.set_node("C", false)?;
+    let has = |router: &Router| router.creations.iter().flat_map(Creations::iter).count();
+    stage.fleet.run_until("the handovers", |all| [B, C].map(|node| has(&all[node.index()])) == [POLICIES, 0])?;
+    let told = Vec::from_iter(stage.creations(S).instructions.iter().map(|cci| cci.backup_ingress));
+    assert_eq!(told, [Some(address(B)); POLICIES]);
     Ok(())
 }

@@ -102,3 +102,30 @@ pub(crate) fn delete(key: &MandateKey) -> Write {
 fn row(key: &MandateKey) -> String {
     format!("{}/{}", key.pcc, key.name)
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::Claim;
+
+    #[test]
+    fn stored_claims_keep_their_rows_and_their_form() {
+        let ends = json!({"from": "A", "to": "Z", "source": "192.0.2.1", "destination": "192.0.2.9"});
+        let primary = json!({"policy": "p", "leg": "primary", "pcc": "192.0.2.1", "ends": ends, "stage": "held"});
+        let mut backup = json!({
+            "policy": "p", "leg": "backup", "pcc": "192.0.2.2", "ends": ends, "stage": "leaving",
+            "backup_ingress": "192.0.2.2",
+        });
+        backup["ends"]["further"] = json!([["Y", "192.0.2.8"]]);
+        let source = json!({
+            "policy": "p", "leg": "source", "pcc": "192.0.2.1", "ends": ends, "stage": "held",
+            "backup_ingress": "192.0.2.2", "primary_plsp_id": 7, "is_outdated": true,
+        });
+        for (stored, row) in [(primary, "192.0.2.1/p"), (backup, "192.0.2.2/p:backup"), (source, "192.0.2.1/p:source")]
+        {
+            let claim: Claim = serde_json::from_value(stored.clone()).unwrap();
+            assert_eq!((claim.put().key.as_str(), serde_json::to_value(&claim).unwrap()), (row, stored));
+        }
+    }
+}

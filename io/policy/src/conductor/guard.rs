@@ -14,7 +14,7 @@ use signalbox_topology::Snapshot;
 use super::rota::Rota;
 use super::{Conductor, Entry, Step};
 use crate::Error;
-use crate::ingress::{Contest, Epoch, Lack, Offer, Outcome, Site, Standing, Trouble};
+use crate::ingress::{Contest, Epoch, Lack, Outcome, Site, Standing, Trouble, lack_of, offer};
 use crate::leg::Leg;
 use crate::policies::RETRY_INTERVAL;
 use crate::sighting::{self, Sighting};
@@ -100,10 +100,11 @@ impl Conductor {
             }
         }
         self.take(steps).await?;
-        let mandates = contests.iter().flat_map(Contest::mandates).collect();
-        let offers = self.pce.ask_each(mandates, |shard, (policy, mandate), _| Offer::of(shard, &policy, &mandate));
+        let mandates = Vec::from_iter(contests.iter().flat_map(Contest::mandates));
+        let taken = self.foreign_names(mandates.iter().map(|(_, (_, mandate))| mandate.key.clone()).collect()).await?;
+        let offers = self.pce.ask_each(mandates, |shard, (policy, mandate), _| offer(shard, &policy, &mandate));
         let mut offers = offers.await?.into_iter();
-        contests.iter_mut().for_each(|contest| contest.hear(&mut offers));
+        contests.iter_mut().for_each(|contest| contest.hear(&mut offers, &taken));
         Ok(Some((epoch, contests)))
     }
 
@@ -190,7 +191,7 @@ impl Conductor {
             let pcc = entry.claim(Leg::Backup)?.pcc;
             Some((pcc, (entry.policy.clone(), pcc)))
         });
-        let lacks = self.pce.ask_each(backups.collect(), |shard, (policy, pcc), _| Offer::lack_of(shard, &policy, pcc));
+        let lacks = self.pce.ask_each(backups.collect(), |shard, (policy, pcc), _| lack_of(shard, &policy, pcc));
         let mut lacks = lacks.await?.into_iter();
         let sources = Vec::from_iter(entries.iter().map(|entry| self.source_session(entry)));
         let questions = sources.iter().flatten().map(|&pcc| (pcc, pcc)).collect();

@@ -1,8 +1,10 @@
 //! From one state of a policy to the next.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::net::IpAddr;
 use std::sync::Arc;
 
+use signalbox_shard::MandateKey;
 use signalbox_store::Table;
 
 use super::{Conductor, Entry};
@@ -37,16 +39,7 @@ impl Conductor {
             let held = self.entries.get(name).map_or(&[][..], |entry| &entry.claims);
             Plan::new(name, policy, held, &self.directory)
         }));
-        let mut wanted = BTreeMap::<_, Vec<_>>::new();
-        for key in plans.iter().flat_map(|plan| &plan.fresh).map(Claim::key) {
-            wanted.entry(key.pcc).or_default().push(key.name);
-        }
-        let questions = wanted.into_iter().map(|(pcc, names)| (pcc, (pcc, names)));
-        let answers =
-            self.pce.ask_each(questions.collect(), |shard, (pcc, names), _| (pcc, shard.foreign_names(pcc, &names)));
-        let taken: HashMap<_, HashSet<_>> =
-            answers.await?.into_iter().filter_map(|(pcc, names)| Some((pcc, names?.into_iter().collect()))).collect();
-
+        let taken = self.foreign_names(plans.iter().flat_map(|plan| &plan.fresh).map(Claim::key).collect()).await?;
         let obstacle_to = |claim: &Claim| match (claim.key(), taken.get(&claim.pcc)) {
             (_, None) => Some(Obstacle::NotConnected(claim.head().into())),
             (key, Some(names)) => names.contains(&key.name).then_some(Obstacle::NameTaken(key)),
@@ -67,6 +60,17 @@ impl Conductor {
             Step::to(name, Some(next))
         };
         Ok(policies.into_iter().zip(plans).map(step).collect())
+    }
+
+    /// For each of these routers that is synchronised, those of its names that are not ours. That takes a pass over the
+    /// router's LSPs, so each is asked once.
+    pub(super) async fn foreign_names(&self, keys: Vec<MandateKey>) -> Result<HashMap<IpAddr, HashSet<String>>, Error> {
+        let mut wanted = BTreeMap::<_, Vec<_>>::new();
+        keys.into_iter().for_each(|key| wanted.entry(key.pcc).or_default().push(key.name));
+        let questions = wanted.into_iter().map(|(pcc, names)| (pcc, (pcc, names)));
+        let answers =
+            self.pce.ask_each(questions.collect(), |shard, (pcc, names), _| (pcc, shard.foreign_names(pcc, &names)));
+        Ok(answers.await?.into_iter().filter_map(|(pcc, names)| Some((pcc, names?.into_iter().collect()))).collect())
     }
 
     pub(super) fn name_if_claims_change(&self, Step { name, next, .. }: &Step) -> Option<String> {

@@ -134,10 +134,10 @@ fn check_protection(policy: &Policy) -> Result<(), Error> {
     if policy.circuit.is_some() || policy.disjoint.is_some() {
         return Err(Error::new("does not go with `circuit` or `disjoint`, as a backup is in no group"));
     }
-    let is_an_end = |router: &String| *router == policy.from || policy.to.contains(router);
-    refuse(is_an_end(&protection.source), "source", "must not be `from` or `to`")?;
-    let has_no_part = |router| is_an_end(router) || *router == protection.source;
-    refuse(protection.backups.iter().any(has_no_part), "backups", "must not have `from`, `to` or `source`")
+    let source = &protection.source;
+    refuse(*source == policy.from || policy.to.contains(source), "source", "must not be `from` or `to`")?;
+    let is_unfit = |router| [&policy.from, source].contains(&router) || policy.to.iter().all(|tail| tail == router);
+    refuse(protection.backups.iter().any(is_unfit), "backups", "must not have `from`, `source` or the only `to`")
 }
 
 fn tails(value: Value<'_>, plane: Plane) -> Result<Vec<String>, Error> {

@@ -1,5 +1,6 @@
 //! The choice of a backup ingress: first who may stand, then what their shards say, and last their paths.
 
+use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
 use std::sync::Arc;
 
@@ -16,6 +17,7 @@ use crate::leg::{self, Leg};
 use crate::{Policy, kind};
 
 const MAX_REASONS_SHOWN: usize = 4;
+const NO_SESSION: &str = "it has no synchronised session";
 
 pub(crate) struct Contest {
     pub name: String,
@@ -38,12 +40,8 @@ struct Entrant {
     intent: Option<Intent>,
 }
 
-/// What a router's shard says to a backup.
-pub(crate) enum Offer {
-    Takes(Intent),
-    Lacks(&'static str),
-    NameTaken,
-}
+/// What a router's shard would compute a backup with, or what the router lacks.
+pub(crate) type Offer = Result<Intent, &'static str>;
 
 pub(crate) enum Outcome {
     Won(Claim),
@@ -55,30 +53,18 @@ pub(crate) enum Outcome {
     },
 }
 
-impl Offer {
-    pub(crate) fn of(shard: &Shard, policy: &Policy, mandate: &Mandate) -> Self {
-        let key = &mandate.key;
-        match Self::lack_of(shard, policy, key.pcc) {
-            Some(lack) => Self::Lacks(lack),
-            None => match shard.foreign_names(key.pcc, std::slice::from_ref(&key.name)) {
-                Some(taken) if taken.is_empty() => Self::Takes(shard.fitted_intent(mandate)),
-                Some(_) => Self::NameTaken,
-                None => Self::Lacks(NO_SESSION),
-            },
-        }
-    }
-
-    /// What the router's Open lacks for it to be the policy's backup ingress, if it has a session.
-    pub(crate) fn lack_of(shard: &Shard, policy: &Policy, pcc: IpAddr) -> Option<&'static str> {
-        let (abilities, protection) = (shard.ingress_abilities(pcc)?, policy.ingress_protection.as_ref()?);
-        if !kind::of(policy.setup_type)?.is_offered(abilities) {
-            return Some("it has not offered to protect this kind of path");
-        }
-        (protection.detect.by_backup() && !abilities.detects).then_some("it has not offered to detect a failure")
-    }
+pub(crate) fn offer(shard: &Shard, policy: &Policy, mandate: &Mandate) -> Offer {
+    lack_of(shard, policy, mandate.key.pcc).map_or_else(|| Ok(shard.fitted_intent(mandate)), Err)
 }
 
-const NO_SESSION: &str = "it has no synchronised session";
+/// What the router's Open lacks for it to be the policy's backup ingress, if it has a session.
+pub(crate) fn lack_of(shard: &Shard, policy: &Policy, pcc: IpAddr) -> Option<&'static str> {
+    let (abilities, protection) = (shard.ingress_abilities(pcc)?, policy.ingress_protection.as_ref()?);
+    if !kind::of(policy.setup_type)?.is_offered(abilities) {
+        return Some("it has not offered to protect this kind of path");
+    }
+    (protection.detect.by_backup() && !abilities.detects).then_some("it has not offered to detect a failure")
+}
 
 impl Contest {
     pub(crate) fn new(name: String, entry: Entry, trouble: Trouble, site: &Site<'_>, directory: &Directory) -> Self {
@@ -123,17 +109,18 @@ impl Contest {
         self.entrants.iter().map(|it| (it.claim.pcc, (policy.clone(), leg::mandate(policy, &it.claim))))
     }
 
-    /// Takes one of `offers` for each of its [`Self::mandates`].
-    pub(crate) fn hear(&mut self, offers: &mut impl Iterator<Item = Offer>) {
+    /// Takes one of `offers` for each of its [`Self::mandates`]. `taken` has the foreign names of synchronised routers.
+    pub(crate) fn hear(&mut self, offers: &mut impl Iterator<Item = Offer>, taken: &HashMap<IpAddr, HashSet<String>>) {
         for (entrant, offer) in self.entrants.iter_mut().zip(offers) {
-            match offer {
-                Offer::Takes(intent) => entrant.intent = Some(intent),
-                Offer::Lacks(why) => self.reasons.push(format!("{}: {why}", entrant.name)),
-                Offer::NameTaken => {
-                    self.reasons.push(format!("{}: it has an LSP of that name that is not ours", entrant.name));
+            let offer = match taken.get(&entrant.claim.pcc) {
+                None => Err(NO_SESSION),
+                Some(names) if names.contains(&entrant.claim.key().name) => {
                     self.may_change_unannounced = true;
+                    Err("it has an LSP of that name that is not ours")
                 }
-            }
+                Some(_) => offer,
+            };
+            entrant.intent = offer.inspect_err(|why| self.reasons.push(format!("{}: {why}", entrant.name))).ok();
         }
     }
 

@@ -46,8 +46,8 @@ impl<'a> Site<'a> {
     /// Whether the policy forbids it as a backup ingress, whatever is up or down.
     pub(super) fn rules_out(&self, node: NodeId) -> bool {
         let is_unlisted = !self.protection.backups.is_empty() && !self.listed().any(|listed| listed == node);
-        let is_tail = self.ends.destinations().any(|address| self.snapshot.node_at(address) == Some(node));
-        is_unlisted || is_tail || [self.source, self.primary].contains(&Some(node))
+        let is_only_tail = self.ends.destinations().all(|address| self.snapshot.node_at(address) == Some(node));
+        is_unlisted || is_only_tail || [self.source, self.primary].contains(&Some(node))
     }
 
     /// While the primary ingress is down its links are too, and they count all the same.
