@@ -21,6 +21,7 @@ pub struct Intent {
     groups: Box<[Membership]>,
     unsupported: Option<&'static str>,
     fanout: Option<Box<Fanout>>,
+    primary_ingress: Option<IpAddr>,
 }
 
 /// What makes an LSP a tree.
@@ -44,8 +45,19 @@ impl Intent {
         };
         let (setup_priority, groups) = (setup_priority.min(Self::LOWEST_PRIORITY), Box::default());
         let holding_priority = setup_priority;
-        let (whole, confines, unsupported, fanout) = (None, None, None, None);
-        Self { request, pin, setup_priority, holding_priority, whole, confines, groups, unsupported, fanout }
+        let (whole, confines, unsupported, fanout, primary_ingress) = Default::default();
+        Self {
+            request,
+            pin,
+            setup_priority,
+            holding_priority,
+            whole,
+            confines,
+            groups,
+            unsupported,
+            fanout,
+            primary_ingress,
+        }
     }
 
     /// Makes it a BIER-TE tree, which is in no group. The destination of its LSP is the first egress.
@@ -54,6 +66,17 @@ impl Intent {
         (self.request.plane, self.fanout) = (Plane::BierTe, Some(Fanout { egresses, shape }.into()));
         let groups = std::mem::take(&mut self.groups);
         self.in_groups(groups.into())
+    }
+
+    /// It carries the traffic while that router is down, and is then not moved for a better path.
+    #[must_use]
+    pub fn backing_up(self, primary_ingress: IpAddr) -> Self {
+        Self { primary_ingress: Some(primary_ingress), ..self }
+    }
+
+    pub(crate) fn stands_in(&self, snapshot: &Snapshot) -> bool {
+        let is_up = |router| snapshot.outgoing(router).any(|(link, _)| snapshot.is_usable(link));
+        self.primary_ingress.is_some_and(|address| !snapshot.node_at(address).is_some_and(is_up))
     }
 
     /// It is never lower than the setup priority, or two LSPs could preempt each other for ever.

@@ -87,6 +87,8 @@ pub(crate) fn judge(solver: &mut Solver<'_>, ledger: &Ledger, case: &Case, thres
             verdict
         }
     };
+    let disturbs = |it: &mut Proposal| it.change == Change::Improve && intent.stands_in(snapshot);
+    verdict.now.watched |= verdict.proposal.take_if(disturbs).is_some();
     if case.amend_ordered && verdict.now.route.is_some() && Change::Amend.is_allowed_under(intent.pin()) {
         verdict.proposal.get_or_insert_with(|| Proposal { change: Change::Amend, then: verdict.now.clone() });
     }

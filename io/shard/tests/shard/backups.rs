@@ -102,6 +102,19 @@ fn the_tlv_is_in_the_creation_and_in_every_update() {
 }
 
 #[test]
+fn a_backup_is_not_improved_while_its_primary_ingress_is_down() {
+    let (mut lab, mut head) = lab_and_head(edge(10, ABLE));
+    lab.change("BZ", |link| (link.up, link.igp) = (false, 100));
+    lab.want(&backup(true, Service::Label(99)));
+    head.obey(&mut lab);
+    assert_eq!(head.paths(), [BY_C]);
+    lab.change("DZ", |link| link.igp = 1);
+    lab.expect_silence();
+    lab.change("BZ", |link| link.up = true);
+    lab.expect_update(BY_D);
+}
+
+#[test]
 fn a_restart_sends_only_what_has_changed() {
     for (service, echoed, expected) in
         [(1, None, &[][..]), (1, Some(1), &[]), (2, None, &["update"]), (1, Some(3), &["update"])]
