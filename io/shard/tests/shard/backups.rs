@@ -104,13 +104,15 @@ fn the_tlv_is_in_the_creation_and_in_every_update() {
 #[test]
 fn a_backup_is_not_improved_while_its_primary_ingress_is_down() {
     let (mut lab, mut head) = lab_and_head(edge(10, ABLE));
-    lab.change("BZ", |link| (link.up, link.igp) = (false, 100));
+    lab.topology.nodes[1].up = false;
+    lab.change("BZ", |link| link.igp = 100);
     lab.want(&backup(true, Service::Label(99)));
     head.obey(&mut lab);
     assert_eq!(head.paths(), [BY_C]);
     lab.change("DZ", |link| link.igp = 1);
     lab.expect_silence();
-    lab.change("BZ", |link| link.up = true);
+    lab.topology.nodes[1].up = true;
+    lab.publish();
     lab.expect_update(BY_D);
 }
 
