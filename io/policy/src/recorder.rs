@@ -15,8 +15,8 @@ const INTERVAL: Duration = Duration::from_millis(250);
 /// It leaves the cores to an event's updates, but for no longer than this.
 const MAX_DELAY: Duration = Duration::from_secs(5);
 const RETRY_INTERVAL: Duration = Duration::from_secs(2);
-/// A policy's write may have to wait for one commit of this size.
-const RECORDS_PER_COMMIT: usize = 16_384;
+/// A policy's write, and the first updates of an event, may have to share the cores with one commit of this size.
+const RECORDS_PER_COMMIT: usize = 2048;
 
 #[derive(Clone)]
 pub struct Recorder {
