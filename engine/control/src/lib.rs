@@ -10,6 +10,7 @@ mod bandwidth;
 mod batch;
 mod commons;
 mod compact;
+mod crossing;
 mod detours;
 mod earlier;
 mod footprint;
@@ -27,6 +28,7 @@ mod table;
 
 pub use batch::Batch;
 pub use commons::Commons;
+pub use crossing::Crossing;
 pub use groups::{Conflict, GroupKey, MAX_CLUSTER_LSPS, Membership, Role};
 pub use inquiry::{Finding, Inquiry, Standpoint};
 pub use intent::{Endpoints, Fanout, Intent, Policy};

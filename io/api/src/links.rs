@@ -27,6 +27,8 @@ pub(crate) struct LinkView {
     id: String,
     from: String,
     to: String,
+    /// The id of the other direction.
+    reverse: Option<String>,
     /// The link and both of its routers.
     up: bool,
     /// `None` if it is unknown, and then nothing limits reservations.
@@ -53,6 +55,7 @@ pub(crate) async fn list(
         id: snapshot.link_id(link).into(),
         from: snapshot.node_name(snapshot.ends(link).0).into(),
         to: snapshot.node_name(snapshot.ends(link).1).into(),
+        reverse: snapshot.reverse(link).map(|reverse| snapshot.link_id(reverse).into()),
         up: snapshot.is_usable(link),
         bandwidth_bps: Some(snapshot.bandwidth_bps(link)).filter(|&bps| bps != u64::MAX),
         reserved_bps: pce.reserved_bps(link),

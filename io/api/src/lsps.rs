@@ -1,16 +1,18 @@
 //! `/v1/lsps`.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use axum::extract::rejection::{PathRejection, QueryRejection};
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use serde::Deserialize;
-use signalbox_control::{Order, PathState};
+use signalbox_control::{Crossing, Order, PathState, Pin};
 use signalbox_policy::Recorder;
 use signalbox_runtime::Pce;
-use signalbox_shard::{Action, ActionError, LspFilter, LspKey, LspView};
+use signalbox_shard::{Action, ActionError, LspFilter, LspKey, LspView, RouterFilter};
+use signalbox_topology::Snapshot;
 
 use crate::error::Error;
 use crate::page::{Limit, Page};
@@ -21,8 +23,15 @@ pub(crate) struct Parameters {
     limit: Option<usize>,
     after: Option<String>,
     pcc: Option<IpAddr>,
+    plsp_id: Option<u32>,
+    name: Option<String>,
+    head: Option<String>,
+    tail: Option<String>,
+    router: Option<String>,
+    link: Option<String>,
     path_state: Option<PathState>,
     pinned: Option<bool>,
+    pin: Option<Pin>,
     delegated: Option<bool>,
 }
 
@@ -30,15 +39,41 @@ pub(crate) async fn list(
     State(pce): State<Pce>,
     parameters: Result<Query<Parameters>, QueryRejection>,
 ) -> Result<Json<Page<LspView>>, Error> {
-    let Query(Parameters { limit, after, pcc, path_state, pinned, delegated }) = parameters?;
-    let (limit, filter) = (Limit::new(limit)?, LspFilter { pcc, path_state, pinned, delegated });
+    let Query(mut parameters) = parameters?;
+    let limit = Limit::new(parameters.limit)?;
     let cursor = |text: String| {
         let key = text.split_once('/').and_then(|(pcc, plsp_id)| key(pcc, plsp_id).ok());
         key.ok_or_else(|| Error::in_field("after", "must be the `next` of an earlier page"))
     };
-    let after = after.map(cursor).transpose()?;
-    let parts = pce.ask_all(move |shard, _| limit.take(shard.lsps(after, filter))).await?;
-    Ok(Json(limit.merge(parts, |lsp| lsp.key, |key| format!("{}/{}", key.pcc, key.plsp_id))))
+    let (after, snapshot) = (parameters.after.take().map(cursor).transpose()?, pce.network().snapshot().clone());
+    let filter = tokio::task::spawn_blocking(move || parameters.into_filter(&snapshot)).await??;
+    let lsps = limit.gather(
+        &pce,
+        after,
+        |key| key.pcc,
+        move |shard, after, _| limit.slice(shard.sift_lsps(after, filter.clone())),
+    );
+    Ok(Json(limit.merge(vec![lsps.await?], |lsp| lsp.key, |key| format!("{}/{}", key.pcc, key.plsp_id))))
+}
+
+impl Parameters {
+    fn into_filter(self, snapshot: &Arc<Snapshot>) -> Result<LspFilter, Error> {
+        let Self { pcc, plsp_id, name, path_state, pinned, pin, delegated, .. } = self;
+        let [head, tail, router] = [self.head, self.tail, self.router].map(|it| router_filter(snapshot, it));
+        let find_link = |id: String| snapshot.link_named(&id).ok_or_else(|| absent("link", &id));
+        let link = self.link.map(find_link).transpose()?.map(|link| Arc::new(Crossing::new(snapshot.clone(), link)));
+        let (head, tail, router) = (head?, tail?, router?);
+        Ok(LspFilter { pcc, plsp_id, name, head, tail, router, link, path_state, pinned, pin, delegated })
+    }
+}
+
+/// A misspelt name is refused, since an empty list would say that all is well.
+pub(crate) fn router_filter(snapshot: &Snapshot, words: Option<String>) -> Result<Option<RouterFilter>, Error> {
+    words.map(|words| RouterFilter::new(snapshot, &words).ok_or_else(|| absent("router", &words))).transpose()
+}
+
+fn absent(kind: &str, name: &str) -> Error {
+    Error::new(StatusCode::NOT_FOUND, format_args!("the topology has no {kind} {name:?}"))
 }
 
 pub(crate) async fn get(

@@ -8,9 +8,10 @@ use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use serde::Deserialize;
 use signalbox_runtime::Pce;
-use signalbox_shard::{SessionState, SessionView};
+use signalbox_shard::{SessionState, SessionView, Shard};
 
 use crate::error::Error;
+use crate::lsps::router_filter;
 use crate::page::{Limit, Page};
 
 #[derive(Deserialize)]
@@ -19,6 +20,7 @@ pub(crate) struct Parameters {
     limit: Option<usize>,
     after: Option<IpAddr>,
     address: Option<IpAddr>,
+    router: Option<String>,
     state: Option<SessionState>,
 }
 
@@ -26,15 +28,21 @@ pub(crate) async fn list(
     State(pce): State<Pce>,
     parameters: Result<Query<Parameters>, QueryRejection>,
 ) -> Result<Json<Page<SessionView>>, Error> {
-    let Query(Parameters { limit, after, address, state }) = parameters?;
-    let limit = Limit::new(limit)?;
-    let from = match address.filter(|&address| Some(address) > after) {
-        Some(address) => Bound::Included(address),
-        None => after.map_or(Bound::Unbounded, Bound::Excluded),
-    };
-    let parts = pce.ask_all(move |shard, now| {
+    let Query(Parameters { limit, after, address, router, state }) = parameters?;
+    let (limit, snapshot) = (Limit::new(limit)?, pce.network().snapshot().clone());
+    let router = router_filter(&snapshot, router)?;
+    let slice = move |shard: &Shard, after: Option<IpAddr>, now| {
+        let from = match address.filter(|&address| Some(address) > after) {
+            Some(address) => Bound::Included(address),
+            None => after.map_or(Bound::Unbounded, Bound::Excluded),
+        };
+        let passes = |it: &SessionView| {
+            state.is_none_or(|wanted| wanted == it.state)
+                && router.is_none_or(|wanted| wanted.is(snapshot.node_at(it.address), it.address))
+        };
         let sessions = shard.sessions(from, now).take_while(|it| address.is_none_or(|wanted| wanted == it.address));
-        limit.take(sessions.filter(|it| state.is_none_or(|wanted| wanted == it.state)))
-    });
-    Ok(Json(limit.merge(parts.await?, |session| session.address, |address| address.to_string())))
+        limit.slice(sessions.map(|it| (it.address, Some(it).filter(passes))))
+    };
+    let sessions = limit.gather(&pce, after, |address| address, slice).await?;
+    Ok(Json(limit.merge(vec![sessions], |session| session.address, |address| address.to_string())))
 }

@@ -5,6 +5,7 @@
 
 mod company;
 mod connection;
+mod filter;
 mod mandate;
 mod mapping;
 mod pace;
@@ -23,6 +24,7 @@ mod view;
 mod window;
 
 pub use connection::ConnectionId;
+pub use filter::{LspFilter, RouterFilter};
 pub use mandate::{BindingSid, Mandate, MandateKey, MandateState, MandateStatus};
 pub use profile::Profile;
 pub use protection::{Abilities, Backup, Instruction, InstructionState, InstructionStatus, PrimaryLsp};
@@ -32,4 +34,4 @@ pub use shard::{Action, ActionError, Shard};
 pub use signalbox_pcep::{CodePoints, Fec, Flow, Interface, Service, Traffic};
 pub use task::Task;
 pub use telemetry::{Gauges, Latency, Telemetry};
-pub use view::{GroupView, LspFilter, LspKey, LspView, SessionState, SessionView, SidView, TreeView};
+pub use view::{GroupView, LspKey, LspView, SessionState, SessionView, SidView, TreeView};

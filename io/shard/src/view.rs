@@ -119,11 +119,3 @@ impl GroupView {
         Self { association_type: key.kind, id: key.id, source: key.source, role: *role }
     }
 }
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct LspFilter {
-    pub pcc: Option<IpAddr>,
-    pub path_state: Option<PathState>,
-    pub pinned: Option<bool>,
-    pub delegated: Option<bool>,
-}

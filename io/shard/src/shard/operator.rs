@@ -55,14 +55,27 @@ impl Shard {
 
     /// The LSPs after `after` that pass `filter`, in order of key.
     pub fn lsps(&self, after: Option<LspKey>, filter: LspFilter) -> impl Iterator<Item = LspView> {
-        let first = after.map(|key| key.pcc).max(filter.pcc).map_or(Bound::Unbounded, Bound::Included);
+        self.sift_lsps(after, filter).filter_map(|(_, view)| view)
+    }
+
+    /// The same with the keys of those that do not pass, so that a caller can stop after so many and go on later.
+    pub fn sift_lsps(
+        &self,
+        after: Option<LspKey>,
+        filter: LspFilter,
+    ) -> impl Iterator<Item = (LspKey, Option<LspView>)> {
+        let only = filter.pcc;
+        let first = after.map(|key| key.pcc).max(only).map_or(Bound::Unbounded, Bound::Included);
         let peers = self.owners.range((first, Bound::Unbounded));
-        let peers = peers.take_while(move |&(&address, _)| filter.pcc.is_none_or(|wanted| wanted == address));
-        let slots = peers.flat_map(move |(&address, &owner)| {
-            let skipped = after.filter(|key| key.pcc == address).map_or(0, |key| key.plsp_id);
-            self.peer(owner).lsps.range((Bound::Excluded(PlspId(skipped)), Bound::Unbounded)).map(|(_, &slot)| slot)
+        let peers = peers.take_while(move |&(&address, _)| only.is_none_or(|wanted| wanted == address));
+        let slots = peers.flat_map(move |(&pcc, &owner)| {
+            let skipped = after.filter(|key| key.pcc == pcc).map_or(0, |key| key.plsp_id);
+            let later = self.peer(owner).lsps.range((Bound::Excluded(PlspId(skipped)), Bound::Unbounded));
+            later.map(move |(plsp_id, &slot)| (LspKey { pcc, plsp_id: plsp_id.0 }, slot))
         });
-        slots.filter(move |&slot| self.passes(slot, filter)).map(|slot| self.lsp_view(slot))
+        slots.map(move |(key, slot)| {
+            (key, filter.passes(key, self.table.lsp(slot), self.tunnel(slot)).then(|| self.lsp_view(slot)))
+        })
     }
 
     pub fn lsp(&self, key: LspKey) -> Option<LspView> {
@@ -90,13 +103,6 @@ impl Shard {
 
     fn find(&self, key: LspKey) -> Option<Slot> {
         self.peer(*self.owners.get(&key.pcc)?).lsps.get(&PlspId(key.plsp_id)).copied()
-    }
-
-    fn passes(&self, slot: Slot, filter: LspFilter) -> bool {
-        let lsp = self.table.lsp(slot);
-        filter.path_state.is_none_or(|wanted| wanted == lsp.state())
-            && filter.pinned.is_none_or(|wanted| wanted == lsp.intent().pin().is_some())
-            && filter.delegated.is_none_or(|wanted| wanted == (self.tunnel(slot).delegation == Delegation::Held))
     }
 
     fn name_of(&self, node: Option<NodeId>) -> Option<String> {
