@@ -12,6 +12,7 @@ use signalbox_policy::State;
 use signalbox_topology::{MAX_INPUT_BYTES, Snapshot};
 
 use crate::client::{Client, Server};
+use crate::output::harmless_lines;
 
 /// In the form in which the server gives it back, so that two ways to write the same are equal.
 type Document = Map<String, Value>;
@@ -32,12 +33,6 @@ pub(crate) struct Args {
     encoding: Option<String>,
     #[command(flatten)]
     server: Server,
-}
-
-#[derive(Deserialize)]
-struct Page {
-    items: Vec<Stored>,
-    next: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -98,7 +93,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
                 &change.make(&client).with_context(|| format!("{name} failed, with {done} done and {left} left"))?;
         }
         // A reader that has seen enough is no reason to stop half way.
-        _ = out.write_all(text.as_bytes());
+        _ = out.write_all(harmless_lines(&text).as_bytes());
     }
     let count = |kind| changes.iter().filter(|change| change.kind == kind).count();
     let [deleted, changed, retried, created] = [Kind::Delete, Kind::Change, Kind::Retry, Kind::Create].map(count);
@@ -126,12 +121,9 @@ impl Args {
 }
 
 fn fetch(client: &Client) -> anyhow::Result<BTreeMap<String, Stored>> {
-    let (mut all, mut after) = (BTreeMap::new(), Some(String::new()));
-    while let Some(name) = after {
-        let page: Page =
-            serde_json::from_str(&client.call("GET", &format!("/v1/policies?limit=1000&after={name}"), "")?)?;
-        all.extend(page.items.into_iter().map(|item| (item.name.clone(), item)));
-        after = page.next;
+    let mut all = BTreeMap::new();
+    for page in client.pages("/v1/policies", &[], usize::MAX) {
+        all.extend(page?.into_iter().map(|item: Stored| (item.name.clone(), item)));
     }
     Ok(all)
 }

@@ -4,26 +4,29 @@ mod apply;
 mod bgp;
 mod client;
 mod config;
+mod config_check;
 mod config_file;
 mod demo;
 mod import;
 mod logging;
+mod manual;
+mod operate;
+mod output;
 mod path;
 mod serve;
 mod state;
-mod status;
 mod topology;
 
-use std::io;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[derive(Parser)]
-#[command(version, about)]
+#[command(version, about, after_long_help = client::EXIT_CODES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -42,8 +45,13 @@ enum Command {
     Topology(topology::Command),
     /// Make a running server's policies those of a file
     Apply(apply::Args),
-    /// Ask a running server how it stands
-    Status(status::Args),
+    #[command(flatten)]
+    Operate(operate::Command),
+    /// Check a configuration file
+    #[command(subcommand)]
+    Config(config_check::Command),
+    #[command(flatten)]
+    Manual(manual::Command),
 }
 
 fn main() -> ExitCode {
@@ -53,7 +61,9 @@ fn main() -> ExitCode {
         Command::Path(args) => path::run(&args),
         Command::Topology(command) => topology::run(&command),
         Command::Apply(args) => apply::run(&args),
-        Command::Status(args) => status::run(&args),
+        Command::Operate(command) => operate::run(&command),
+        Command::Config(command) => config_check::run(&command),
+        Command::Manual(command) => manual::run(&command, Cli::command()),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -62,8 +72,8 @@ fn main() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) => {
-            eprintln!("signalbox: {error:#}");
-            ExitCode::FAILURE
+            _ = writeln!(io::stderr(), "signalbox: {}", output::harmless_lines(&format!("{error:#}")));
+            error.downcast_ref().map_or(ExitCode::FAILURE, client::Failure::exit_code)
         }
     }
 }

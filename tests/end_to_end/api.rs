@@ -21,7 +21,7 @@ on_both_executors!(
 );
 
 /// A has an LSP with no pin, one with P=1 and one with F=1. B and D have two unpinned ones each.
-fn loaded_square(io: &str) -> Result<(Server, Lab)> {
+pub(crate) fn loaded_square(io: &str) -> Result<(Server, Lab)> {
     let server = serve().topology(SQUARE).start(io)?;
     let from_a = [None, Some(Pin::Permanent), Some(Pin::Forced)].map(|pin| strict(A, D, pin));
     let mut lab = server.square_lab([&from_a[..], &[strict(B, D, None); 2], &[strict(D, B, None); 2]].concat())?;

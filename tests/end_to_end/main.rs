@@ -23,6 +23,8 @@ mod forwarding;
 mod forwarding_plane;
 mod frr;
 mod ingress;
+mod operating;
+mod paging;
 mod pathd;
 mod policies;
 mod restarts;

@@ -70,7 +70,7 @@ fn usual<T: From<u16>, const VALUE: u16>() -> T {
 }
 
 impl Config {
-    pub(crate) fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), String> {
         require(self.asn != 0, "`bgp.asn` must not be 0")?;
         require(!self.router_id.is_unspecified(), "`bgp.router_id` must not be 0.0.0.0")?;
         require(self.hold_time_s >= 3, "`bgp.hold_time_s` must be at least 3")?;

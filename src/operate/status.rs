@@ -3,19 +3,10 @@
 use std::collections::BTreeMap;
 use std::io::{Write, stdout};
 
-use anyhow::Context;
 use serde::Deserialize;
 
-use crate::client::Server;
-
-#[derive(clap::Args)]
-pub(crate) struct Args {
-    #[command(flatten)]
-    server: Server,
-    /// Print what /v1/status gives
-    #[arg(long)]
-    json: bool,
-}
+use super::Common;
+use crate::output::{harmless, print_json};
 
 #[derive(Deserialize)]
 struct Status {
@@ -30,15 +21,13 @@ struct Status {
     pending: u64,
 }
 
-pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let (api, mut out) = (args.server.api, stdout());
-    let text = args.server.client().and_then(|client| client.call("GET", "/v1/status", ""));
-    let text = text.with_context(|| format!("cannot get the status from {api}"))?;
+pub(super) fn run(args: &Common) -> anyhow::Result<()> {
+    let (client, mut out) = (args.server.client()?, stdout());
     if args.json {
-        return Ok(writeln!(out, "{text}")?);
+        return print_json(&client.get("/v1/status")?);
     }
-    let status: Status = serde_json::from_str(&text).with_context(|| format!("{api} is not a Signalbox server"))?;
-    writeln!(out, "shards    {} on {}", status.shards, status.io)?;
+    let status: Status = client.get("/v1/status")?;
+    writeln!(out, "shards    {} on {}", status.shards, harmless(&status.io))?;
     match (status.topology_version, status.converged_version) {
         (0, _) => writeln!(out, "topology  none yet")?,
         (newest, converged) if newest == converged => writeln!(out, "topology  version {newest}, converged")?,
@@ -50,7 +39,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     writeln!(out, "sessions  {}", status.sessions)?;
     writeln!(out, "LSPs      {} ({} waiting to be computed or written)", status.lsps, status.pending)?;
     for (state, count) in status.lsps_by_state.iter().filter(|&(_, &count)| count > 0) {
-        writeln!(out, "          {count} {state}")?;
+        writeln!(out, "          {count} {}", harmless(state))?;
     }
     Ok(())
 }

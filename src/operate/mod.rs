@@ -1,0 +1,50 @@
+//! The commands that look at a running server and act on it.
+
+mod link;
+mod lists;
+mod lsp;
+mod status;
+mod top;
+
+use crate::client::Server;
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Ask a running server how it stands
+    Status(Common),
+    /// Watch a server's shards, rates and latencies
+    Top(top::Args),
+    /// List the routers' sessions
+    Sessions(lists::Sessions),
+    /// List LSPs
+    Lsps(lists::Lsps),
+    /// Show one LSP, or act on it
+    #[command(subcommand)]
+    Lsp(lsp::Command),
+    /// List policies
+    Policies(lists::Policies),
+    /// Tell the server that a link is down or up
+    #[command(subcommand)]
+    Link(link::Command),
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Common {
+    #[command(flatten)]
+    server: Server,
+    /// Print JSON, as the API gives it
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn run(command: &Command) -> anyhow::Result<()> {
+    match command {
+        Command::Status(args) => status::run(args),
+        Command::Top(args) => top::run(args),
+        Command::Sessions(args) => lists::sessions(args),
+        Command::Lsps(args) => lists::lsps(args),
+        Command::Lsp(command) => lsp::run(command),
+        Command::Policies(args) => lists::policies(args),
+        Command::Link(command) => link::run(command),
+    }
+}
