@@ -6,6 +6,7 @@ mod auth;
 mod bgp;
 mod cores;
 mod error;
+mod latency;
 mod links;
 mod lsps;
 mod metrics;
@@ -32,6 +33,7 @@ pub struct Options {
     pub recorder: Recorder,
 }
 
+/// Must be called inside a Tokio runtime.
 pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> Router {
     let policy = get(policies::get).put(policies::put).delete(policies::delete);
     let routes = Router::new()
@@ -46,6 +48,8 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .route("/v1/links", get(links::list))
         .route("/v1/policies", get(policies::list))
         .route("/v1/policies/{name}", policy.layer(DefaultBodyLimit::max(policies::MAX_BODY_BYTES)))
+        .route("/v1/latency", get(latency::percentiles))
+        .route("/v1/latency.hlog", get(latency::log).layer(axum::Extension(latency::History::start(pce.clone()))))
         .route("/metrics", get(metrics::get))
         .fallback(async || Error::new(StatusCode::NOT_FOUND, "no such route"))
         .method_not_allowed_fallback(async || {

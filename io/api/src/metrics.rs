@@ -143,7 +143,7 @@ impl Reading {
     }
 }
 
-fn describe(latency: Latency) -> (&'static str, &'static str) {
+pub(crate) fn describe(latency: Latency) -> (&'static str, &'static str) {
     match latency {
         Latency::Request => ("request", "From reading a PCReq to writing its PCRep"),
         Latency::Compute => ("compute", "A worker's time for one request or LSP"),
