@@ -23,7 +23,7 @@ pub struct Edit {
     pub freshness: Option<Freshness>,
     /// Links of which only the state, metrics, bandwidth or groups changed.
     pub(crate) links: Vec<LinkId>,
-    /// Routers that only went down or came up.
+    /// Routers of which only `up` or `drained` changed.
     pub(crate) nodes: Vec<NodeId>,
     pub(crate) structure: bool,
 }
@@ -72,7 +72,7 @@ impl Topology {
         let old = std::mem::replace(&mut self.nodes[id.index()], node);
         let new = &self.nodes[id.index()];
         if old != *new {
-            let same_but_for_state = Node { up: new.up, ..old } == *new;
+            let same_but_for_state = Node { up: new.up, drained: new.drained, ..old } == *new;
             edit.structure |= !same_but_for_state;
             edit.nodes.push(id);
         }
@@ -84,8 +84,8 @@ impl Topology {
         let new = &self.links[id.index()];
         assert_eq!((old.from, old.to), (new.from, new.to), "a link never moves");
         if old != *new {
-            let Link { up, igp, te, delay_us, bandwidth_bps, admin_groups, .. } = *new;
-            edit.structure |= Link { up, igp, te, delay_us, bandwidth_bps, admin_groups, ..old } != *new;
+            let Link { up, drained, igp, te, delay_us, bandwidth_bps, admin_groups, .. } = *new;
+            edit.structure |= Link { up, drained, igp, te, delay_us, bandwidth_bps, admin_groups, ..old } != *new;
             edit.links.push(id);
         }
     }

@@ -35,6 +35,7 @@ macro_rules! fields {
 
 fields!(NodeField of Node {
     Up(up: bool) = Value::boolean,
+    Drained(drained: bool) = Value::boolean,
     Transit(transit: bool) = Value::boolean,
     RouterId(router_id: Option<IpAddr>) = |value| value.optional(address),
     Addresses(addresses: Vec<IpAddr>) = |value| list_or_null(value, address),
@@ -52,6 +53,7 @@ fields!(NodeField of Node {
 
 fields!(LinkField of Link {
     Up(up: bool) = Value::boolean,
+    Drained(drained: bool) = Value::boolean,
     LocalAddr(local_addr: Option<IpAddr>) = |value| value.optional(address),
     RemoteAddr(remote_addr: Option<IpAddr>) = |value| value.optional(address),
     Domain(domain: Domain) = |value| value.optional(domain).map(Option::unwrap_or_default),

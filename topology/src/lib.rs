@@ -34,5 +34,5 @@ pub use model::{
     AdjacencySid, LabelRange, Link, MAX_IGP, MAX_LINKS, MAX_NODES, Node, Srv6AdjacencySid, Topology, can_be_srv6_sid,
 };
 pub use options::{AdjacencySids, BandwidthUnit, DecimalMark, DelayUnit, Directions, ImportOptions, Weights};
-pub use snapshot::{Diff, Graph, Seats, Sid, Snapshot};
+pub use snapshot::{Diff, Graph, Outage, Seats, Sid, Snapshot};
 pub use text::{MAX_INPUT_BYTES, decode, decode_file};

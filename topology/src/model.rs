@@ -25,6 +25,8 @@ pub struct Node {
     /// False once the router is removed. The record stays, so that ids are stable.
     pub present: bool,
     pub up: bool,
+    /// The IGP still forwards through it, but paths may only start or end here.
+    pub drained: bool,
     /// False for a router that only starts or ends paths.
     pub transit: bool,
     pub router_id: Option<IpAddr>,
@@ -58,6 +60,8 @@ pub struct Link {
     /// False once the link is removed. The record stays, so that ids are stable.
     pub present: bool,
     pub up: bool,
+    /// The IGP still forwards over it, but no path may use it.
+    pub drained: bool,
     pub local_addr: Option<IpAddr>,
     pub remote_addr: Option<IpAddr>,
     pub domain: Domain,
@@ -136,6 +140,7 @@ impl Node {
             name: name.into(),
             present: true,
             up: true,
+            drained: false,
             transit: true,
             router_id: None,
             addresses: Vec::new(),
@@ -162,6 +167,7 @@ impl Link {
             to,
             present: true,
             up: true,
+            drained: false,
             local_addr: None,
             remote_addr: None,
             domain: Domain::default(),

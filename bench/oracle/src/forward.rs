@@ -41,7 +41,8 @@ pub(crate) fn metric_of(link: &Link, metric: Metric) -> Option<u64> {
 pub(crate) fn admits(request: &Request, link: &Link) -> bool {
     let (wanted, groups) = (request.affinities, link.admin_groups);
     let cares_about_delay = request.metric == Metric::Delay || request.bounds.get(Metric::Delay).is_some();
-    groups & wanted.exclude_any == 0
+    !link.drained
+        && groups & wanted.exclude_any == 0
         && (wanted.include_any == 0 || groups & wanted.include_any != 0)
         && !groups & wanted.include_all == 0
         && link.bandwidth_bps.is_none_or(|capacity| capacity >= request.bandwidth_bps)

@@ -131,7 +131,14 @@ impl Impact {
             let srv6_sids = [false, true].map(|protected| snapshot.end_x_sid(link, protected).is_some());
             let sids = (sids, srv6_sids, snapshot.is_protected(link), snapshot.remote_addr(link));
             let limits = (snapshot.bandwidth_bps(link), snapshot.link_msd(link), snapshot.region_of(link));
-            (snapshot.is_usable(link), snapshot.admin_groups(link), snapshot.delay_us(link).is_some(), limits, sids)
+            let drains = (snapshot.is_drained(link), snapshot.is_drained_for(link, None));
+            (
+                (snapshot.is_usable(link), drains),
+                snapshot.admin_groups(link),
+                snapshot.delay_us(link).is_some(),
+                limits,
+                sids,
+            )
         };
         let Some(weight) = metric.of(&self.new, link).filter(|_| self.new.is_usable(link)) else { return false };
         link.index() >= self.old.link_count()

@@ -17,6 +17,8 @@ pub(crate) struct Census {
     pub all_have_sid: [bool; 3],
     pub all_have_srgb: bool,
     pub has_link_msd: bool,
+    /// This one is exact, since it keeps every request from sharing the IGP's labels.
+    pub has_drains: bool,
     /// In any metric, no path without a loop costs more than this.
     pub longest_path: u64,
     /// How many links were counted after the census was taken.
@@ -34,6 +36,7 @@ impl Census {
             all_have_sid: [true; 3],
             all_have_srgb: snapshot.nodes().all(|node| snapshot.srgb_size(node) > 0),
             has_link_msd: false,
+            has_drains: snapshot.has_drains(),
             longest_path: snapshot.nodes().filter_map(dearest_exit).sum(),
             additions: 0,
         };
@@ -50,6 +53,7 @@ impl Census {
         let mut census = self.clone();
         census.count(snapshot, links.iter().copied());
         census.longest_path += links.iter().map(|&link| dearest_metric(snapshot, link)).sum::<u64>();
+        census.has_drains = snapshot.has_drains();
         census.additions += links.len();
         census
     }

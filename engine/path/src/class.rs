@@ -1,6 +1,6 @@
 //! The part of a request that selects and weighs links. Requests of one class share one index.
 
-use signalbox_topology::{LinkId, Snapshot};
+use signalbox_topology::{LinkId, NodeId, Snapshot};
 
 use crate::census::Census;
 use crate::{Affinities, Metric, Plane, Protection, Request};
@@ -14,6 +14,9 @@ pub(crate) struct Class {
     pub needs_sid: Option<SidKind>,
     /// SR-MPLS wherever the plane makes no difference to the links.
     pub plane: Plane,
+    pub avoids_drains: bool,
+    /// A drained router that the paths start at, and so may leave.
+    pub drained_head: Option<NodeId>,
     /// Added to the weight of every link. Only the exact search sets it.
     pub toll: u32,
 }
@@ -34,6 +37,8 @@ impl Class {
         needs_delay: false,
         needs_sid: None,
         plane: Plane::Mpls,
+        avoids_drains: false,
+        drained_head: None,
         toll: 0,
     };
 
@@ -56,14 +61,22 @@ impl Class {
                 && (request.metric == Metric::Delay || request.bounds.get(Metric::Delay).is_some()),
             needs_sid,
             plane: if needs_sid.is_none() && census.all_have_srgb { Plane::Mpls } else { request.plane },
+            avoids_drains: census.has_drains,
+            drained_head: None,
             toll: 0,
         }
+    }
+
+    #[inline]
+    pub(crate) fn starting_at(self, head: NodeId, snapshot: &Snapshot) -> Self {
+        Self { drained_head: (self.avoids_drains && snapshot.is_router_drained(head)).then_some(head), ..self }
     }
 
     /// What `link` costs, or `None` if the class may not use it.
     #[inline(always)]
     pub(crate) fn weight(&self, snapshot: &Snapshot, link: LinkId) -> Option<u32> {
         let admitted = snapshot.is_usable(link)
+            && !(self.avoids_drains && snapshot.is_drained_for(link, self.drained_head))
             && (self.affinities == Affinities::default() || self.affinities.admit(snapshot.admin_groups(link)))
             && (self.min_bandwidth_bps == 0 || snapshot.bandwidth_bps(link) >= self.min_bandwidth_bps)
             && (!self.needs_delay || snapshot.delay_us(link).is_some())

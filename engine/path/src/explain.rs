@@ -2,7 +2,7 @@
 
 use signalbox_topology::NodeId;
 
-use crate::{Bounds, MAX_WAYPOINTS, Metric, NoPath, Plane, Request, Solver};
+use crate::{Bounds, Direction, MAX_WAYPOINTS, Metric, NoPath, Plane, Request, Solver, Tree};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Reason {
@@ -10,6 +10,8 @@ pub enum Reason {
     SameRouter,
     #[error("no working links join the two routers")]
     Unreachable,
+    #[error("every path has a link or a router that is drained")]
+    Drained,
     #[error("every path has a link with too little capacity")]
     Bandwidth,
     #[error("every path has a link that the affinities exclude")]
@@ -64,7 +66,11 @@ impl Solver<'_> {
             (*request, missing_sids),
         ];
         if let Some((_, reason)) = filters.into_iter().find(|(each, _)| self.floor(head, tail, each).is_none()) {
-            return reason;
+            return if reason == Reason::Unreachable && self.is_joined_but_for_drains(head, tail) {
+                Reason::Drained
+            } else {
+                reason
+            };
         }
         let out_of_reach = |&(metric, most): &(Metric, u64)| {
             self.floor(head, tail, &Request { metric, ..*request }).is_none_or(|least| least > most)
@@ -81,5 +87,12 @@ impl Solver<'_> {
             }
             _ => missing_sids,
         }
+    }
+
+    fn is_joined_but_for_drains(&self, head: NodeId, tail: NodeId) -> bool {
+        let (network, snapshot) = (self.network(), self.network().snapshot());
+        let weight = |link| snapshot.is_usable(link).then_some(1);
+        network.census.has_drains
+            && Tree::grow(snapshot.graph(), Direction::FromRoots, [(head, 0)], weight).reached(tail).is_some()
     }
 }

@@ -81,7 +81,7 @@ impl<'q, 'n> Query<'q, 'n> {
         gate: Option<&'q Gate<'q>>,
     ) -> Self {
         let snapshot: &Snapshot = network.snapshot();
-        let class = Class::of(request, &network.census);
+        let class = Class::of(request, &network.census).starting_at(head, snapshot);
         let asked_msd = if request.plane == Plane::Rsvp { u8::MAX } else { request.msd };
         let msd = asked_msd.min(request.plane.node_msd(snapshot, head).unwrap_or(u8::MAX));
         let link_lowers_msd = network.census.has_link_msd

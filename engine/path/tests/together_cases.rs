@@ -83,3 +83,11 @@ fn of_many_demands_the_first_get_the_paths_that_there_are() {
         assert_eq!(solve(&square, &vec![(0, 3); count], NODE, true), (costs, gave_up));
     }
 }
+
+#[test]
+fn a_drained_router_starts_and_ends_paths_but_carries_no_other() {
+    let mut ring = topology(&[(0, 1, 1), (1, 2, 1), (2, 3, 5), (3, 0, 5)]);
+    ring.nodes[1].drained = true;
+    assert_eq!(solve(&ring, &[(0, 2), (1, 2)], LINK, true), (vec![Some(10), Some(1)], false));
+    assert_eq!(solve(&ring, &[(0, 2), (0, 1)], LINK, true), (vec![Some(10), Some(1)], false));
+}

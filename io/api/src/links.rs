@@ -31,6 +31,8 @@ pub(crate) struct LinkView {
     reverse: Option<String>,
     /// The link and both of its routers.
     up: bool,
+    /// The link itself.
+    drained: bool,
     /// `None` if it is unknown, and then nothing limits reservations.
     bandwidth_bps: Option<u64>,
     reserved_bps: u64,
@@ -57,6 +59,7 @@ pub(crate) async fn list(
         to: snapshot.node_name(snapshot.ends(link).1).into(),
         reverse: snapshot.reverse(link).map(|reverse| snapshot.link_id(reverse).into()),
         up: snapshot.is_usable(link),
+        drained: snapshot.is_drained(link),
         bandwidth_bps: Some(snapshot.bandwidth_bps(link)).filter(|&bps| bps != u64::MAX),
         reserved_bps: pce.reserved_bps(link),
     };

@@ -158,7 +158,12 @@ impl Question {
                 blamed.metrics.push(pcep::Metric::bound(MetricType::SID_DEPTH, self.intent.request().msd.into()));
             }
             Reason::GaveUp => return self.unavailable(),
-            Reason::Msd | Reason::SameRouter | Reason::Unreachable | Reason::NoSid | Reason::NoAddress => {}
+            Reason::Msd
+            | Reason::SameRouter
+            | Reason::Unreachable
+            | Reason::Drained
+            | Reason::NoSid
+            | Reason::NoAddress => {}
             Reason::UnknownWaypoint(_) | Reason::TooManyWaypoints | Reason::Waypoints => blamed.iro = asked.iro.clone(),
             Reason::Exclusions => blamed.xro = asked.xro.clone(),
         }

@@ -10,7 +10,8 @@ use super::Graph;
 use super::addresses::AddressClaims;
 use super::bier::BierColumns;
 use super::columns::{
-    ArchivedStateColumns, LinkColumns, NONE, NameColumns, NodeColumns, RegionColumns, Rows, StateColumns, Texts,
+    ArchivedStateColumns, DRAINED_LINK, DRAINED_ROUTER, LinkColumns, NONE, NameColumns, NodeColumns, RegionColumns,
+    Rows, StateColumns, Texts,
 };
 use super::sparse::{AddressColumn, SparseRows};
 use super::srv6::Srv6Claims;
@@ -27,27 +28,22 @@ pub(super) fn graph(Topology { nodes, links }: &Topology) -> Graph {
 }
 
 pub(super) fn state(Topology { nodes, links }: &Topology) -> StateColumns {
-    let works: Vec<_> = nodes.iter().map(is_working).collect();
+    let routers: Vec<_> = nodes.iter().map(RouterState::of).collect();
     // Records are large, so each pass over them counts.
-    let states = links.iter().map(|link| LinkState::of(link, |node| works[node.index()]));
-    let (usable, igp, te, delay_us, bandwidth_bps, admin_groups) =
-        states.map(|it| (it.usable, it.igp, it.te, it.delay_us, it.bandwidth_bps, it.admin_groups)).collect();
-    StateColumns { usable, igp, te, delay_us, bandwidth_bps, admin_groups }
-}
-
-fn is_working(node: &Node) -> bool {
-    node.present && node.up
+    let states = links.iter().map(|link| LinkState::of(link, |node| routers[node.index()]));
+    let (usable, drains, igp, te, delay_us, bandwidth_bps, admin_groups) = states
+        .map(|it| (it.usable, it.drains, it.igp, it.te, it.delay_us, it.bandwidth_bps, it.admin_groups))
+        .collect();
+    StateColumns { usable, drains, igp, te, delay_us, bandwidth_bps, admin_groups }
 }
 
 /// Writes some links anew in a copy of the state that nobody reads yet.
 pub(super) fn patch_state(state: Seal<'_, ArchivedStateColumns>, topology: &Topology, links: &[LinkId]) {
-    fn set<T: Unpin + rkyv::traits::NoUndef>(column: &mut Seal<'_, ArchivedVec<T>>, link: LinkId, value: impl Into<T>) {
-        *ArchivedVec::as_slice_seal(column.as_mut()).index(link.index()) = value.into();
-    }
-    munge!(let ArchivedStateColumns { mut usable, mut igp, mut te, mut delay_us, mut bandwidth_bps, mut admin_groups } = state);
+    munge!(let ArchivedStateColumns { mut usable, mut drains, mut igp, mut te, mut delay_us, mut bandwidth_bps, mut admin_groups } = state);
     for &link in links {
-        let new = LinkState::of(&topology.links[link.index()], |node| is_working(&topology.nodes[node.index()]));
+        let new = LinkState::of(&topology.links[link.index()], |node| RouterState::of(&topology.nodes[node.index()]));
         set(&mut usable, link, new.usable);
+        set(&mut drains, link, new.drains);
         set(&mut igp, link, new.igp);
         set(&mut te, link, new.te);
         set(&mut delay_us, link, new.delay_us);
@@ -56,8 +52,29 @@ pub(super) fn patch_state(state: Seal<'_, ArchivedStateColumns>, topology: &Topo
     }
 }
 
+pub(super) fn set<T: Unpin + rkyv::traits::NoUndef>(
+    column: &mut Seal<'_, ArchivedVec<T>>,
+    link: LinkId,
+    value: impl Into<T>,
+) {
+    *ArchivedVec::as_slice_seal(column.as_mut()).index(link.index()) = value.into();
+}
+
+#[derive(Clone, Copy)]
+struct RouterState {
+    works: bool,
+    drained: bool,
+}
+
+impl RouterState {
+    fn of(node: &Node) -> Self {
+        Self { works: node.present && node.up, drained: node.drained }
+    }
+}
+
 struct LinkState {
     usable: bool,
+    drains: u8,
     igp: u32,
     te: u32,
     delay_us: u32,
@@ -66,9 +83,11 @@ struct LinkState {
 }
 
 impl LinkState {
-    fn of(link: &Link, works: impl Fn(NodeId) -> bool) -> Self {
+    fn of(link: &Link, router: impl Fn(NodeId) -> RouterState) -> Self {
+        let (from, to) = (router(link.from), router(link.to));
         Self {
-            usable: link.present && link.up && works(link.from) && works(link.to),
+            usable: link.present && link.up && from.works && to.works,
+            drains: (u8::from(link.drained) * DRAINED_LINK) | (u8::from(from.drained) * DRAINED_ROUTER),
             igp: link.igp,
             te: link.te.unwrap_or(link.igp),
             delay_us: link.delay_us.unwrap_or(NONE),

@@ -13,6 +13,10 @@ use super::srv6::Srv6Columns;
 /// Stands for an absent value in a column of `u32`.
 pub(super) const NONE: u32 = u32::MAX;
 
+pub(super) const DRAINED_LINK: u8 = 1;
+/// The router that the link leaves.
+pub(super) const DRAINED_ROUTER: u8 = 2;
+
 /// Defines a type that owns an rkyv buffer together with the checked view into it.
 macro_rules! buffer {
     ($name:ident of $columns:ident as $archived:ident by $view:ident) => {
@@ -59,6 +63,8 @@ pub(super) struct GraphColumns {
 pub(super) struct StateColumns {
     /// The link and both of its routers are up.
     pub usable: Vec<bool>,
+    /// [`DRAINED_LINK`] and [`DRAINED_ROUTER`].
+    pub drains: Vec<u8>,
     pub igp: Vec<u32>,
     pub te: Vec<u32>,
     pub delay_us: Vec<u32>,

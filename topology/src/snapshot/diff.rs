@@ -24,6 +24,7 @@ impl Snapshot {
         let mut nodes = Changed::new(self.node_count(), earlier.node_count());
         let (new, old) = (self.state(), earlier.state());
         links.compare(&new.usable, &old.usable);
+        links.compare(&new.drains, &old.drains);
         links.compare(&new.igp, &old.igp);
         links.compare(&new.te, &old.te);
         links.compare(&new.delay_us, &old.delay_us);

@@ -7,8 +7,10 @@ mod bier;
 mod build;
 mod columns;
 mod diff;
+mod drains;
 mod graph;
 mod lookups;
+mod outage;
 mod regions;
 mod sparse;
 mod srv6;
@@ -25,6 +27,7 @@ use self::columns::{ArchivedNameColumns, ArchivedStateColumns, NONE, NameColumns
 pub use self::diff::Diff;
 pub use self::graph::Graph;
 use self::lookups::Lookups;
+pub use self::outage::Outage;
 pub use self::regions::Seats;
 use crate::{Edit, Freshness, Label, LinkId, NodeId, Topology};
 

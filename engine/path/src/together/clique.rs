@@ -129,8 +129,10 @@ impl<'n> Joint<'_, 'n> {
     fn common_labels<'w>(
         &mut self,
         (head, tail): (NodeId, NodeId),
-        mut ways: impl Iterator<Item = Option<&'w Way<'w>>>,
+        ways: impl Iterator<Item = Option<&'w Way<'w>>>,
     ) -> Option<&'n dyn Distances> {
+        // One that starts at a drained router has links that the labels of the others lack.
+        let mut ways = ways.map(|way| way.filter(|way| way.class.drained_head.is_none()));
         let first = ways.next()??;
         let mut request = first.request;
         for way in ways {

@@ -97,7 +97,8 @@ impl<'a> Way<'a> {
             request.steering == Steering::Loose || request.steering == Steering::OnePath && request.fewest_sids;
         let request = Request { steering: if is_narrow { Steering::Narrow } else { request.steering }, ..*request };
         let plan = fence.confines.filter(|confines| !confines.is_empty()).map(|confines| solver.plan(confines));
-        Self { head, tail, class: Class::of(&request, &solver.network().census), request, fence, plan }
+        let class = Class::of(&request, &solver.network().census).starting_at(head, solver.network().snapshot());
+        Self { head, tail, class, request, fence, plan }
     }
 
     #[inline]

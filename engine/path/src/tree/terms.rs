@@ -19,7 +19,8 @@ pub(super) struct Terms<'a> {
 
 impl<'a> Terms<'a> {
     /// What can close a working link, in the order in which they are blamed.
-    pub(super) const FILTERS: [Reason; 6] = [
+    pub(super) const FILTERS: [Reason; 7] = [
+        Reason::Drained,
         Reason::Bandwidth,
         Reason::Affinities,
         Reason::UnknownDelay,
@@ -54,6 +55,7 @@ impl<'a> Terms<'a> {
         let (snapshot, request, (from, _)) = (self.snapshot, self.demand.request, self.snapshot.ends(link));
         let needs_delay = request.metric == Metric::Delay || request.bounds.get(Metric::Delay).is_some();
         let passes = |filter: &Reason| match filter {
+            Reason::Drained => !snapshot.is_drained_for(link, Some(self.demand.head)),
             Reason::Bandwidth => snapshot.bandwidth_bps(link) >= request.bandwidth_bps,
             Reason::Affinities => request.affinities.admit(snapshot.admin_groups(link)),
             Reason::UnknownDelay => !needs_delay || snapshot.delay_us(link).is_some(),

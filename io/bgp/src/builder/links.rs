@@ -183,6 +183,7 @@ impl Half {
             to,
             present: true,
             up: true,
+            drained: false,
             local_addr: addresses.local,
             remote_addr: addresses.remote,
             domain: if is_routed { domain.clone() } else { pass.domains.get(None).clone() },

@@ -130,6 +130,8 @@ impl Records {
         self.states[id.index()].bundle = Some(bundle);
         self.set_working(id, &link.id, link.up, pass.now);
         link.up &= !self.damping.holds(id);
+        // A drain is the operator's word, of which the feed knows nothing.
+        link.drained = known.is_some_and(|id| pass.link(id).drained);
         self.note(id, &link);
         for twin in self.twin_ids(&link, pass.topology).into_iter().filter(|&twin| twin != id) {
             let twin = pass.link(twin);

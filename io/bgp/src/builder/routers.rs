@@ -163,7 +163,7 @@ impl Routers {
         };
         self.withdrawn_at.remove(&id);
         let old = pass.node(id);
-        (node.lat, node.lon) = (old.lat, old.lon);
+        (node.lat, node.lon, node.drained) = (old.lat, old.lon, old.drained);
         self.make_name_unique(&mut node, old);
         if node == *old {
             return false;

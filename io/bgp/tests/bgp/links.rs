@@ -30,6 +30,20 @@ fn values_out_of_range_are_clamped_or_dropped() {
 }
 
 #[test]
+fn a_drain_outlasts_updates_and_withdrawals() {
+    let routes = L2.pair(1, 2);
+    let mut rig = Rig::fed(&routes);
+    rig.topology.links.iter_mut().for_each(|link| link.drained = true);
+    rig.topology.nodes.iter_mut().for_each(|node| node.drained = true);
+    rig.snapshot = signalbox_topology::Snapshot::new(&rig.topology, rig.snapshot.version());
+    assert!(rig.withdraw(0, &routes));
+    assert!(rig.announce(0, &routes));
+    assert!(rig.announce(0, &[L2.link(1, 2, 1).with(1092, &three(77))]));
+    let link = rig.link("R1", "R2");
+    assert_eq!((link.up, link.te, link.drained, rig.node("R1").drained), (true, Some(77), true, true));
+}
+
+#[test]
 fn ospf_has_its_own_backup_flag() {
     let link = AREA_1.link(1, 2, 1).adjacency(0x60, 500).adjacency(0xe0, 501);
     let rig = Rig::fed(&[link, AREA_1.node(1), AREA_1.node(2)]);

@@ -44,6 +44,7 @@ impl Serialize for NodeRecord<'_> {
             name,
             present: _,
             up,
+            drained,
             transit,
             router_id,
             addresses,
@@ -61,6 +62,7 @@ impl Serialize for NodeRecord<'_> {
         let mut record = serializer.serialize_map(None)?;
         record.serialize_entry("name", name)?;
         record.serialize_entry("up", up)?;
+        record.serialize_entry("drained", drained)?;
         record.serialize_entry("transit", transit)?;
         record.serialize_entry("router_id", router_id)?;
         record.serialize_entry("addresses", addresses)?;
@@ -91,6 +93,7 @@ impl Serialize for LinkRecord<'_> {
             to,
             present: _,
             up,
+            drained,
             local_addr,
             remote_addr,
             domain,
@@ -111,6 +114,7 @@ impl Serialize for LinkRecord<'_> {
         record.serialize_entry("from", &self.nodes[from.index()].name)?;
         record.serialize_entry("to", &self.nodes[to.index()].name)?;
         record.serialize_entry("up", up)?;
+        record.serialize_entry("drained", drained)?;
         record.serialize_entry("local_addr", local_addr)?;
         record.serialize_entry("remote_addr", remote_addr)?;
         record.serialize_entry("domain", domain)?;
