@@ -191,14 +191,14 @@ fn tshark_reads_each_answer_to_a_request() -> Result<()> {
         "msg=4 object=2,7,6 subobj.sr.sid.label=16004 subobj.sr.flags.m=1 subobj.sr.flags.f=1 obj.metric.metric_value=20",
     )?;
     router.ask((HEAD, TAIL), |request| request.rp.o_flag = true, "msg=4 rp.flags.o=1 subobj.sr.sid.label=112,124")?;
-    let bidirectional = |request: &mut Request| request.rp.bidirectional = true;
-    router.ask((HEAD, TAIL), bidirectional, "msg=6 object=2,13 error.type=4 error.value=4")?;
+    let unknown_metric = |request: &mut Request| request.attributes.metrics.push(Metric::objective(MetricType(99)));
+    router.ask((HEAD, TAIL), unknown_metric, "msg=6 object=2,13 error.type=4 error.value=4")?;
     drop(router);
 
     let mut like_frr = Config::pcc(8).open;
     like_frr.stateful = Some(StatefulCapability::default());
     let mut router = Router::connect(&server, &mut capture, like_frr, "tlv.type=16,34")?;
-    router.ask((HEAD, TAIL), bidirectional, "msg=6 object=13,2 error.type=4 error.value=4")?;
+    router.ask((HEAD, TAIL), unknown_metric, "msg=6 object=13,2 error.type=4 error.value=4")?;
     capture.check()
 }
 
