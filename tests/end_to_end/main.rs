@@ -36,3 +36,4 @@ mod state;
 mod storm;
 mod support;
 mod tshark;
+mod what_if;

@@ -11,6 +11,7 @@ mod load;
 mod open_loop;
 mod process;
 mod scenario;
+mod sweep;
 
 use std::ffi::OsString;
 use std::fmt::Display;
@@ -42,6 +43,8 @@ enum Command {
     Bounded(bounded::Options),
     /// Time the computation of disjoint pairs beside Suurballe's algorithm, and verify them
     Disjoint(disjoint::Options),
+    /// Time a what-if of every single link failure beside computing every LSP again for each, and compare their answers
+    Sweep(sweep::Options),
     /// Time the intake of a BGP-LS feed and of one withdrawal, and verify the topology
     Feed(feed::Options),
     /// Start the server, load it, fail links and routers, and time the updates beside a program that only writes them
@@ -82,6 +85,11 @@ fn main() -> anyhow::Result<()> {
             let report = disjoint::run(&options)?;
             print(&report, cli.json)?;
             ensure!(report.wrong == 0, "{} pairs are wrong", report.wrong);
+        }
+        Command::Sweep(options) => {
+            let report = sweep::run(&options)?;
+            print(&report, cli.json)?;
+            ensure!(report.wrong == 0, "{} answers differ", report.wrong);
         }
         Command::Feed(options) => {
             let report = feed::run(&options)?;

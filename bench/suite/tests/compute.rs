@@ -43,3 +43,13 @@ fn a_bad_argument_is_named() {
         assert!(!output.status.success() && String::from_utf8_lossy(&output.stderr).contains(named), "{arguments}");
     }
 }
+
+#[test]
+fn a_sweep_predicts_what_computing_every_lsp_finds() {
+    let arguments = "sweep --topology isp:60 --lsps 500 --mix carrier --sample 20 --json".split(' ');
+    let output = Command::new(env!("CARGO_BIN_EXE_signalbox-bench")).args(arguments).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!([&report["wrong"], &report["compared"]], [0, 10_000], "{report}");
+    assert!(report["worst"]["moved"].as_u64() > Some(0), "{report}");
+}

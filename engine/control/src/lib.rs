@@ -25,6 +25,7 @@ mod pin;
 mod queue;
 mod slots;
 mod table;
+mod what_if;
 
 pub use batch::Batch;
 pub use commons::Commons;
@@ -36,4 +37,5 @@ pub use interner::Interner;
 pub use lsp::{Labels, Lsp, Owner, PathState, SidList, Slot};
 pub use pin::{Change, Pin};
 pub use slots::SlotMap;
-pub use table::{Order, Refusal, Report, Table, Update};
+pub use table::{Likeness, Order, Refusal, Report, Table, Update};
+pub use what_if::{Course, Fate, LinkLoad, Prediction, Rehearsal, Shift, Tally};

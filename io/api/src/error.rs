@@ -5,7 +5,7 @@ use axum::extract::rejection::{BytesRejection, PathRejection, QueryRejection};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
-use signalbox_runtime::Stopped;
+use signalbox_runtime::{RehearsalFailed, Stopped};
 use signalbox_shard::ActionError;
 
 #[derive(Serialize)]
@@ -66,6 +66,12 @@ impl From<signalbox_policy::Error> for Error {
 impl From<Stopped> for Error {
     fn from(error: Stopped) -> Self {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, error)
+    }
+}
+
+impl From<RehearsalFailed> for Error {
+    fn from(error: RehearsalFailed) -> Self {
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, error)
     }
 }
 

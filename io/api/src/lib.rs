@@ -15,6 +15,7 @@ mod policies;
 mod sessions;
 mod status;
 mod topology;
+mod what_if;
 
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
@@ -50,6 +51,7 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .route("/v1/policies/{name}", policy.layer(DefaultBodyLimit::max(policies::MAX_BODY_BYTES)))
         .route("/v1/latency", get(latency::percentiles))
         .route("/v1/latency.hlog", get(latency::log).layer(axum::Extension(latency::History::start(pce.clone()))))
+        .merge(what_if::routes())
         .route("/metrics", get(metrics::get))
         .fallback(async || Error::new(StatusCode::NOT_FOUND, "no such route"))
         .method_not_allowed_fallback(async || {

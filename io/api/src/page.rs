@@ -11,7 +11,7 @@ use signalbox_shard::Shard;
 use crate::error::Error;
 
 const DEFAULT_LIMIT: usize = 100;
-const MAX_LIMIT: usize = 1000;
+pub(crate) const MAX_LIMIT: usize = 1000;
 /// A shard goes back to its routers once it has looked at this many items, or has found this many.
 const SLICE_LOOKS: usize = 1024;
 const SLICE_FINDS: usize = 128;
@@ -39,6 +39,10 @@ impl Limit {
             limit @ 1..=MAX_LIMIT => Ok(Self(limit)),
             _ => Err(Error::in_field("limit", format_args!("must be from 1 to {MAX_LIMIT}"))),
         }
+    }
+
+    pub(crate) fn get(self) -> usize {
+        self.0
     }
 
     /// The one item more shows whether another page follows.

@@ -32,6 +32,14 @@ pub(crate) fn lower_thread_priority() {
     }
 }
 
+/// For work that may wait for everything else.
+pub(crate) fn take_lowest_priority() {
+    const NICEST: i32 = 19;
+    if let Err(error) = setpriority_process(Some(gettid()), NICEST) {
+        tracing::warn!(%error, "could not lower the priority of a thread");
+    }
+}
+
 pub(crate) fn memlock_limit_bytes() -> u64 {
     getrlimit(Resource::Memlock).current.unwrap_or(u64::MAX)
 }

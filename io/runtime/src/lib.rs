@@ -13,6 +13,7 @@ mod load;
 mod mailbox;
 mod pce;
 mod publisher;
+mod what_if;
 mod workers;
 
 pub use executor::{Io, IoChoice};
@@ -20,3 +21,4 @@ pub use host::raise_file_limit;
 pub use listener::{Acceptor, bind};
 pub use load::{ShardLoad, WorkerLoad};
 pub use pce::{Options, Pce, StartError, Stopped, Threads};
+pub use what_if::{RehearsalFailed, Replica};

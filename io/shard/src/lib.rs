@@ -30,7 +30,7 @@ pub use profile::Profile;
 pub use protection::{Abilities, Backup, Instruction, InstructionState, InstructionStatus, PrimaryLsp};
 pub use record::{Kept, Record};
 pub use settings::{Limits, PeerSettings, RpOFlag, Settings};
-pub use shard::{Action, ActionError, Shard};
+pub use shard::{Action, ActionError, LspName, Shard};
 pub use signalbox_pcep::{CodePoints, Fec, Flow, Interface, Service, Traffic};
 pub use task::Task;
 pub use telemetry::{Gauges, Latency, Telemetry};

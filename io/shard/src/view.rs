@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
-use signalbox_control::{Fanout, Membership, PathState, Pin, Role};
+use signalbox_control::{Fanout, Membership, PathState, Pin, Role, SidList};
 use signalbox_path::{Affinities, BitString, Diversity, Metric, Plane, Protection};
 use signalbox_topology::Label;
 
@@ -112,6 +112,17 @@ pub struct GroupView {
     pub source: IpAddr,
     #[serde(flatten)]
     pub role: Role,
+}
+
+impl SidView {
+    /// `None` for a tree, and for hops that we cannot follow.
+    pub fn list(list: SidList) -> Option<Vec<Self>> {
+        match list {
+            SidList::Labels(labels) => Some(labels.into_iter().map(Self::Label).collect()),
+            SidList::Addresses(addresses) => Some(addresses.iter().copied().map(Self::Address).collect()),
+            SidList::Bits(_) | SidList::Foreign => None,
+        }
+    }
 }
 
 impl GroupView {

@@ -181,6 +181,11 @@ impl Account {
         self.apply(Holdings { earlier: Load::default(), ..self.holdings.clone() }, &Load::default(), snapshot);
     }
 
+    /// Books what it had earlier, room or not.
+    pub(crate) fn go_back_to(&mut self, holdings: Holdings, snapshot: &Snapshot) {
+        self.apply(holdings, &Load::default(), snapshot);
+    }
+
     /// Steps back from any link on which it is among those that are too many, and says whether it did.
     pub(crate) fn give_way(&mut self, snapshot: &Snapshot) -> bool {
         let Holdings { level, current, planned, displaced, .. } = &self.holdings;

@@ -5,6 +5,7 @@
 //! routers say, `updates.rs` sends to them, `mandates.rs` looks after our own LSPs, `instructions.rs` after traffic
 //! sources, and `operator.rs` answers the API.
 
+mod copies;
 mod delegation;
 mod initiation;
 mod instructing;
@@ -31,6 +32,7 @@ use signalbox_path::Network;
 use signalbox_pcep::Attributes;
 use slab::Slab;
 
+pub use self::copies::LspName;
 use self::mandates::Mandated;
 pub use self::operator::{Action, ActionError};
 use crate::connection::Connection;

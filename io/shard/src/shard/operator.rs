@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::ops::Bound;
 use std::time::Instant;
 
-use signalbox_control::{Order, PathState, Refusal, SidList, Slot};
+use signalbox_control::{Order, PathState, Refusal, Slot};
 use signalbox_path::Steering;
 use signalbox_pcep::PlspId;
 use signalbox_topology::NodeId;
@@ -136,11 +136,6 @@ impl Shard {
     pub(super) fn lsp_view(&self, slot: Slot) -> LspView {
         let (lsp, tunnel, snapshot) = (self.table.lsp(slot), self.tunnel(slot), self.table.network().snapshot());
         let (intent, request) = (lsp.intent(), lsp.intent().request());
-        let sids = |list| match list {
-            SidList::Labels(labels) => Some(labels.into_iter().map(SidView::Label).collect()),
-            SidList::Addresses(addresses) => Some(addresses.iter().copied().map(SidView::Address).collect()),
-            SidList::Bits(_) | SidList::Foreign => None,
-        };
         LspView {
             key: LspKey { pcc: self.peer(lsp.owner()).address, plsp_id: tunnel.plsp_id.0 },
             name: String::from_utf8_lossy(&tunnel.name).into(),
@@ -167,8 +162,8 @@ impl Shard {
             pinned_hops: lsp.pinned_hops().map(|hops| hops.iter().map(|&hop| snapshot.link_id(hop).into()).collect()),
             path_state: lsp.state(),
             cost: lsp.cost(),
-            reported_sids: sids(lsp.reported()),
-            sent_sids: lsp.sent().and_then(sids),
+            reported_sids: SidView::list(lsp.reported()),
+            sent_sids: lsp.sent().and_then(SidView::list),
             tree: intent.fanout().map(|fanout| TreeView {
                 fanout: fanout.clone(),
                 reported_bit_strings: lsp.reported().bit_strings().into(),
