@@ -10,7 +10,7 @@ use ipnet::IpNet;
 use serde::Deserialize;
 use serde::de::{Deserializer, Error};
 use signalbox_control::Policy;
-use signalbox_runtime::{IoChoice, Options};
+use signalbox_runtime::{CpuList, IoChoice, Options, Placement};
 use signalbox_shard::{CodePoints, Limits, PeerSettings, Profile, RpOFlag, Settings};
 
 pub(crate) const DEFAULT_PCEP: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 4189);
@@ -27,16 +27,18 @@ pub(crate) struct Config {
     pub pcep: Pcep,
     pub api: Api,
     pub bgp: Option<signalbox_bgp::Config>,
-    paths: Paths,
+    pub paths: Paths,
     updates: Updates,
     limits: Limits,
-    code_points: CodePoints,
+    pub code_points: CodePoints,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Runtime {
     pub cores: Option<usize>,
+    pub shard_cpus: Option<CpuList>,
+    pub worker_cpus: Option<CpuList>,
     pub io: IoChoice,
 }
 
@@ -76,9 +78,9 @@ pub(crate) struct Api {
     pub token_file: Option<PathBuf>,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-struct Paths {
+pub(crate) struct Paths {
     verify_node_protection: bool,
     search_budget: Option<u64>,
     label_memory_mib: Option<u32>,
@@ -148,7 +150,13 @@ impl Config {
                 .label_memory_mib
                 .map_or(usual.label_memory_bytes, |mib| (mib as usize) << 20),
         };
-        Ok(Options { cores: self.runtime.cores, io: self.runtime.io, settings: self.settings()?, path_limits })
+        let Runtime { cores, shard_cpus, worker_cpus, io } = self.runtime.clone();
+        Ok(Options {
+            placement: Placement { cores, shard_cpus, worker_cpus },
+            io,
+            settings: self.settings()?,
+            path_limits,
+        })
     }
 
     fn settings(&self) -> anyhow::Result<Settings> {
@@ -185,6 +193,7 @@ impl Config {
             },
             limits: *limits,
             code_points: self.code_points,
+            allowed: pcep.allow.iter().map(|prefix| prefix.0).collect(),
             peers: pcep.peers.iter().map(|peer| (peer.address.0, peer.settings())).collect(),
         })
     }

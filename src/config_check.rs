@@ -27,7 +27,7 @@ pub(crate) fn run(Command::Check { file, encoding, json }: &Command) -> anyhow::
     let mut config = Config::load(file, encoding.as_deref())?;
     config.import.encoding = encoding.clone().or(config.import.encoding);
     let (pcep, (api, token)) = (config.pcep_addresses()?, config.api_access()?);
-    config.options()?;
+    config.options()?.placement.resolve()?;
     ensure!(config.runtime.cores != Some(0), "`runtime.cores` must be at least 1");
     config.bgp.iter().try_for_each(signalbox_bgp::Config::check).map_err(Error::msg)?;
     let load = |source| crate::topology::load(source, &config.import).map(|loaded| loaded.topology);

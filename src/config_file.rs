@@ -149,6 +149,24 @@ mod tests {
     }
 
     #[test]
+    fn the_packaged_config_shows_true_defaults_and_valid_examples() {
+        let uncommented = |with_examples: bool| {
+            let lines = include_str!("../deploy/signalbox.toml").lines().map(|line| {
+                let is_setting = |rest: &&str| !rest.starts_with(' ') || (with_examples && rest.starts_with("  "));
+                line.strip_prefix('#').filter(is_setting).unwrap_or(line)
+            });
+            parse::<Config>(Vec::from_iter(lines).join("\n").as_bytes(), None).unwrap()
+        };
+        let effect = |config: Config| {
+            let (options, listeners) = (config.options().unwrap(), (config.pcep_addresses(), config.api_access()));
+            format!("{:?}", (options.settings, options.path_limits, options.io, listeners))
+        };
+        assert_eq!(effect(uncommented(false)), effect(Config::default()));
+        let examples = uncommented(true);
+        assert!(examples.options().is_ok() && examples.bgp.is_some());
+    }
+
+    #[test]
     fn tables_in_two_spellings_are_one() {
         let text = "[[p.q]]\nn = 1\n[[P.Q]]\nn = 2\n[[p.q]]\nn = 3";
         let expected: toml::Table = toml::from_str("p.q = [{n = 1}, {n = 2}, {n = 3}]").unwrap();

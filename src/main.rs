@@ -7,12 +7,15 @@ mod config;
 mod config_check;
 mod config_file;
 mod demo;
+mod doctor;
 mod import;
 mod logging;
 mod manual;
+mod notify;
 mod operate;
 mod output;
 mod path;
+mod reload;
 mod serve;
 mod state;
 mod topology;
@@ -38,6 +41,8 @@ enum Command {
     Demo(demo::Args),
     /// Run the PCE
     Serve(serve::Args),
+    /// Check that this host suits the PCE, and say how to fix what does not
+    Doctor(doctor::Args),
     /// Compute one path, without a server
     Path(path::Args),
     /// Inspect a topology file
@@ -58,6 +63,7 @@ fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Demo(args) => demo::run(&args),
         Command::Serve(args) => serve::run(args),
+        Command::Doctor(args) => doctor::run(&args),
         Command::Path(args) => path::run(&args),
         Command::Topology(command) => topology::run(&command),
         Command::Apply(args) => apply::run(&args),

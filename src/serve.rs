@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, bail};
+use signalbox_api::Token;
 use signalbox_policy::{Policies, Recorder};
-use signalbox_runtime::{Acceptor, IoChoice, Threads, raise_file_limit};
+use signalbox_runtime::{Acceptor, CpuList, IoChoice, Pce, Threads, raise_file_limit};
 use signalbox_store::Tables;
 use signalbox_topology::{Freshness, Topology};
 use tokio::runtime::Runtime;
@@ -16,6 +17,8 @@ use tracing::level_filters::LevelFilter;
 
 use crate::bgp::{self, Bgp};
 use crate::config::Config;
+use crate::notify::Supervisor;
+use crate::reload::Reloader;
 use crate::{logging, state};
 
 #[derive(clap::Args)]
@@ -38,6 +41,12 @@ pub(crate) struct Args {
     /// How many cores to run shards and workers on [default: all]
     #[arg(long, value_name = "N")]
     cores: Option<usize>,
+    /// Run a shard on each of these CPUs, such as 2-5,8
+    #[arg(long, value_name = "LIST", conflicts_with = "cores")]
+    shard_cpus: Option<CpuList>,
+    /// Run a worker on each of these CPUs [default: those of the shards]
+    #[arg(long, value_name = "LIST")]
+    worker_cpus: Option<CpuList>,
     /// auto, uring or epoll [default: auto]
     #[arg(long)]
     io: Option<IoChoice>,
@@ -49,6 +58,7 @@ pub(crate) struct Args {
 pub(crate) struct Running {
     pub pcep: Vec<SocketAddr>,
     pub api: SocketAddr,
+    token: Token,
     bgp: Option<Bgp>,
     recorder: Recorder,
     /// The conductor's and the recorder's loops.
@@ -60,7 +70,7 @@ pub(crate) struct Running {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     logging::init(LevelFilter::INFO)?;
-    let config = args.into_config()?;
+    let (config, supervisor) = (args.config()?, Supervisor::from_environment()?);
     let load = |source| signalbox_topology::load_with(source, &config.import);
     let loaded = config.topology.as_deref().map(load).transpose()?;
     loaded.iter().flat_map(|loaded| &loaded.notices).for_each(|notice| tracing::info!("topology: {notice}"));
@@ -70,22 +80,27 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         None => state::restore(&store)?,
     };
     let running = Running::start(&config, topology, Arc::new(store.tables()?))?;
-    let _keeper = state::Keeper::start(store, running.threads.pce())?;
-    running.until_signalled()
+    let _keeper = state::Keeper::start(store, running.pce())?;
+    let reloader = Reloader { args, started_with: config, pce: running.pce(), token: running.token.clone() };
+    running.until_signalled(&reloader, &supervisor)
 }
 
 impl Args {
-    fn into_config(self) -> anyhow::Result<Config> {
+    /// The file as it is now, under the flags.
+    pub(crate) fn config(&self) -> anyhow::Result<Config> {
         let load = |file| Config::load(file, self.import.encoding.as_deref());
         let mut config = self.config.as_deref().map(load).transpose()?.unwrap_or_default();
         config.import = self.import.over(config.import);
-        config.topology = self.topology.or(config.topology);
-        config.state_dir = self.state_dir.or(config.state_dir);
+        config.topology = self.topology.clone().or(config.topology);
+        config.state_dir = self.state_dir.clone().or(config.state_dir);
         config.api.listen = self.api.or(config.api.listen);
-        config.runtime.cores = self.cores.or(config.runtime.cores);
+        if self.cores.is_some() || self.shard_cpus.is_some() {
+            (config.runtime.cores, config.runtime.shard_cpus) = (self.cores, self.shard_cpus.clone());
+        }
+        config.runtime.worker_cpus = self.worker_cpus.clone().or(config.runtime.worker_cpus);
         config.runtime.io = self.io.unwrap_or(config.runtime.io);
         if !self.listen.is_empty() {
-            config.pcep.listen = self.listen;
+            config.pcep.listen = self.listen.clone();
         }
         Ok(config)
     }
@@ -113,6 +128,7 @@ impl Running {
         let mut running = Self {
             pcep: pcep.iter().map(TcpListener::local_addr).collect::<Result<_, _>>()?,
             api: api.local_addr()?,
+            token: Token::default(),
             bgp: None,
             recorder: recorder.clone(),
             chores: JoinSet::new(),
@@ -123,34 +139,44 @@ impl Running {
         let (_context, pce) = (running.service.enter(), running.threads.pce());
         running.chores.spawn(recorder.clone().run());
         running.chores.spawn(policies.clone().run());
-        let allowed: Vec<_> = config.pcep.allow.iter().map(|prefix| prefix.0).collect();
         for listener in pcep {
-            tokio::spawn(Acceptor::new(listener, allowed.clone(), pce.clone())?.run());
+            tokio::spawn(Acceptor::new(listener, pce.clone())?.run());
         }
         running.bgp = config.bgp.as_ref().map(|bgp| Bgp::start(bgp, pce.clone())).transpose()?;
         let bgp = running.bgp.as_ref().map(Bgp::monitor);
+        running.token.set(token);
+        let token = running.token.clone();
         let routes = signalbox_api::router(pce, signalbox_api::Options { token, bgp, policies, recorder });
         tokio::spawn(axum::serve(tokio::net::TcpListener::from_std(api)?, routes).into_future());
         Ok(running)
     }
 
-    fn until_signalled(mut self) -> anyhow::Result<()> {
+    pub(crate) fn pce(&self) -> Pce {
+        self.threads.pce()
+    }
+
+    fn until_signalled(mut self, reloader: &Reloader, supervisor: &Supervisor) -> anyhow::Result<()> {
         let pce = self.threads.pce();
         self.service.block_on(async {
             let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+            let hangups = signal(SignalKind::hangup())?;
             let network = pce.network();
             let (routers, links) = (network.snapshot().node_count(), network.snapshot().link_count());
             drop(network);
             tracing::info!(io = %pce.io(), shards = pce.shard_count(), routers, links, "serving");
             let pcep: Vec<_> = self.pcep.iter().map(SocketAddr::to_string).collect();
             println!("ready pcep={} api={}", pcep.join(","), self.api);
+            supervisor.tell("READY=1");
+            tokio::spawn(supervisor.clone().feed_watchdog(pce.clone()));
             tokio::select! {
+                () = reloader.serve(hangups, supervisor) => {}
                 _ = terminate.recv() => {}
                 _ = interrupt.recv() => {}
                 () = pce.thread_ended() => bail!("a shard or a worker has failed"),
                 () = bgp::failure(self.bgp.as_ref()) => bail!("the BGP-LS speaker has failed"),
                 _ = self.chores.join_next() => bail!("the keeping of policies or pins has failed"),
             }
+            supervisor.tell("STOPPING=1");
             tracing::info!("closing all sessions");
             self.recorder.flush().await.context("the latest teardowns and pinned hops are not stored")
         })

@@ -18,6 +18,7 @@ mod bgp;
 mod circuits;
 mod commands;
 mod crash;
+mod deployment;
 mod draft_examples;
 mod forwarding;
 mod forwarding_plane;

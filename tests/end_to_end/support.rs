@@ -55,6 +55,7 @@ pub(crate) fn installed(lab: &Lab, head: NodeId) -> Vec<Vec<u32>> {
 pub(crate) struct Launch {
     args: Vec<String>,
     files: Vec<(String, String)>,
+    variables: Vec<(String, String)>,
     ulimit: Option<&'static str>,
 }
 
@@ -103,6 +104,11 @@ impl Launch {
         self
     }
 
+    pub(crate) fn env(mut self, name: &str, value: &str) -> Self {
+        self.variables.push((name.into(), value.into()));
+        self
+    }
+
     pub(crate) fn topology(self, text: &str) -> Self {
         self.file("topology", text).args("--topology topology")
     }
@@ -140,6 +146,9 @@ impl Launch {
             .args(self.args)
             .current_dir(&folder)
             .env_remove("SIGNALBOX_LOG")
+            .env_remove("NOTIFY_SOCKET")
+            .env_remove("WATCHDOG_PID")
+            .envs(self.variables)
             .stdin(Stdio::null())
             .stdout(File::create(folder.path().join("stdout"))?)
             .stderr(File::create(folder.path().join("stderr"))?)
@@ -151,6 +160,19 @@ impl Launch {
 impl Process {
     pub(crate) fn log(&self) -> Result<String> {
         self.read("stderr")
+    }
+
+    pub(crate) fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// Replaces a file in its working folder.
+    pub(crate) fn write(&self, name: &str, text: &str) -> Result<()> {
+        Ok(fs::write(self.folder.path().join(name), text)?)
+    }
+
+    pub(crate) fn hang_up(&self) -> Result<()> {
+        Ok(kill_process(Pid::from_child(&self.child), Signal::HUP)?)
     }
 
     pub(crate) fn terminate(&self) -> Result<()> {

@@ -6,6 +6,7 @@ mod auth;
 mod bgp;
 mod cores;
 mod error;
+mod health;
 mod latency;
 mod links;
 mod lsps;
@@ -24,11 +25,11 @@ use axum::routing::{get, post};
 use signalbox_policy::{Policies, Recorder};
 use signalbox_runtime::Pce;
 
+pub use crate::auth::Token;
 use crate::error::Error;
 
 pub struct Options {
-    /// If there is one, every request must bear it.
-    pub token: Option<String>,
+    pub token: Token,
     pub bgp: Option<signalbox_bgp::Monitor>,
     pub policies: Policies,
     pub recorder: Recorder,
@@ -62,9 +63,6 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .layer(axum::Extension(bgp))
         .layer(axum::Extension(policies))
         .layer(axum::Extension(recorder))
-        .with_state(pce);
-    match token {
-        Some(token) => routes.layer(axum::middleware::from_fn_with_state(token, auth::require_token)),
-        None => routes,
-    }
+        .with_state(pce.clone());
+    routes.layer(axum::middleware::from_fn_with_state(token, auth::require_token)).merge(health::routes(pce))
 }

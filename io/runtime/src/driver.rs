@@ -63,7 +63,7 @@ impl<S: Stream> Driver<S> {
             index,
             mailbox,
             reported_version: network.version(),
-            shard: Shard::new(shared.settings.clone(), network, sharing, shared.mailboxes.len(), Instant::now()),
+            shard: Shard::new(shared.settings.load_full(), network, sharing, shared.workers.count(), Instant::now()),
             shared,
             sockets: Vec::new(),
             buffer: vec![0; READ_BYTES].into(),

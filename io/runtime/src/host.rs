@@ -12,13 +12,10 @@ pub(crate) fn usable_cpus() -> io::Result<Vec<usize>> {
     Ok((0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)).take(quota).collect())
 }
 
-/// A thread that cannot be pinned still works, so that is only logged.
-pub(crate) fn pin_thread(cpu: usize) {
+pub(crate) fn pin_thread(cpu: usize) -> io::Result<()> {
     let mut set = CpuSet::new();
     set.set(cpu);
-    if let Err(error) = sched_setaffinity(None, &set) {
-        tracing::warn!(cpu, %error, "could not pin a thread to its CPU");
-    }
+    Ok(sched_setaffinity(None, &set)?)
 }
 
 /// Lets the shard on the same CPU take over as soon as it has something to do.
@@ -40,7 +37,7 @@ pub(crate) fn take_lowest_priority() {
     }
 }
 
-pub(crate) fn memlock_limit_bytes() -> u64 {
+pub fn memlock_limit_bytes() -> u64 {
     getrlimit(Resource::Memlock).current.unwrap_or(u64::MAX)
 }
 

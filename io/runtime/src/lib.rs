@@ -12,13 +12,15 @@ mod listener;
 mod load;
 mod mailbox;
 mod pce;
+mod placement;
 mod publisher;
 mod what_if;
 mod workers;
 
-pub use executor::{Io, IoChoice};
-pub use host::raise_file_limit;
-pub use listener::{Acceptor, bind};
+pub use executor::{Io, IoChoice, ample_memlock_bytes, probe_uring};
+pub use host::{memlock_limit_bytes, raise_file_limit};
+pub use listener::{Acceptor, BACKLOG, bind};
 pub use load::{ShardLoad, WorkerLoad};
 pub use pce::{Options, Pce, StartError, Stopped, Threads};
+pub use placement::{CpuList, Cpus, Placement};
 pub use what_if::{RehearsalFailed, Replica};

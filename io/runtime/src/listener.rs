@@ -4,13 +4,12 @@ use std::io;
 use std::net::{SocketAddr, TcpListener};
 use std::time::{Duration, Instant};
 
-use ipnet::IpNet;
 use socket2::{Domain, Socket, Type};
 
 use crate::Pce;
 
 /// Every router reconnects at once after a restart.
-const BACKLOG: i32 = 8192;
+pub const BACKLOG: i32 = 8192;
 /// A server that was killed can hold its port for a moment.
 const BIND_PATIENCE: Duration = Duration::from_secs(1);
 const BACK_OFF: Duration = Duration::from_millis(50);
@@ -36,16 +35,14 @@ pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
 
 pub struct Acceptor {
     listener: tokio::net::TcpListener,
-    /// Empty allows everyone.
-    allowed: Vec<IpNet>,
     pce: Pce,
     next_warning: Instant,
 }
 
 impl Acceptor {
     /// Needs a tokio runtime.
-    pub fn new(listener: TcpListener, allowed: Vec<IpNet>, pce: Pce) -> io::Result<Self> {
-        Ok(Self { listener: listener.try_into()?, allowed, pce, next_warning: Instant::now() })
+    pub fn new(listener: TcpListener, pce: Pce) -> io::Result<Self> {
+        Ok(Self { listener: listener.try_into()?, pce, next_warning: Instant::now() })
     }
 
     pub async fn run(mut self) {
@@ -61,7 +58,7 @@ impl Acceptor {
     async fn accept(&mut self) -> io::Result<()> {
         let (stream, peer) = self.listener.accept().await?;
         let address = peer.ip().to_canonical();
-        if self.allowed.is_empty() || self.allowed.iter().any(|prefix| prefix.contains(&address)) {
+        if self.pce.0.settings.load().allows(address) {
             // It fails only for a connection that is already gone, which the shard will find out.
             _ = stream.set_nodelay(true);
             self.pce.hand_over(stream.into_std()?, address).await;

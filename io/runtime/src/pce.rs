@@ -8,6 +8,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
+use arc_swap::ArcSwap;
 use rustc_hash::FxBuildHasher;
 use signalbox_control::Commons;
 use signalbox_path::{Limits, Network};
@@ -19,6 +20,7 @@ use crate::executor::{self, Io, IoChoice};
 use crate::host;
 use crate::load::{ShardLoad, WorkerLoad};
 use crate::mailbox::{Letter, Mailbox};
+use crate::placement::{Cpus, Placement};
 use crate::publisher::Publisher;
 use crate::workers::{Worker, Workers};
 
@@ -26,8 +28,7 @@ use crate::workers::{Worker, Workers};
 pub(crate) const STACK_BYTES: usize = 16 << 20;
 
 pub struct Options {
-    /// Every core that the process may use, if not set.
-    pub cores: Option<usize>,
+    pub placement: Placement,
     pub io: IoChoice,
     pub settings: Settings,
     pub path_limits: Limits,
@@ -37,6 +38,10 @@ pub struct Options {
 pub enum StartError {
     #[error("cannot run on {wanted} cores: this process may use from 1 to {usable}")]
     Cores { wanted: usize, usable: usize },
+    #[error("cannot run on CPU {0}: it does not exist, is offline, or is outside the cpuset of this process")]
+    Cpu(usize),
+    #[error("`runtime.cores` and `runtime.shard_cpus` both set the number of shards; keep one")]
+    CoresAndCpus,
     #[error("cannot use {0}: {1}")]
     Executor(Io, String),
     #[error("cannot start the threads: {0}")]
@@ -53,7 +58,7 @@ pub struct Pce(pub(crate) Arc<Shared>);
 
 pub(crate) struct Shared {
     pub io: Io,
-    pub settings: Arc<Settings>,
+    pub settings: ArcSwap<Settings>,
     pub publisher: Arc<Publisher>,
     pub commons: Arc<Commons>,
     pub workers: Workers,
@@ -74,20 +79,14 @@ pub struct Threads {
 
 impl Threads {
     pub fn start(options: Options, topology: Option<(Topology, Freshness)>) -> Result<Self, StartError> {
-        let mut cpus = host::usable_cpus()?;
-        match options.cores {
-            Some(wanted) if !(1..=cpus.len()).contains(&wanted) => {
-                return Err(StartError::Cores { wanted, usable: cpus.len() });
-            }
-            wanted => cpus.truncate(wanted.unwrap_or(usize::MAX)),
-        }
-        let publisher = Arc::new(Publisher::new(topology, options.path_limits, cpus.len()));
+        let cpus = options.placement.resolve()?;
+        let publisher = Arc::new(Publisher::new(topology, options.path_limits, cpus.shards.len()));
         let settings = Arc::new(options.settings);
         let start_on = |io| Self::start_on(io, &cpus, settings.clone(), publisher.clone());
         if options.io == IoChoice::Epoll {
             return start_on(Io::Epoll);
         }
-        let probed = executor::probe().map_err(|why| StartError::Executor(Io::Uring, why));
+        let probed = executor::probe_uring().map_err(|why| StartError::Executor(Io::Uring, why));
         match probed.and_then(|()| start_on(Io::Uring)) {
             Err(StartError::Executor(_, why)) if options.io == IoChoice::Auto => {
                 tracing::warn!("using epoll in place of io_uring: {why}");
@@ -97,18 +96,13 @@ impl Threads {
         }
     }
 
-    fn start_on(
-        io: Io,
-        cpus: &[usize],
-        settings: Arc<Settings>,
-        publisher: Arc<Publisher>,
-    ) -> Result<Self, StartError> {
-        let [(workers, worker_parkers), (responders, responder_parkers)] = [cpus.len(); 2].map(Workers::new);
-        let mailboxes = cpus.iter().map(|_| Arc::new(Mailbox::new())).collect();
+    fn start_on(io: Io, cpus: &Cpus, settings: Arc<Settings>, publisher: Arc<Publisher>) -> Result<Self, StartError> {
+        let [(workers, worker_parkers), (responders, responder_parkers)] = [cpus.workers.len(); 2].map(Workers::new);
+        let mailboxes = cpus.shards.iter().map(|_| Arc::new(Mailbox::new())).collect();
         let (commons, refused_by_acceptor, thread_ended) = Default::default();
         let shared = Arc::new(Shared {
             io,
-            settings,
+            settings: ArcSwap::new(settings),
             publisher,
             commons,
             workers,
@@ -118,8 +112,7 @@ impl Threads {
             thread_ended,
         });
         let mut threads = Self { shared, shards: Vec::new(), workers: Vec::new() };
-        let parkers = worker_parkers.into_iter().zip(responder_parkers);
-        for (index, (&cpu, (parker, responder_parker))) in cpus.iter().zip(parkers).enumerate() {
+        for (index, &cpu) in cpus.shards.iter().enumerate() {
             let (started, outcome) = mpsc::channel();
             threads.shards.push(threads.spawn(format!("shard-{index}"), cpu, move |shared| {
                 let _closing = OnExit(|| shared.mailboxes[index].close());
@@ -127,6 +120,9 @@ impl Threads {
             })?);
             let outcome = outcome.recv().unwrap_or_else(|_| Err("its executor panicked".into()));
             outcome.map_err(|why| StartError::Executor(io, why))?;
+        }
+        let parkers = worker_parkers.into_iter().zip(responder_parkers);
+        for (index, (&cpu, (parker, responder_parker))) in cpus.workers.iter().zip(parkers).enumerate() {
             threads.workers.push(threads.spawn(format!("worker-{index}"), cpu, move |shared| {
                 host::lower_thread_priority();
                 Worker::new(index, &shared.workers, shared).run(&parker);
@@ -147,7 +143,9 @@ impl Threads {
         let shared = self.shared.clone();
         thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn(move || {
             let _ending = OnExit(|| shared.thread_ended.notify_one());
-            host::pin_thread(cpu);
+            if let Err(error) = host::pin_thread(cpu) {
+                tracing::warn!(cpu, %error, "could not pin a thread to its CPU");
+            }
             body(&shared);
         })
     }
@@ -187,7 +185,22 @@ impl Pce {
 
     /// How long a router's LSPs are remembered after its session ends.
     pub fn state_timeout(&self) -> Duration {
-        self.0.settings.state_timeout
+        self.0.settings.load().state_timeout
+    }
+
+    /// Resolves once every shard has the settings. See [`Shard::reconfigure`] for what may change.
+    pub async fn reconfigure(&self, settings: Settings) -> Result<(), Stopped> {
+        let settings = Arc::new(settings);
+        let for_shards = settings.clone();
+        // The shards go first, so that a peer that is newly allowed finds its own settings.
+        self.ask_all(|shard, _| shard.reconfigure(for_shards)).await?;
+        self.0.settings.store(settings);
+        Ok(())
+    }
+
+    /// Resolves once every shard has answered.
+    pub async fn roll_call(&self) -> Result<(), Stopped> {
+        self.ask_all(|_, _| ()).await.map(drop)
     }
 
     pub fn network(&self) -> Arc<Network> {

@@ -41,7 +41,7 @@ impl Pce {
             slices.extend(parts.into_iter().flatten());
         }
         // Taken last, it has every router and link that an LSP can name.
-        Ok(Replica { network: self.network(), policy: self.0.settings.policy, slices })
+        Ok(Replica { network: self.network(), policy: self.0.settings.load().policy, slices })
     }
 }
 

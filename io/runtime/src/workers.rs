@@ -1,4 +1,4 @@
-//! A pool of compute threads, one beside each shard. Affected LSPs cluster on few head ends, so any worker takes any shard's
+//! A pool of compute threads, by default one beside each shard. Affected LSPs cluster on few head ends, so any worker takes any shard's
 //! tasks.
 
 use std::ops::ControlFlow;
@@ -25,7 +25,7 @@ pub(crate) struct Workers {
 }
 
 struct Seat {
-    /// The tasks of the shard on the same core.
+    /// The tasks of the shards whose home it is.
     queue: Injector<Job>,
     idle: AtomicBool,
     unparker: Unparker,
@@ -61,12 +61,22 @@ impl Workers {
         (Self { seats, stop: AtomicBool::new(false) }, parkers)
     }
 
+    pub(crate) fn count(&self) -> usize {
+        self.seats.len()
+    }
+
+    /// The seat on the shard's own core, unless the workers have CPUs of their own.
+    fn home_of(&self, shard: usize) -> usize {
+        shard % self.count()
+    }
+
     pub(crate) fn submit(&self, shard: usize, task: Task) {
-        self.seats[shard].queue.push((shard, task));
+        let home = self.home_of(shard);
+        self.seats[home].queue.push((shard, task));
         // Pairs with the fence before parking: either that worker sees the task, or we see that it is idle.
         fence(Ordering::SeqCst);
         let is_woken = |seat: &&Seat| seat.idle.load(Ordering::Relaxed) && seat.idle.swap(false, Ordering::Relaxed);
-        self.seats_from(shard).find(is_woken).inspect(|seat| seat.unparker.unpark());
+        self.seats_from(home).find(is_woken).inspect(|seat| seat.unparker.unpark());
     }
 
     pub(crate) fn stop(&self) {
@@ -141,7 +151,7 @@ impl<'a> Worker<'a> {
     fn work_on(&mut self, (shard, mut task): Job) {
         let seat = &self.workers.seats[self.index];
         seat.tasks.fetch_add(1, Ordering::Relaxed);
-        seat.steals.fetch_add((shard != self.index).into(), Ordering::Relaxed);
+        seat.steals.fetch_add((self.workers.home_of(shard) != self.index).into(), Ordering::Relaxed);
         self.scratch.hurried = task.is_urgent() && self.shared.workers.is_busy();
         while !task.is_done() && task.version() == self.shared.publisher.version() {
             self.run_until_interrupted(&mut task);

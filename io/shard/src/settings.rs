@@ -26,6 +26,8 @@ pub struct Settings {
     pub policy: Policy,
     pub limits: Limits,
     pub code_points: CodePoints,
+    /// Who may connect. Empty allows everyone.
+    pub allowed: Vec<IpNet>,
     /// The longest prefix that holds a peer's address applies to it.
     pub peers: Vec<(IpNet, PeerSettings)>,
 }
@@ -80,6 +82,7 @@ impl Default for Settings {
             policy: Policy::default(),
             limits: Limits::default(),
             code_points: CodePoints::DEFAULT,
+            allowed: Vec::new(),
             peers: Vec::new(),
         }
     }
@@ -98,6 +101,10 @@ impl Default for Limits {
 }
 
 impl Settings {
+    pub fn allows(&self, address: IpAddr) -> bool {
+        self.allowed.is_empty() || self.allowed.iter().any(|prefix| prefix.contains(&address))
+    }
+
     pub(crate) fn of_peer(&self, address: IpAddr) -> PeerSettings {
         let matching = self.peers.iter().filter(|(prefix, _)| prefix.contains(&address));
         matching.max_by_key(|(prefix, _)| prefix.prefix_len()).map(|&(_, settings)| settings).unwrap_or_default()

@@ -80,6 +80,11 @@ impl Table {
         Self::sharing(network, policy, Arc::default(), Waker::noop().clone())
     }
 
+    /// It applies from the next time that an LSP is judged.
+    pub fn set_policy(&mut self, policy: Policy) {
+        self.policy = policy;
+    }
+
     /// Other tables use `waker` when they have given this one work.
     pub fn sharing(network: Arc<Network>, policy: Policy, commons: Arc<Commons>, waker: Waker) -> Self {
         Self {

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::pce::Shared;
 
 pub(crate) use send_ring::SendRing;
-pub(crate) use uring::probe;
+pub use uring::{ample_memlock_bytes, probe_uring};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]

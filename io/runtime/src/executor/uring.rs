@@ -27,12 +27,17 @@ const RING_DEPTHS: [usize; 3] = [4096, 1024, 128];
 const LOCKED_BYTES_PER_DEPTH: u64 = 3 * 128;
 
 /// Says why io_uring cannot be used. glommio panics where it is blocked, so this goes first.
-pub(crate) fn probe() -> Result<(), String> {
+pub fn probe_uring() -> Result<(), String> {
     let limit = host::memlock_limit_bytes();
     if limit < MIN_MEMLOCK_BYTES {
         return Err(format!("the memlock limit is {} KiB, and it needs {}", limit >> 10, MIN_MEMLOCK_BYTES >> 10));
     }
     io_uring::IoUring::new(2).map(drop).map_err(|error| format!("the kernel refuses it: {error}"))
+}
+
+/// The memlock limit at which every shard gets the deepest rings.
+pub fn ample_memlock_bytes(shards: usize) -> u64 {
+    2 * shards as u64 * RING_DEPTHS[0] as u64 * LOCKED_BYTES_PER_DEPTH
 }
 
 pub(super) fn run(index: usize, shared: Arc<Shared>, started: Started) {

@@ -130,6 +130,13 @@ impl Shard {
         }
     }
 
+    /// Sessions keep the timers and peer settings that they opened with. The code points and the rule for node
+    /// protection must be as before, since sessions and LSPs have them built in.
+    pub fn reconfigure(&mut self, settings: Arc<Settings>) {
+        self.table.set_policy(settings.policy);
+        self.settings = settings;
+    }
+
     pub fn version(&self) -> u64 {
         self.table.network().version()
     }
