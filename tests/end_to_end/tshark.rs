@@ -40,9 +40,11 @@ impl<'a> Router<'a> {
         server.api.wait_for("the last session to end", |api| Ok(api.status()?.sessions == 0))?;
         let mut router = Self { stream: TcpStream::connect(server.pcep[0])?, capture };
         router.stream.set_read_timeout(Some(Duration::from_secs(60)))?;
+        // A router that opens as plainly as FRR is not offered colour.
+        let flags = if open.stateful == Some(StatefulCapability::default()) { "0x00003005" } else { "0x00003805" };
         router.send(Message::Open(open))?;
         router.expect(&format!(
-            "msg=1 obj.open.keepalive=30 obj.open.deadtime=120 stateful-pce-capability.flags=0x00003805 {form}"
+            "msg=1 obj.open.keepalive=30 obj.open.deadtime=120 stateful-pce-capability.flags={flags} {form}"
         ))?;
         router.expect("msg=2 msg_length=4")?;
         router.send(Message::Keepalive)?;
