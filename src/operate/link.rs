@@ -11,8 +11,10 @@ use crate::output::{Table, print, print_json, text};
 pub(crate) enum Command {
     /// Treat it as failed
     Down(Args),
-    /// Put it back into service
+    /// Put it back into service, after a failure or a drain
     Up(Args),
+    /// Move LSPs off it, while the IGP still forwards over it
+    Drain(Args),
 }
 
 #[derive(clap::Args)]
@@ -36,7 +38,8 @@ pub(crate) struct Args {
 pub(super) fn run(command: &Command) -> anyhow::Result<()> {
     let (args, word, change) = match command {
         Command::Down(args) => (args, "down", json!({"up": false})),
-        Command::Up(args) => (args, "up", json!({"up": true})),
+        Command::Up(args) => (args, "up", json!({"up": true, "drained": false})),
+        Command::Drain(args) => (args, "drained", json!({"drained": true})),
     };
     let client = args.common.server.client()?;
     let links = match &args.second {

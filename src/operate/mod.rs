@@ -23,7 +23,7 @@ pub(crate) enum Command {
     Lsp(lsp::Command),
     /// List policies
     Policies(lists::Policies),
-    /// Tell the server that a link is down or up
+    /// Tell the server that a link is down, up or drained
     #[command(subcommand)]
     Link(link::Command),
 }

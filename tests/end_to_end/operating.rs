@@ -99,6 +99,17 @@ fn a_link_changes_in_both_directions_as_one_event() -> Result<()> {
 }
 
 #[test]
+fn a_drain_moves_what_may_move_until_the_link_is_up() -> Result<()> {
+    let (server, mut lab) = loaded_square("auto")?;
+    for (line, unpinned) in [("link drain B D", OVER_C), ("link up b-d", OVER_B)] {
+        ask(&server, line)?.output()?;
+        lab.fleet.settle(&server.api)?;
+        assert_eq!(installed(&lab, A), [unpinned, OVER_B, OVER_B], "{line}");
+    }
+    Ok(())
+}
+
+#[test]
 fn parallel_links_are_not_guessed_at() -> Result<()> {
     let server =
         serve().topology(&SQUARE.replace(r#""from": "B", "to": "C""#, r#""from": "B", "to": "D""#)).start("auto")?;
