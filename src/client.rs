@@ -40,6 +40,7 @@ pub(crate) struct Client {
     agent: ureq::Agent,
     api: SocketAddr,
     token: Option<String>,
+    patience: Option<Duration>,
 }
 
 /// The failures that a script can tell from the rest.
@@ -62,12 +63,18 @@ impl Server {
     pub(crate) fn client(&self) -> anyhow::Result<Client> {
         // A redirect would lead away from the server that was named.
         let config = ureq::Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false);
-        let agent = config.timeout_global(Some(PATIENCE)).build().new_agent();
-        Ok(Client { agent, api: self.api, token: self.token_file.as_deref().map(read_token).transpose()? })
+        let agent = config.timeout_connect(Some(PATIENCE)).build().new_agent();
+        let token = self.token_file.as_deref().map(read_token).transpose()?;
+        Ok(Client { agent, api: self.api, token, patience: Some(PATIENCE) })
     }
 }
 
 impl Client {
+    /// Waits for answers however long they take.
+    pub(crate) fn patient(self) -> Self {
+        Self { patience: None, ..self }
+    }
+
     /// The body of the answer. A refusal is an error in the server's words.
     pub(crate) fn call(&self, method: &str, path: &str, body: &str) -> anyhow::Result<String> {
         let answer = self.open(method, path, body)?.into_with_config().read_to_string();
@@ -109,7 +116,8 @@ impl Client {
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {token}"));
         }
-        let response = self.agent.run(request.body(body)?).map_err(|error| self.no_answer(error))?;
+        let request = self.agent.configure_request(request.body(body)?).timeout_global(self.patience).build();
+        let response = self.agent.run(request).map_err(|error| self.no_answer(error))?;
         let (status, mut body) = (response.status(), response.into_body());
         if status.is_success() {
             return Ok(body);

@@ -5,6 +5,7 @@ mod lists;
 mod lsp;
 mod status;
 mod top;
+mod what_if;
 
 use crate::client::Server;
 
@@ -26,6 +27,8 @@ pub(crate) enum Command {
     /// Tell the server that a link is down, up or drained
     #[command(subcommand)]
     Link(link::Command),
+    /// Predict what failures or drains would do, and change nothing
+    WhatIf(what_if::Args),
 }
 
 #[derive(clap::Args)]
@@ -46,5 +49,6 @@ pub(crate) fn run(command: &Command) -> anyhow::Result<()> {
         Command::Lsp(command) => lsp::run(command),
         Command::Policies(args) => lists::policies(args),
         Command::Link(command) => link::run(command),
+        Command::WhatIf(args) => what_if::run(args),
     }
 }

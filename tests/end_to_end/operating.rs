@@ -110,6 +110,20 @@ fn a_drain_moves_what_may_move_until_the_link_is_up() -> Result<()> {
 }
 
 #[test]
+fn what_if_predicts_and_changes_nothing() -> Result<()> {
+    let (server, _lab) = loaded_square("auto")?;
+    let expected = ["2 stranded, 0 lost, 3 moved", "A (127.2.0.1) 1 lsp-1 D 20 -> 30 a-b b-d -> a-c c-d", "and 2 more"];
+    assert_has(&lines(&server, "what-if --fail-link b-d --limit 1")?, &expected);
+    assert_eq!(ask_json(&server, "what-if --drain-link b-d")?["moved"]["count"], 3);
+    // Only d-a leaves D.
+    assert_has(&lines(&server, "what-if --sweep")?, &["6 single failures", "b-d B D 2 0 3 0", "d-a D A 0 2 0 0"]);
+    assert!(!ask(&server, "what-if --fail-router Q")?.status.success());
+    assert_eq!(ask(&server, "what-if --sweep --fail-link b-d")?.status.code(), Some(2));
+    assert_eq!(server.api.status()?.topology_version, 1);
+    Ok(())
+}
+
+#[test]
 fn parallel_links_are_not_guessed_at() -> Result<()> {
     let server =
         serve().topology(&SQUARE.replace(r#""from": "B", "to": "C""#, r#""from": "B", "to": "D""#)).start("auto")?;
