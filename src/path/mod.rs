@@ -6,7 +6,7 @@ mod found;
 use std::io::{Write, stdout};
 
 use anyhow::{Context, bail};
-use signalbox_path::{Fence, Limits, Network, Scratch, Solver};
+use signalbox_path::{Fence, Impasse, Limits, Network, Scratch, Solver, Steering};
 use signalbox_topology::Snapshot;
 
 use self::constraints::Constraints;
@@ -51,10 +51,23 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
         }
         Err(outcome) => {
             let reason = solver.explain_within(head, tail, &request, outcome, fence);
+            let impasse = Impasse {
+                ends: (head, tail),
+                request: &request,
+                confines: Some(&confines),
+                has_room: None,
+                unless_strict: Steering::Loose,
+                session_msd: None,
+            };
+            let relaxations = solver.relax(impasse, reason);
             if args.json {
-                writeln!(out, "{:#}", serde_json::json!({ "no_path": reason.to_string() }))?;
+                let answer = serde_json::json!({ "no_path": reason.to_string(), "relaxations": relaxations });
+                writeln!(out, "{answer:#}")?;
             }
-            bail!("no path: {reason}");
+            let ways = relaxations.iter().enumerate().map(|(place, it)| {
+                format!("\n{:>12}: {}", if place == 0 { "to get one" } else { "or" }, it.text.escape_debug())
+            });
+            bail!("no path: {reason}{}", String::from_iter(ways));
         }
     }
     Ok(())

@@ -20,6 +20,7 @@ mod commands;
 mod crash;
 mod deployment;
 mod draft_examples;
+mod explain;
 mod forwarding;
 mod forwarding_plane;
 mod frr;

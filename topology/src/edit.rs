@@ -43,6 +43,11 @@ impl Edit {
         }
     }
 
+    /// The routers that were put anew, unless the edit touched everything.
+    pub fn routers(&self) -> &[NodeId] {
+        &self.nodes
+    }
+
     /// Whether no existing record changed.
     pub fn is_empty(&self) -> bool {
         self.links.is_empty() && self.nodes.is_empty() && !self.structure

@@ -13,7 +13,7 @@ use crate::Endpoints;
 static EPOCH: OnceLock<Instant> = OnceLock::new();
 
 /// An [`Instant`] within 290 years of the epoch.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Moment(NonZeroU64);
 
 impl Moment {

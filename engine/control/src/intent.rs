@@ -133,6 +133,16 @@ impl Intent {
         Self { unsupported: Some(what), ..self }
     }
 
+    /// As it would be without the F flag.
+    pub(crate) fn unforced(&self) -> Self {
+        Self { pin: self.pin.map(|pin| if pin == Pin::Forced { Pin::Permanent } else { pin }), ..self.clone() }
+    }
+
+    pub(crate) fn steering_unless_strict(&self) -> Steering {
+        let loose = Self::new(Request { steering: Steering::Loose, ..self.request }, self.pin, self.setup_priority);
+        loose.in_groups(self.groups.to_vec()).request.steering
+    }
+
     pub fn request(&self) -> &Request {
         &self.request
     }

@@ -267,3 +267,23 @@ fn a_restored_topology_gives_first_paths_but_moves_and_pins_nothing() {
     assert_eq!(bench.labels(pinned), [NODE_SID_OF_Z], "it was going by C all along");
     assert_eq!(bench.table.lsp(pinned).pinned_hops().map(<[_]>::len), Some(2));
 }
+
+#[test]
+fn history_is_bounded_and_never_another_lsps() {
+    let mut bench = bench(Policy::default());
+    let [old, busy] = [(); 2].map(|()| bench.add(A, Z, strict(None), &[]));
+    bench.settle();
+    bench.table.remove(old);
+    let new = bench.add(A, Z, strict(None), &[Label(101), Label(201)]);
+    bench.settle();
+    assert_eq!((new, bench.table.episodes(new)), (old, vec![]));
+
+    bench.report(new, &[Label(102), Label(202)], false);
+    assert_eq!(bench.table.episodes(new).len(), 1);
+    for turn in 0..70_000 {
+        bench.now += Duration::from_secs(1);
+        bench.report(busy, &[Label(1000 + turn)], false);
+    }
+    let ages = bench.table.episodes(busy).into_iter().map(|episode| (bench.now - episode.at).as_secs());
+    assert_eq!((Vec::from_iter(ages), bench.table.episodes(new)), (Vec::from_iter(0..16), vec![]));
+}

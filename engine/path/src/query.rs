@@ -107,8 +107,9 @@ impl<'q, 'n> Query<'q, 'n> {
         }
     }
 
-    pub(crate) fn lift_msd(&mut self) {
-        (self.msd, self.link_lowers_msd) = (u8::MAX, false);
+    /// Puts `msd` in place of the request's and the topology's.
+    pub(crate) fn suppose_msd(&mut self, msd: u8) {
+        (self.msd, self.link_lowers_msd) = (msd.saturating_sub(self.request.service_labels), false);
     }
 
     #[inline]

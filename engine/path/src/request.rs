@@ -156,6 +156,15 @@ impl Metric {
 impl Bounds {
     pub const NONE: Self = Self([u64::MAX; Metric::ALL.len()]);
 
+    /// A bound that no path reaches.
+    pub(crate) const FAR: u64 = u64::MAX >> 8;
+
+    #[must_use]
+    pub fn without(mut self, metric: Metric) -> Self {
+        self.0[metric as usize] = u64::MAX;
+        self
+    }
+
     /// Adds a bound. Of two on one metric, the tighter holds.
     #[must_use]
     pub fn with(mut self, metric: Metric, most: u64) -> Self {

@@ -47,6 +47,8 @@ pub struct Solver<'n> {
     pub(crate) last_plan: Option<Rc<Plan>>,
     pub(crate) searches: &'n mut Searches,
     hurried: bool,
+    /// Set only while a relaxation is tried.
+    pub(crate) supposed_msd: Option<u8>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -89,7 +91,16 @@ impl Scratch {
 impl<'n> Solver<'n> {
     pub fn new(network: &'n Network, scratch: &'n mut Scratch) -> Self {
         let Scratch { igp, walks, verdicts, searches, hurried } = scratch;
-        Self { network, igp: Igp::new(network, igp), walks, verdicts, last_plan: None, searches, hurried: *hurried }
+        Self {
+            network,
+            igp: Igp::new(network, igp),
+            walks,
+            verdicts,
+            last_plan: None,
+            searches,
+            hurried: *hurried,
+            supposed_msd: None,
+        }
     }
 
     pub fn network(&self) -> &'n Network {
@@ -204,7 +215,7 @@ impl<'n> Solver<'n> {
     /// Whether a list would exist if neither the request nor the topology limited its length.
     pub(crate) fn fits_without_msd(&mut self, head: NodeId, tail: NodeId, request: &Request) -> bool {
         let (mut query, searches) = self.query(head, tail, request, None);
-        query.lift_msd();
+        query.suppose_msd(u8::MAX);
         exact::search(&mut query, &[], &mut searches.exact).route.is_some()
     }
 
@@ -218,6 +229,9 @@ impl<'n> Solver<'n> {
     ) -> (Query<'q, 'n>, &'q mut Searches) {
         let mut query = Query::new(self.network, &mut self.igp, self.walks, (head, tail), request, gate);
         query.entry.take_if(|entry| self.hurried && !entry.is_claimed());
+        if let Some(msd) = self.supposed_msd {
+            query.suppose_msd(msd);
+        }
         (query, self.searches)
     }
 }

@@ -1,5 +1,7 @@
 //! Every search method gives what the oracle gives, on seeded random networks.
 
+mod relaxations;
+
 use fastrand::Rng;
 use signalbox_oracle::{Oracle, random};
 use signalbox_path::{Effort, Limits, Network, NoPath, Request, Scratch, Solver, Steering};

@@ -6,6 +6,8 @@ mod auth;
 mod bgp;
 mod cores;
 mod error;
+mod events;
+mod explain;
 mod health;
 mod latency;
 mod links;
@@ -47,6 +49,10 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .route("/v1/lsps", get(lsps::list))
         .route("/v1/lsps/{pcc}/{plsp_id}", get(lsps::get))
         .route("/v1/lsps/{pcc}/{plsp_id}/{action}", post(lsps::act))
+        .route("/v1/lsps/{pcc}/{plsp_id}/explain", get(explain::lsp))
+        .route("/v1/explain", post(explain::request).layer(DefaultBodyLimit::max(policies::MAX_BODY_BYTES)))
+        .route("/v1/events", get(events::list))
+        .route("/v1/events/stream", get(events::stream))
         .route("/v1/links", get(links::list))
         .route("/v1/policies", get(policies::list))
         .route("/v1/policies/{name}", policy.layer(DefaultBodyLimit::max(policies::MAX_BODY_BYTES)))
@@ -61,6 +67,8 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .layer(DefaultBodyLimit::max(signalbox_topology::MAX_INPUT_BYTES))
         .layer(axum::Extension(topology::HasFeed(bgp.is_some())))
         .layer(axum::Extension(bgp))
+        .layer(axum::Extension(events::Seats::default()))
+        .layer(axum::Extension(explain::Turns::default()))
         .layer(axum::Extension(policies))
         .layer(axum::Extension(recorder))
         .with_state(pce.clone());

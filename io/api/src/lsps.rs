@@ -108,7 +108,7 @@ pub(crate) async fn act(
     Ok((StatusCode::ACCEPTED, Json(key)))
 }
 
-fn key(pcc: &str, plsp_id: &str) -> Result<LspKey, Error> {
+pub(crate) fn key(pcc: &str, plsp_id: &str) -> Result<LspKey, Error> {
     Ok(LspKey {
         pcc: pcc.parse::<IpAddr>().map_err(|_| Error::in_field("pcc", "must be an IP address"))?.to_canonical(),
         plsp_id: plsp_id.parse().map_err(|_| Error::in_field("plsp_id", "must be a whole number"))?,

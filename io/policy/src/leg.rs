@@ -117,7 +117,7 @@ pub(crate) fn instruction(policy: &Policy, claim: &Claim) -> Option<Instruction>
     })
 }
 
-fn intent(policy: &Policy, claim: &Claim) -> Intent {
+pub(crate) fn unconfined_intent(policy: &Policy) -> Intent {
     let bounds = BOUNDS.iter().filter_map(|(key, metric)| Some((*metric, *policy.bounds.get(key)?)));
     let request = Request {
         metric: policy.metric,
@@ -132,13 +132,16 @@ fn intent(policy: &Policy, claim: &Claim) -> Intent {
     };
     let pin = policy.pin.map(|pin| Pin::from_flags(pin.permanent, pin.force));
     let priority = policy.setup_priority.unwrap_or(LOWEST_PRIORITY);
-    let intent = Intent::new(request, pin, priority).holding(policy.holding_priority.unwrap_or(priority));
+    Intent::new(request, pin, priority).holding(policy.holding_priority.unwrap_or(priority))
+}
+
+fn intent(policy: &Policy, claim: &Claim) -> Intent {
     let mut confines = policy.confines.clone();
     if let Some(protection) = policy.ingress_protection.as_ref().filter(|_| claim.leg == Leg::Backup) {
         let avoided = [claim.ends.source.to_string(), protection.source.clone()].map(excluded_router);
         confines.exclude.extend(avoided.map(|what| Exclusion { what, mandatory: true }));
     }
-    let intent = intent.confined(confines);
+    let intent = unconfined_intent(policy).confined(confines);
     match kind::of(policy.setup_type) {
         Some(kind) => kind.shape(intent, policy, &claim.ends),
         None => intent,

@@ -16,6 +16,7 @@ mod leg;
 mod plan;
 mod policies;
 mod recorder;
+mod request;
 mod sighting;
 mod storage;
 mod view;

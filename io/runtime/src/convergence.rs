@@ -42,13 +42,15 @@ impl Convergence {
         state.open.get(state.open.partition_point(|&(each, _)| each <= version)).map(|&(_, arrival)| arrival)
     }
 
-    pub(crate) fn reached(&self, shard: usize, version: u64, now: Instant) {
+    /// Returns the version that all shards have reached.
+    pub(crate) fn reached(&self, shard: usize, version: u64, now: Instant) -> u64 {
         let mut state = self.lock();
         state.converged[shard] = version;
         let everywhere = state.converged.iter().copied().min().unwrap_or(version);
         while let Some((_, arrival)) = state.open.pop_front_if(|(version, _)| *version <= everywhere) {
             state.telemetry.record(Latency::Convergence, now - arrival, 1);
         }
+        everywhere
     }
 
     pub(crate) fn is_reached(&self) -> bool {

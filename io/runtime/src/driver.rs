@@ -98,6 +98,7 @@ impl<S: Stream> Driver<S> {
         }
         if self.mailbox.tick.swap(false, Ordering::Acquire) {
             self.shard.tick(Instant::now());
+            self.shared.publisher.events.count(self.shard.take_effects());
         }
         if self.mailbox.stop.load(Ordering::Acquire) && !std::mem::replace(&mut self.stopping, true) {
             self.shard.close_all(Instant::now());
@@ -172,7 +173,9 @@ impl<S: Stream> Driver<S> {
         }
         let converged = self.shard.converged_version();
         if converged > std::mem::replace(&mut self.reported_version, converged) {
-            self.shared.publisher.convergence.reached(self.index, converged, Instant::now());
+            let (publisher, now) = (&self.shared.publisher, Instant::now());
+            publisher.events.count(self.shard.take_effects());
+            publisher.events.converged(publisher.convergence.reached(self.index, converged, now), now);
         }
     }
 

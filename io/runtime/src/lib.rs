@@ -6,6 +6,7 @@
 mod aside;
 mod convergence;
 mod driver;
+mod events;
 mod executor;
 mod host;
 mod listener;
@@ -17,6 +18,7 @@ mod publisher;
 mod what_if;
 mod workers;
 
+pub use events::{Event, EventLog, unix_ms};
 pub use executor::{Io, IoChoice, ample_memlock_bytes, probe_uring};
 pub use host::{memlock_limit_bytes, raise_file_limit};
 pub use listener::{Acceptor, BACKLOG, bind};

@@ -16,6 +16,7 @@ use signalbox_shard::{Settings, Shard, Telemetry};
 use signalbox_topology::{Edit, Freshness, LinkId, Snapshot, Topology};
 use tokio::sync::{Notify, oneshot};
 
+use crate::events::EventLog;
 use crate::executor::{self, Io, IoChoice};
 use crate::host;
 use crate::load::{ShardLoad, WorkerLoad};
@@ -205,6 +206,14 @@ impl Pce {
 
     pub fn network(&self) -> Arc<Network> {
         self.0.publisher.network()
+    }
+
+    pub fn verifies_node_protection(&self) -> bool {
+        self.0.settings.load().verify_node_protection
+    }
+
+    pub fn events(&self) -> &EventLog {
+        &self.0.publisher.events
     }
 
     /// Whether the updates of every event so far are written.

@@ -9,6 +9,7 @@ use signalbox_path::{Limits, Network};
 use signalbox_topology::{Edit, Freshness, Snapshot, Topology};
 
 use crate::convergence::Convergence;
+use crate::events::{Description, EventLog};
 use crate::mailbox::Mailbox;
 
 pub(crate) struct Publisher {
@@ -16,6 +17,7 @@ pub(crate) struct Publisher {
     network: ArcSwap<Network>,
     version: AtomicU64,
     pub convergence: Convergence,
+    pub events: EventLog,
 }
 
 struct Records {
@@ -36,6 +38,7 @@ impl Publisher {
             records: Mutex::new(Records { topology: Arc::new(topology), unmirrored: Edit::default() }),
             version: AtomicU64::new(version),
             convergence: Convergence::new(shards, version),
+            events: EventLog::default(),
         }
     }
 
@@ -71,6 +74,8 @@ impl Publisher {
         records.unmirrored.absorb(&edit);
         let (previous, version) = (self.network(), self.version() + 1);
         let network = previous.succeed(previous.snapshot().next(&records.topology, &edit));
+        let description = Description::of(previous.snapshot(), network.snapshot(), &records.topology, &edit);
+        self.events.begin(version, arrival, description);
         self.convergence.begin(version, arrival);
         self.network.store(Arc::new(network));
         self.version.store(version, Ordering::Release);

@@ -53,6 +53,16 @@ impl<'a> Room<'a> {
         has_room
     }
 
+    /// Whether `bps` would fit, if need be by preempting.
+    pub(crate) fn could_take(&self, link: LinkId, bps: u64) -> bool {
+        match self.intent.setup_priority() {
+            Intent::LOWEST_PRIORITY => self.holdings.has_room(self.ledger, self.snapshot, link, bps),
+            priority => {
+                self.holdings.could_make_room((self.ledger, self.snapshot), link, bps, Level::of_priority(priority))
+            }
+        }
+    }
+
     pub(crate) fn is_displaced(&self) -> bool {
         self.holdings.displaced
     }

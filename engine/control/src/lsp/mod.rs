@@ -14,7 +14,7 @@ use crate::attempts::Attempts;
 use crate::compact::{Moment, PackedEndpoints, PackedNode};
 use crate::earlier::EarlierPaths;
 use crate::queue::Rank;
-use crate::{Endpoints, Intent};
+use crate::{Cause, Endpoints, Intent};
 
 /// An LSP's place in its table. It is reused once the LSP is removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -60,6 +60,8 @@ pub struct Lsp {
     pub(crate) amend_ordered: bool,
     /// Its router is creating it, and cannot be told more until that is done.
     pub(crate) paused: bool,
+    /// Of the work that waits for it, unless that is an event or other LSPs.
+    pub(crate) cause: Option<Cause>,
     pub(crate) attempts: Attempts,
     pub(crate) owner: Owner,
     pub(crate) endpoints: PackedEndpoints,

@@ -8,7 +8,7 @@ use crate::compact::Moment;
 use crate::judge::Proposal;
 use crate::lsp::{Path, Sids, Unconfirmed};
 use crate::queue::{Rank, Urgency};
-use crate::{Change, Lsp, Owner, SidList, Slot};
+use crate::{Cause, Change, Happening, Lsp, Owner, SidList, Slot};
 
 /// A path that is cleared for sending. Only the gate can make one, and the table counts it as sent from then on.
 #[must_use]
@@ -67,9 +67,12 @@ impl Table {
     }
 
     /// Hands a delegation back, with the path as it is. The LSP is not updated again unless it is delegated anew.
-    pub fn release(&mut self, slot: Slot) -> Option<Update> {
+    pub fn release(&mut self, slot: Slot, now: Instant) -> Option<Update> {
         let lsp = Some(self.lsp(slot)).filter(|lsp| lsp.updatable)?;
         let list = Some(lsp.list()).filter(|list| *list != SidList::Foreign).unwrap_or(SidList::EMPTY);
+        // We hand back unasked only what we cannot honour.
+        let cause = if lsp.intent.unsupported().is_some() { Cause::Report } else { Cause::Operator };
+        self.record(slot, Happening::Sent(Change::Release), cause, now);
         self.set_updatable(slot, false);
         Some(Update { slot, list, change: Change::Release, event_at: None })
     }
@@ -92,6 +95,7 @@ impl Table {
             self.mark_unstored(slot);
         }
         self.set_standing(slot, then);
+        self.record_outcome(slot, Happening::Sent(change), now);
         self.with_account(slot, Account::sent);
         self.finish(slot);
         update

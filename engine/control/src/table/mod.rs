@@ -5,6 +5,7 @@
 //! the queue under a new generation, which voids the work that was under way.
 
 mod bookings;
+mod causes;
 mod gate;
 mod history;
 mod members;
@@ -22,6 +23,8 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 use signalbox_path::Network;
 
+pub use self::causes::Effect;
+use self::causes::OpenEvents;
 pub use self::gate::Update;
 use self::gate::Waiting;
 use self::members::Member;
@@ -33,11 +36,12 @@ use self::scan::Scan;
 use crate::bandwidth::{Account, Epochs, Wait};
 use crate::footprint::Footprint;
 use crate::groups::Inbox;
+use crate::journal::Journal;
 use crate::judge::Standing;
 use crate::lsp::Hops;
 use crate::queue::{Queue, Rank, Urgency};
 use crate::slots::SlotSet;
-use crate::{Commons, Intent, Interner, Lsp, Owner, PathState, Policy, Slot, SlotMap, Standpoint};
+use crate::{Commons, Dossier, Intent, Interner, Lsp, Owner, PathState, Policy, Slot, SlotMap, Standpoint};
 
 pub struct Table {
     network: Arc<Network>,
@@ -72,6 +76,8 @@ pub struct Table {
     epochs: Epochs,
     members: FxHashMap<Slot, Member>,
     inbox: Arc<Inbox>,
+    journal: Journal,
+    open_events: OpenEvents,
 }
 
 impl Table {
@@ -113,6 +119,8 @@ impl Table {
             epochs: Epochs::default(),
             members: FxHashMap::default(),
             inbox: Arc::new(Inbox::new(waker)),
+            journal: Journal::default(),
+            open_events: OpenEvents::default(),
         }
     }
 
@@ -128,6 +136,13 @@ impl Table {
     pub fn standpoint(&self, slot: Slot) -> Standpoint {
         let holdings = self.accounts.get(&slot).map(|account| account.holdings().clone()).unwrap_or_default();
         Standpoint { holdings, member: self.members.get(&slot).map(|member| member.id) }
+    }
+
+    /// A copy of what an explanation needs. `session_msd` is what the LSP's router has announced.
+    pub fn dossier(&self, slot: Slot, session_msd: Option<u8>) -> Dossier {
+        let (lsp, member) = (self.lsp(slot), self.members.get(&slot).map(|member| member.id));
+        let (state, cost, remark) = (Some(lsp.state), lsp.cost(), self.remark(slot).map(Into::into));
+        Dossier { facts: self.facts(slot), member, state, cost, remark, session_msd }
     }
 
     /// `slot` must hold an LSP, here and in every other method that takes one.

@@ -2,7 +2,7 @@
 
 use super::Table;
 use crate::queue::Urgency;
-use crate::{Change, Slot};
+use crate::{Cause, Change, Slot};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Order {
@@ -43,6 +43,7 @@ impl Table {
             Order::Recompute => lsp.recompute_ordered = true,
         }
         lsp.attempts.start_over();
+        lsp.cause = Some(Cause::Operator);
         self.mark_unstored(slot);
         self.enqueue(slot, Urgency::Suspect);
         Ok(())
@@ -57,6 +58,7 @@ impl Table {
     /// The same within the attempts that it has left.
     pub fn amend_again(&mut self, slot: Slot) {
         if !std::mem::replace(&mut self.lsp_mut(slot).amend_ordered, true) {
+            self.attribute_if_first(slot, Cause::Policy);
             self.enqueue(slot, Urgency::Suspect);
         }
     }
@@ -64,6 +66,7 @@ impl Table {
     /// Gives the LSP new attempts.
     pub fn retry(&mut self, slot: Slot) {
         self.lsp_mut(slot).attempts.start_over();
+        self.attribute(slot, Cause::Policy);
         self.enqueue(slot, Urgency::Suspect);
     }
 
@@ -75,6 +78,7 @@ impl Table {
     /// A paused LSP gets no update. Pause it only straight after one.
     pub fn set_paused(&mut self, slot: Slot, paused: bool) {
         if std::mem::replace(&mut self.lsp_mut(slot).paused, paused) && !paused {
+            self.attribute_if_first(slot, Cause::Report);
             self.enqueue(slot, Urgency::Suspect);
         }
     }

@@ -10,7 +10,7 @@ use crate::earlier::EarlierPaths;
 use crate::footprint::Footprint;
 use crate::lsp::{Path, Sids, Work};
 use crate::queue::Urgency;
-use crate::{Endpoints, Intent, Lsp, Owner, PathState, SidList, Slot};
+use crate::{Cause, Endpoints, Happening, Intent, Lsp, Owner, PathState, SidList, Slot};
 
 /// An LSP as its router has it.
 pub struct Report {
@@ -37,6 +37,7 @@ impl Table {
             told_no_path: false,
             amend_ordered: false,
             paused: false,
+            cause: Some(Cause::Report),
             attempts: Attempts::default(),
             owner,
             endpoints: PackedEndpoints::new(endpoints),
@@ -67,6 +68,7 @@ impl Table {
         }
         self.states[self.lsp(slot).state as usize] -= 1;
         self.lsps[slot] = None;
+        self.journal.close(slot);
         self.free.push(slot);
     }
 
@@ -86,7 +88,11 @@ impl Table {
             // A list that the router now chooses by itself means what it says.
             lsp.earlier = EarlierPaths::default();
         }
+        if new_list {
+            self.record(slot, Happening::Reported, Cause::Report, now);
+        }
         if new_list || new_terms {
+            self.attribute_if_first(slot, Cause::Report);
             if had_history {
                 self.mark_unstored(slot);
             }
@@ -106,6 +112,7 @@ impl Table {
             endpoints == lsp.endpoints() && intent.clone().established() == lsp.intent().clone().established();
         if self.take_terms(slot, endpoints, intent) {
             self.mark_unstored(slot);
+            self.attribute_if_first(slot, Cause::Policy);
             if is_same_wish { self.enqueue(slot, Urgency::Suspect) } else { self.retry(slot) }
         }
     }
@@ -149,6 +156,7 @@ impl Table {
                 lsp.attempts.unanswered();
             }
         }
+        self.attribute_if_first(slot, Cause::Report);
         self.enqueue(slot, Urgency::Suspect);
     }
 
@@ -168,6 +176,8 @@ impl Table {
             lsp.earlier.remember(&lsp.path);
             lsp.path = unconfirmed.reported;
             lsp.count_failure(unconfirmed.by_order, now);
+            self.record(slot, Happening::Failed, Cause::Report, now);
+            self.attribute_if_first(slot, Cause::Report);
             self.enqueue(slot, Urgency::Suspect);
         }
     }

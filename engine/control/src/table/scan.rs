@@ -44,6 +44,7 @@ impl Table {
             left: 0..self.footprints.len(),
             restarted: self.pending.clone(),
         };
+        self.open_events.open(scan.event_at, self.network.version());
         self.unannounced.clear();
         let (mut unsent, restarted) = (scan.restarted.clone(), scan.restarted.len());
         while let Some(slot) = unsent.pop() {

@@ -12,13 +12,14 @@ use crate::footprint::Footprint;
 use crate::judge::{Booking, Case, Ties, Verdict};
 use crate::lsp::Work;
 use crate::queue::{Rank, Urgency};
-use crate::{Change, Owner, Slot};
+use crate::{Cause, Change, Happening, Owner, PathState, Slot};
 
 impl Table {
     /// Queues the LSPs whose hold-down or retry delay is over, and those that the ledger has news for.
     pub fn handle_timeout(&mut self, now: Instant) {
         while let Some(&(_, slot)) = self.timers.first().filter(|&&(due, _)| due <= now) {
             self.set_timer(slot, None);
+            self.attribute_if_first(slot, Cause::Timer);
             self.enqueue(slot, Urgency::Improvable);
         }
         self.review_bookings();
@@ -89,7 +90,7 @@ impl Table {
             None if self.remarks.is_empty() => {}
             None => drop(self.remarks.remove(&slot)),
         }
-        let broken = standing.route.is_none();
+        let (broken, states) = (standing.route.is_none(), (self.lsp(slot).state, standing.state));
         self.set_standing(slot, standing);
         let (policy, lsp) = (self.policy, self.lsp_mut(slot));
         let is_content = proposal.is_none();
@@ -101,6 +102,10 @@ impl Table {
         let due = proposal.as_ref().and_then(|it| lsp.attempts.not_before(it.change, &policy)).filter(|&due| due > now);
         lsp.recompute_ordered &= proposal.is_some() || lsp.paused;
         let Some(proposal) = proposal.filter(|_| due.is_none()) else {
+            // A path that was sound when we first saw it is no news.
+            if states.0 != states.1 && states != (PathState::Pending, PathState::Valid) {
+                self.record_outcome(slot, Happening::Became(states.1), now);
+            }
             self.rest(slot, booking.map(|booking| *booking), is_content, due);
             return None;
         };
@@ -196,6 +201,7 @@ impl Table {
     pub(super) fn finish(&mut self, slot: Slot) {
         self.cancel_work(slot);
         self.set_timer(slot, None);
+        self.lsp_mut(slot).cause = None;
         self.behind -= usize::from(self.lsp_mut(slot).event_at.take().is_some());
         self.footprints[slot.index()] = Footprint::of(self.lsp(slot), self.network.snapshot());
         self.with_account(slot, |account, _| account.set_uncounted(false));

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::ops::Bound;
 use std::time::Instant;
 
-use signalbox_control::{Order, PathState, Refusal, Slot};
+use signalbox_control::{Dossier, Effect, Episode, Order, PathState, Refusal, Slot};
 use signalbox_path::Steering;
 use signalbox_pcep::PlspId;
 use signalbox_topology::NodeId;
@@ -80,6 +80,20 @@ impl Shard {
 
     pub fn lsp(&self, key: LspKey) -> Option<LspView> {
         self.find(key).map(|slot| self.lsp_view(slot))
+    }
+
+    /// Only copies. The searches that explain the LSP belong on another thread.
+    pub fn dossier(&self, key: LspKey) -> Option<(LspView, Dossier, Vec<Episode>)> {
+        let slot = self.find(key)?;
+        let lsp = self.table.lsp(slot);
+        let session = self.peer(lsp.owner()).connection.ok().map(|id| &self.connections[id.index()].terms);
+        let msd = session.map(|terms| terms.msd_of(lsp.intent().request().plane));
+        Some((self.lsp_view(slot), self.table.dossier(slot, msd), self.table.episodes(slot)))
+    }
+
+    /// What each event has done to this shard's LSPs since the last call, by version.
+    pub fn take_effects(&mut self) -> Vec<(u64, Effect)> {
+        self.table.take_effects()
     }
 
     pub fn act(&mut self, key: LspKey, action: Action, now: Instant) -> Result<(), ActionError> {

@@ -5,7 +5,7 @@
 
 use std::time::Instant;
 
-use signalbox_control::{Conflict, Endpoints, Intent, Report, SidList, Slot};
+use signalbox_control::{Cause, Conflict, Endpoints, Intent, Report, SidList, Slot};
 use signalbox_pcep::{Attributes, IngressProtection, OperationalStatus, PlspId};
 
 use super::Shard;
@@ -206,6 +206,7 @@ impl Shard {
         let (endpoints, intent) = self.terms_of(mandate, None);
         let setup_type = mapping::setup_type(intent.request().plane);
         let slot = self.table.insert(owner, Report { endpoints, intent, list: SidList::EMPTY, updatable: true });
+        self.table.attribute(slot, Cause::Policy);
         let attributes = self.attributes.intern(Attributes::default());
         let tunnel = Tunnel::new(PlspId::NONE, mandate.key.name.as_bytes(), setup_type, attributes);
         self.tunnels.insert(slot, Tunnel { created_by_pce: true, ..tunnel });

@@ -21,7 +21,7 @@ impl Shard {
         while self.connections[id.index()].has_room_for_update() {
             if let Some(plsp_id) = self.connections[id.index()].to_release.pop_first() {
                 let slot = self.peer(owner).lsps.get(&plsp_id).copied();
-                slot.and_then(|slot| self.table.release(slot))
+                slot.and_then(|slot| self.table.release(slot, now))
                     .into_iter()
                     .for_each(|update| self.send(id, update, now));
             } else if let Some(plsp_id) = self.connections[id.index()].errands.pop_first() {
