@@ -59,6 +59,18 @@ fn foretell(api: &Api, question: &Value, happen: impl FnOnce() -> Result<()>) ->
     Ok(answer)
 }
 
+/// Holds every `step`th failure against a what-if on a fresh copy, which no earlier failure can have spoilt.
+fn checked_sweep(api: &Api, step: usize) -> Result<Value> {
+    assert_eq!(api.call("POST", "/v1/what-if/sweep", "")?.status, 202);
+    let ended = || Ok(Some(api.get("/v1/what-if/sweep?limit=1000")?).filter(|it| it["state"] != "running"));
+    let sweep = poll("the sweep", ended)?;
+    for failure in sweep["ranking"].as_array().context("no ranking")?.iter().step_by(step) {
+        let alone = what_if(api, &json!({"fail": {"links": [failure["link"]]}}))?;
+        assert_eq!(FATES.map(|fate| &alone[fate]["count"]), FATES.map(|fate| &failure[fate]), "{failure}");
+    }
+    Ok(sweep)
+}
+
 /// No two paths cost the same and bandwidth never runs out, so every SID and every reservation is determined.
 fn seeded(seed: u64) -> Result<(Server, Lab)> {
     let (mut topology, mut rng) = (signalbox_topology::load("isp:30")?.topology, fastrand::Rng::with_seed(seed));
@@ -108,9 +120,7 @@ fn the_server_does_what_was_predicted() -> Result<()> {
 fn a_sweep_ranks_what_each_failure_does_alone() -> Result<()> {
     let (server, lab) = seeded(3)?;
     assert_eq!(server.api.get("/v1/what-if/sweep")?["state"], "idle");
-    assert_eq!(server.api.call("POST", "/v1/what-if/sweep", "")?.status, 202);
-    let ended = || Ok(Some(server.api.get("/v1/what-if/sweep?limit=1000")?).filter(|it| it["state"] != "running"));
-    let (sweep, total) = (poll("the sweep", ended)?, lab.topology.links.len() / 2);
+    let (sweep, total) = (checked_sweep(&server.api, 12)?, lab.topology.links.len() / 2);
     assert_eq!(
         json!([sweep["state"], sweep["done"], sweep["total"], sweep["lsps"]]),
         json!(["done", total, total, LSPS])
@@ -124,10 +134,6 @@ fn a_sweep_ranks_what_each_failure_does_alone() -> Result<()> {
     let mut touched = Vec::from_iter(ranking.iter().map(|failure| tally(failure).iter().sum::<u64>() as usize));
     touched.sort_unstable_by(|one, other| other.cmp(one));
     assert_eq!(touched, Vec::from_iter(lab.busiest_links().iter().map(|&(_, lsps)| lsps)));
-    for failure in ranking.iter().step_by(12) {
-        let alone = what_if(&server.api, &json!({"fail": {"links": [failure["link"]]}}))?;
-        assert_eq!(FATES.map(|fate| &alone[fate]["count"]), FATES.map(|fate| &failure[fate]), "{failure}");
-    }
     Ok(())
 }
 
@@ -169,6 +175,9 @@ fn preemption_and_groups_are_predicted() -> Result<()> {
     }
     stage.settle()?;
     let (api, links) = (stage.server.api.clone(), ["a-b", "b-a", "b-z", "z-b", "a-c", "c-a", "c-z", "z-c"]);
+    // Whichever link fails, bronze goes without, if need be after gold has displaced silver and silver bronze.
+    let ranking = checked_sweep(&api, 1)?["ranking"].take();
+    assert_eq!(Vec::from_iter(ranking.as_array().into_iter().flatten().map(|failure| &failure["lost"])), [1; 6]);
     let answer = foretell(&api, &json!({"fail": {"srlgs": [9]}}), || {
         let events = Value::from_iter(links.map(|id| json!({"link": id, "up": false})));
         stage.fleet.run_during(|| api.post_events(&events))?;
