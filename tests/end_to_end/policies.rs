@@ -220,7 +220,7 @@ fn lists_are_paged_and_bad_requests_name_their_field() -> Result<()> {
     assert_eq!(pages("/v1/policies?limit=2", "name")?, json!([["a", "b"], ["c", "d"]]));
     assert_eq!(pages("/v1/policies?limit=2&state=waiting", "name")?, json!([["a", "c"], ["d"]]));
     assert_eq!(pages("/v1/links?limit=2&from=A", "id")?, json!([["a-b", "a-c"], ["a-d"]]));
-    let link = json!({"id": "b-z", "from": "B", "to": "Z", "up": true, "drained": false,
+    let link = json!({"id": "b-z", "from": "B", "to": "Z", "reverse": "z-b", "up": true, "drained": false,
         "bandwidth_bps": LINK_BPS, "reserved_bps": 0});
     assert_eq!(api.get("/v1/links?id=b-z")?["items"], json!([link]));
 
