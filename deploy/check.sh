@@ -23,10 +23,12 @@ systemd-analyze security --offline=yes --threshold=20 "$unit" | tail -n 1
 
 as_nobody=(timeout 300 setpriv --reuid=nobody --regid=nogroup --clear-groups "$root/usr/bin/signalbox")
 install -d -o nobody "$work/state"
-(cd / && "${as_nobody[@]}" demo --topology isp:30 --lsps 300 >/dev/null)
+# Root is not charged for locked memory, so only here does it show whether the rings fit the usual limit.
+ulimit -S -l 8192 || true
+io=$({ "${as_nobody[@]}" doctor --json 2>/dev/null || true; } | jq -r 'if .checks[0].ok then "uring" else "epoll" end')
 coproc server {
   exec "${as_nobody[@]}" serve --config "$root/etc/signalbox/signalbox.toml" --state-dir "$work/state" \
-    --listen 127.0.0.1:0 --api 127.0.0.1:0
+    --io "$io" --listen 127.0.0.1:0 --api 127.0.0.1:0
 }
 pid=$!
 trap 'kill $pid 2>/dev/null || true; wait; rm -rf "$work"' EXIT
@@ -34,6 +36,7 @@ read -r ready <&"${server[0]}"
 "${as_nobody[@]}" status --api "${ready##*api=}"
 kill $pid
 wait $pid
+(cd / && "${as_nobody[@]}" demo --topology isp:30 --lsps 300 >/dev/null)
 
 # Debian's promtool comes with a server that nobody wants here, so it is only unpacked.
 if ! command -v promtool >/dev/null; then

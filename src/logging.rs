@@ -4,6 +4,8 @@ use std::io::{IsTerminal, stderr};
 
 use anyhow::Context;
 use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 const VARIABLE: &str = "SIGNALBOX_LOG";
 
@@ -13,6 +15,8 @@ pub(crate) fn init(default: LevelFilter) -> anyhow::Result<()> {
         Err(_) => default,
     };
     let logger = tracing_subscriber::fmt().with_max_level(level).with_target(false);
-    logger.with_writer(stderr).with_ansi(stderr().is_terminal()).init();
+    // glommio warns when it cannot register buffers, which we do not use.
+    let targets = Targets::new().with_default(level).with_target("glommio", LevelFilter::ERROR);
+    logger.with_writer(stderr).with_ansi(stderr().is_terminal()).finish().with(targets).init();
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use rustix::process::{Resource, getrlimit, setpriority_process, setrlimit};
+use rustix::process::{Resource, Rlimit, getrlimit, setpriority_process, setrlimit};
 use rustix::thread::{CpuSet, gettid, sched_getaffinity, sched_setaffinity};
 
 /// The CPUs that the process may run on, as many as its CPU quota can keep busy.
@@ -39,6 +39,15 @@ pub(crate) fn take_lowest_priority() {
 
 pub fn memlock_limit_bytes() -> u64 {
     getrlimit(Resource::Memlock).current.unwrap_or(u64::MAX)
+}
+
+/// Runs `work` under a lower soft limit, which holds for the whole process.
+pub(crate) fn with_memlock_limit<T>(bytes: u64, work: impl FnOnce() -> T) -> T {
+    let usual = getrlimit(Resource::Memlock);
+    _ = setrlimit(Resource::Memlock, Rlimit { current: usual.current.map(|limit| limit.min(bytes)), ..usual });
+    let outcome = work();
+    _ = setrlimit(Resource::Memlock, usual);
+    outcome
 }
 
 /// Every session is a file, so this takes all that the hard limit allows. Returns the limit now in force.

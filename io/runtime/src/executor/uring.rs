@@ -41,7 +41,7 @@ pub fn ample_memlock_bytes(shards: usize) -> u64 {
 }
 
 pub(super) fn run(index: usize, shared: Arc<Shared>, started: Started) {
-    let executor = match executor(shared.mailboxes.len()) {
+    let executor = match executor(index, shared.mailboxes.len()) {
         Ok(executor) => executor,
         Err(why) => return drop(started.send(Err(why))),
     };
@@ -58,13 +58,18 @@ pub(super) fn run(index: usize, shared: Arc<Shared>, started: Started) {
     });
 }
 
-fn executor(shards: usize) -> Result<LocalExecutor, String> {
+fn executor(index: usize, shards: usize) -> Result<LocalExecutor, String> {
     // The limit counts all of the user's processes, so half is left to the others, and a refusal is tried again lower.
-    let affordable = host::memlock_limit_bytes() / 2 / shards as u64 / LOCKED_BYTES_PER_DEPTH;
+    let limit = host::memlock_limit_bytes();
+    let affordable = limit / 2 / shards as u64 / LOCKED_BYTES_PER_DEPTH;
     let make = |depth| {
         let builder = LocalExecutorBuilder::default().io_memory(0).ring_depth(depth);
         // Only the shard's own queue is preempted, so the executor cannot fall asleep before the watchdog runs.
-        builder.preempt_timer(Duration::from_secs(3600)).make()
+        let builder = builder.preempt_timer(Duration::from_secs(3600));
+        // glommio registers a small buffer with each ring if it can, and the kernel charges a whole huge page for each.
+        // We never use them, so they must not take what the rings still to be made need. Shards start one at a time.
+        let reserved = ((shards - index) * depth) as u64 * LOCKED_BYTES_PER_DEPTH;
+        host::with_memlock_limit(limit.saturating_sub(reserved).max(MIN_MEMLOCK_BYTES), || builder.make())
     };
     let [deep @ .., shallowest] = RING_DEPTHS;
     let deep = deep.into_iter().filter(|&depth| depth as u64 <= affordable).find_map(|depth| make(depth).ok());
