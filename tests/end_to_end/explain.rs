@@ -154,7 +154,9 @@ fn a_held_circuit_would_take_what_its_recompute_then_gives() -> Result<()> {
     let held = stage.server.api.get("/v1/lsps?pcc=127.5.0.1&path_state=held-invalid")?;
     let path = format!("/v1/lsps/127.5.0.1/{}", held["items"][0]["plsp_id"].as_u64().context("none is held")?);
     let before = stage.server.api.get(&format!("{path}/explain"))?;
-    assert_eq!(column(&before["history"], "cause"), json!(["event", "policy"]));
+    // In between, it may have had to wait for the circuit's other LSPs.
+    let history = before["history"].as_array().context("no history")?;
+    assert_eq!([&history[0]["cause"], &history[history.len() - 1]["cause"]], ["event", "policy"], "{history:?}");
     // The way over C is shorter, and the protect path has it.
     assert_eq!(column(&before["held"]["if_released"]["hops"], "link"), json!(["a-d", "d-z"]));
     stage.server.api.call("POST", &format!("{path}/recompute"), "")?.accepted()?;
