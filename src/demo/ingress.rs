@@ -22,7 +22,9 @@ impl Site {
     }
 
     pub(super) fn fail_ingress(&self, out: &mut impl Write, lab: &mut Lab) -> anyhow::Result<()> {
-        self.name_sessions(lab)?;
+        if let Some(events) = self.session_names(lab) {
+            lab.apply(&events)?;
+        }
         self.protect(lab)?;
         report::ingress_heading(out, &lab.topology, self, SERVICE_LABEL)?;
         self.send(out, "before", lab, None)?;
@@ -37,16 +39,16 @@ impl Site {
     }
 
     /// A router whose ID is not on loopback connects from another address, which the server must know to be its own.
-    fn name_sessions(&self, lab: &mut Lab) -> anyhow::Result<()> {
+    pub(super) fn session_names(&self, lab: &Lab) -> Option<Value> {
         let events = Vec::from_iter(self.routers().filter_map(|id| {
             let (node, address) = (&lab.topology.nodes[id.index()], lab.fleet.source(id));
             let addresses = [&node.addresses[..], &[address]].concat();
             (node.router_id != Some(address)).then(|| json!({"node": node.name, "addresses": addresses}))
         }));
-        if events.is_empty() { Ok(()) } else { lab.apply(&Value::Array(events)).map(drop) }
+        (!events.is_empty()).then_some(Value::Array(events))
     }
 
-    fn protect(&self, lab: &mut Lab) -> anyhow::Result<()> {
+    pub(super) fn protect(&self, lab: &mut Lab) -> anyhow::Result<()> {
         let name = |node: NodeId| &lab.topology.nodes[node.index()].name;
         for (detect, subnet) in MODES.into_iter().zip(0..) {
             let policy = json!({"from": name(self.primary), "to": name(self.egress), "ingress_protection": {

@@ -1,6 +1,7 @@
 //! `signalbox demo`: the real server, simulated routers on real sockets, and a few failures.
 
 mod ingress;
+mod live;
 mod report;
 mod site;
 
@@ -33,6 +34,9 @@ pub(crate) struct Args {
     /// Go on failing links and routers for this long [default: three failures]
     #[arg(long, value_name = "N")]
     seconds: Option<u32>,
+    /// Keep running, with a failure now and then, and serve the web page [default: a free port on 127.0.0.1]
+    #[arg(long, value_name = "ADDR:PORT", num_args = 0..=1, default_missing_value = "127.0.0.1:0")]
+    serve: Option<SocketAddr>,
     /// How many cores the server runs on [default: all]
     #[arg(long, value_name = "N")]
     cores: Option<usize>,
@@ -56,6 +60,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     check_file_limit(topology.nodes.len())?;
     topology.dress(args.seed);
     let workload = Workload::new(&topology, Mix::Carrier, args.lsps as usize, args.seed).with_pins();
+    let workload = if args.serve.is_some() { live::with_load(workload, &topology) } else { workload };
 
     let tables = std::sync::Arc::new(signalbox_store::Embedded::in_memory());
     let server = Running::start(&args.config(), Some((topology.clone(), signalbox_topology::Freshness::Live)), tables)?;
@@ -64,6 +69,9 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     site.iter().for_each(|site| site.equip(&mut lab));
     let out = &mut stdout();
     report::introduction(out, &args.topology, &lab, &workload, &server)?;
+    if args.serve.is_some() {
+        return live::run(out, &mut lab, site.as_ref(), server.api, args.seconds);
+    }
     report::connected(out, &lab.connect().context("after the routers connected")?)?;
     let events = args.fail_and_repair(out, &mut lab)?;
     report::latencies(out, &lab.api.metrics()?)?;
@@ -77,7 +85,7 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
 impl Args {
     fn config(&self) -> Config {
         let (mut config, any_port) = (Config::default(), SocketAddr::from((Ipv4Addr::LOCALHOST, 0)));
-        (config.pcep.listen, config.api.listen) = (vec![any_port], Some(any_port));
+        (config.pcep.listen, config.api.listen) = (vec![any_port], self.serve.or(Some(any_port)));
         (config.runtime.cores, config.runtime.io) = (self.cores, self.io);
         config
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use signalbox_path::Steering;
@@ -58,6 +59,17 @@ pub(super) fn connected(out: &mut impl Write, step: &Step) -> io::Result<()> {
     match pathless {
         0 => writeln!(out, "Every LSP got a path."),
         _ => writeln!(out, "{} got a path. For {} none meets the constraints.", grouped(placed), grouped(pathless)),
+    }
+}
+
+pub(super) fn page(out: &mut impl Write, address: SocketAddr) -> io::Result<()> {
+    writeln!(out, "\nOpen http://{address}/ in a browser. Something fails now and then; Ctrl-C ends it all.\n")
+}
+
+pub(super) fn happening(out: &mut impl Write, name: &str, up: bool, outcome: anyhow::Result<()>) -> io::Result<()> {
+    match outcome {
+        Ok(()) => writeln!(out, "{name} {}", if up { "returns" } else { "fails" }),
+        Err(error) => writeln!(out, "{name} is left as it is: {error:#}"),
     }
 }
 

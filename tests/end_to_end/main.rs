@@ -38,4 +38,5 @@ mod state;
 mod storm;
 mod support;
 mod tshark;
+mod web;
 mod what_if;

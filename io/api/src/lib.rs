@@ -12,12 +12,14 @@ mod health;
 mod latency;
 mod links;
 mod lsps;
+mod map;
 mod metrics;
 mod page;
 mod policies;
 mod sessions;
 mod status;
 mod topology;
+mod web;
 mod what_if;
 
 use axum::Router;
@@ -56,6 +58,8 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .route("/v1/links", get(links::list))
         .route("/v1/policies", get(policies::list))
         .route("/v1/policies/{name}", policy.layer(DefaultBodyLimit::max(policies::MAX_BODY_BYTES)))
+        .route("/v1/map", get(map::shape))
+        .route("/v1/map/state", get(map::state))
         .route("/v1/latency", get(latency::percentiles))
         .route("/v1/latency.hlog", get(latency::log).layer(axum::Extension(latency::History::start(pce.clone()))))
         .merge(what_if::routes())
@@ -72,5 +76,6 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .layer(axum::Extension(policies))
         .layer(axum::Extension(recorder))
         .with_state(pce.clone());
-    routes.layer(axum::middleware::from_fn_with_state(token, auth::require_token)).merge(health::routes(pce))
+    let guarded = routes.layer(axum::middleware::from_fn_with_state(token, auth::require_token));
+    guarded.merge(health::routes(pce)).merge(web::routes())
 }
