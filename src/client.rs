@@ -1,6 +1,7 @@
 //! How commands reach a running server's API.
 
 use std::fmt;
+use std::io::{BufRead, BufReader};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -109,6 +110,23 @@ impl Client {
 
     pub(crate) fn list(&self, path: &str, filters: &[Parameter<'_>]) -> anyhow::Result<Vec<Value>> {
         Ok(self.pages(path, filters, usize::MAX).collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    /// Shows each server-sent event that has an id, and ends only in failure.
+    pub(crate) fn follow(&self, path: &str, mut show: impl FnMut(Value) -> anyhow::Result<()>) -> anyhow::Result<()> {
+        let (mut data, mut has_id) = (String::new(), false);
+        for line in BufReader::new(self.open("GET", path, "")?.into_reader()).lines() {
+            let line = line.map_err(|error| self.no_answer(error))?;
+            has_id |= line.starts_with("id:");
+            data.extend(line.strip_prefix("data:"));
+            if line.is_empty() {
+                if std::mem::take(&mut has_id) {
+                    show(self.parse(&data)?)?;
+                }
+                data.clear();
+            }
+        }
+        bail!(self.no_answer("it ended the stream"))
     }
 
     fn open(&self, method: &str, path: &str, body: &str) -> anyhow::Result<Body> {

@@ -1,6 +1,7 @@
 //! Tables, JSON and units. Routers choose much of the text, so none of it reaches the terminal as it came.
 
 use std::io::{self, Write, stdout};
+use std::time::{Duration, UNIX_EPOCH};
 
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
@@ -114,6 +115,12 @@ pub(crate) fn age(seconds: u64) -> String {
         3600..86400 => format!("{}h{:02}m", seconds / 3600, seconds % 3600 / 60),
         _ => format!("{}d{:02}h", seconds / 86400, seconds % 86400 / 3600),
     }
+}
+
+pub(crate) fn time(unix_ms: &Value) -> String {
+    const YEAR_10000_MS: u64 = 253_402_300_800_000;
+    let Some(ms) = unix_ms.as_u64().filter(|&ms| ms < YEAR_10000_MS) else { return "-".into() };
+    humantime::format_rfc3339_millis(UNIX_EPOCH + Duration::from_millis(ms)).to_string()
 }
 
 pub(crate) fn duration(seconds: f64) -> String {

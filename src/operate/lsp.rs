@@ -5,13 +5,13 @@ use std::net::IpAddr;
 use anyhow::bail;
 use serde_json::Value;
 
-use super::Common;
+use super::{Common, explanation};
 use crate::client::{Client, Failure, escaped};
 use crate::output::{bandwidth, fields, harmless, items, print, print_json, router, text};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Show what it asks for and what it has
+    /// Show what it asks for, why it is where it is, and its last changes
     Show(Args),
     /// Move it to the best path
     Recompute(Args),
@@ -52,8 +52,13 @@ pub(super) fn run(command: &Command) -> anyhow::Result<()> {
 }
 
 fn show(args: &Args) -> anyhow::Result<()> {
-    let lsp = args.find(&args.common.server.client()?)?;
-    if args.common.json { print_json(&lsp) } else { print(&describe(&lsp)) }
+    let client = args.common.server.client()?;
+    let explained: Value = client.get(&format!("{}/explain", path(&args.find(&client)?)))?;
+    if args.common.json {
+        return print_json(&explained);
+    }
+    let paragraphs = [describe(&explained["lsp"])].into_iter().chain(explanation::describe(&explained));
+    print(&Vec::from_iter(paragraphs.filter(|it| !it.is_empty())).join("\n"))
 }
 
 impl Args {

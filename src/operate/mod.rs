@@ -1,5 +1,7 @@
 //! The commands that look at a running server and act on it.
 
+mod events;
+mod explanation;
 mod link;
 mod lists;
 mod lsp;
@@ -24,6 +26,8 @@ pub(crate) enum Command {
     Lsp(lsp::Command),
     /// List policies
     Policies(lists::Policies),
+    /// List the latest topology events, and what each did to LSPs
+    Events(events::Args),
     /// Tell the server that a link is down, up or drained
     #[command(subcommand)]
     Link(link::Command),
@@ -48,6 +52,7 @@ pub(crate) fn run(command: &Command) -> anyhow::Result<()> {
         Command::Lsps(args) => lists::lsps(args),
         Command::Lsp(command) => lsp::run(command),
         Command::Policies(args) => lists::policies(args),
+        Command::Events(args) => events::run(args),
         Command::Link(command) => link::run(command),
         Command::WhatIf(args) => what_if::run(args),
     }

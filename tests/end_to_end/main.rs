@@ -25,6 +25,7 @@ mod forwarding;
 mod forwarding_plane;
 mod frr;
 mod ingress;
+mod inquiring;
 mod operating;
 mod paging;
 mod pathd;

@@ -162,7 +162,7 @@ fn control_characters_never_reach_the_terminal() -> Result<()> {
     let server = serve().topology(&SQUARE.replace("\"A\"", &json!(name).to_string())).start("auto")?;
     let mut lab = server.square_lab(vec![strict(A, D, None)])?;
     lab.connect()?;
-    for line in ["sessions", "lsps", "lsp show 127.2.0.1 1", "lsp recompute 127.2.0.1 1", "link up a-b"] {
+    for line in ["sessions", "lsps", "lsp show 127.2.0.1 1", "lsp recompute 127.2.0.1 1", "link down a-b", "events"] {
         let text = ask(&server, line)?.output()?;
         assert!(text.contains(r"A\u{1b}[2J\u{9b}\u{202e}\n."), "{line}: {text:?}");
         for text in [text, ask(&server, &format!("{line} --json"))?.output()?] {
