@@ -69,7 +69,7 @@ type Column = (&'static str, fn(&Value) -> String);
 
 pub(super) fn sessions(args: &Sessions) -> anyhow::Result<()> {
     let columns: [Column; 8] = [
-        ("ROUTER", |it| router(&it["router"], &it["address"])),
+        ("ROUTER", |it| router(&it["router"], &it["addr"])),
         ("STATE", |it| text(&it["state"])),
         ("FOR", |it| age(it["age_s"].as_u64().unwrap_or_default())),
         ("LSPS", |it| text(&it["lsps"])),
@@ -91,14 +91,14 @@ pub(super) fn lsps(args: &Lsps) -> anyhow::Result<()> {
         ("head", args.from.clone()),
         ("tail", args.to.clone()),
         ("link", args.link.clone()),
-        ("name", args.name.clone()),
+        ("symbolic_path_name", args.name.clone()),
         ("path_state", lower(&args.state)),
         pin,
     ];
     let columns: [Column; 9] = [
-        ("FROM", |it| router(&it["head"], &it["pcc"])),
+        ("FROM", |it| router(&it["head"], &it["pcc_id"])),
         ("ID", |it| text(&it["plsp_id"])),
-        ("NAME", |it| text(&it["name"])),
+        ("NAME", |it| text(&it["symbolic_path_name"])),
         ("TO", |it| router(&it["tail"], &it["destination"])),
         ("STATE", |it| text(&it["path_state"])),
         ("PIN", |it| text(&it["pin"])),

@@ -63,10 +63,11 @@ fn show(args: &Args) -> anyhow::Result<()> {
 
 impl Args {
     fn find(&self, client: &Client) -> anyhow::Result<Value> {
-        let which = (if self.lsp.parse::<u32>().is_ok() { "plsp_id" } else { "name" }, Some(self.lsp.clone()));
+        let which =
+            (if self.lsp.parse::<u32>().is_ok() { "plsp_id" } else { "symbolic_path_name" }, Some(self.lsp.clone()));
         let search = |by| client.list("/v1/lsps", &[(by, Some(self.router.clone())), which.clone()]);
         // A session's address settles it even where a router has two sessions, and needs no scan.
-        let mut found = if self.router.parse::<IpAddr>().is_ok() { search("pcc")? } else { Vec::new() };
+        let mut found = if self.router.parse::<IpAddr>().is_ok() { search("pcc_id")? } else { Vec::new() };
         if found.is_empty() {
             found = search("head")?;
         }
@@ -74,7 +75,7 @@ impl Args {
             [] => bail!(Failure::NotFound(format!("router {:?} has no LSP {:?}", self.router, self.lsp))),
             [lsp] => Ok(lsp.clone()),
             several => {
-                let choices = several.iter().map(|it| format!("`{} {}`", text(&it["pcc"]), it["plsp_id"]));
+                let choices = several.iter().map(|it| format!("`{} {}`", text(&it["pcc_id"]), it["plsp_id"]));
                 bail!("several LSPs fit; name one of {}", Vec::from_iter(choices).join(", "))
             }
         }
@@ -82,11 +83,11 @@ impl Args {
 }
 
 fn path(lsp: &Value) -> String {
-    format!("/v1/lsps/{}/{}", escaped(&text(&lsp["pcc"])), escaped(&text(&lsp["plsp_id"])))
+    format!("/v1/lsps/{}/{}", escaped(&text(&lsp["pcc_id"])), escaped(&text(&lsp["plsp_id"])))
 }
 
 fn title(lsp: &Value) -> String {
-    format!("LSP {} ({}) of {}", lsp["plsp_id"], text(&lsp["name"]), router(&lsp["head"], &lsp["pcc"]))
+    format!("LSP {} ({}) of {}", lsp["plsp_id"], text(&lsp["symbolic_path_name"]), router(&lsp["head"], &lsp["pcc_id"]))
 }
 
 /// The `reported` or the `sent` SIDs, or a tree's BitStrings.
@@ -101,21 +102,21 @@ fn describe(lsp: &Value) -> String {
     let field = |name: &str| text(&lsp[name]);
     let masks = lsp["affinities"].as_object().into_iter().flatten();
     let masks = masks.filter_map(|(kind, mask)| Some(format!("{kind} {:#x}", mask.as_u64().filter(|&mask| mask > 0)?)));
-    let group = |it: &Value| format!("{} of type {} from {}", it["id"], it["association_type"], text(&it["source"]));
+    let group = |it: &Value| format!("{} of type {} from {}", it["id"], it["type"], text(&it["source"]));
     let lines = [
         ("from", router(&lsp["head"], &lsp["source"])),
         ("to", router(&lsp["tail"], &lsp["destination"])),
         ("state", format!("{}; its router says {}", field("path_state"), field("operational_state"))),
         ("delegated", field("delegated")),
         ("policy", field("policy")),
-        ("setup type", field("setup_type")),
+        ("setup type", field("pst")),
         ("metric", field("metric")),
         ("protection", field("protection")),
         ("strict", field("strict")),
         ("MSD", field("msd")),
         ("bandwidth", bandwidth(&lsp["bandwidth_bps"])),
         ("affinities", Vec::from_iter(masks).join(", ")),
-        ("groups", Vec::from_iter(items(&lsp["groups"]).iter().map(group)).join(", ")),
+        ("groups", Vec::from_iter(items(&lsp["association_list"]).iter().map(group)).join(", ")),
         ("pin", field("pin")),
         ("pinned hops", field("pinned_hops")),
         ("cost", field("cost")),

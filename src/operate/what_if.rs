@@ -106,8 +106,8 @@ fn prediction(answer: &Value) -> String {
     };
     let lsp = |it: &Value| {
         let (from, cost, links) =
-            (router(&it["head"], &it["pcc"]), change(it, "cost", text), change(it, "links", text));
-        vec![from, text(&it["plsp_id"]), text(&it["name"]), text(&it["tail"]), cost, links]
+            (router(&it["head"], &it["pcc_id"]), change(it, "cost", text), change(it, "links", text));
+        vec![from, text(&it["plsp_id"]), text(&it["symbolic_path_name"]), text(&it["tail"]), cost, links]
     };
     let link = |it: &Value| {
         let load = [change(it, "lsps", text), change(it, "reserved_bps", bandwidth), bandwidth(&it["bandwidth_bps"])];

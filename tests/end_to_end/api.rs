@@ -49,9 +49,9 @@ fn lists_are_paged_and_filtered(io: &str) -> Result<()> {
     let lsps = |query| pages(&server.api, &format!("/v1/lsps?{query}"), &["head", "plsp_id"]);
     assert_eq!(lsps("limit=3")?, [vec!["A/1", "A/2", "A/3"], vec!["B/1", "B/2", "D/1"], vec!["D/2"]]);
     assert_eq!(lsps("limit=7")?.len(), 1);
-    assert_eq!(lsps("pcc=127.2.0.2&limit=1")?, [["B/1"], ["B/2"]]);
+    assert_eq!(lsps("pcc_id=127.2.0.2&limit=1")?, [["B/1"], ["B/2"]]);
     assert_eq!(lsps("path_state=held-invalid")?, [["A/2", "A/3"]]);
-    assert_eq!(lsps("pinned=false&pcc=127.2.0.1")?, [["A/1"]]);
+    assert_eq!(lsps("pinned=false&pcc_id=127.2.0.1")?, [["A/1"]]);
     assert!(lsps("delegated=false")?.concat().is_empty());
 
     let held = server.api.get("/v1/lsps/127.2.0.1/2")?;
@@ -60,10 +60,10 @@ fn lists_are_paged_and_filtered(io: &str) -> Result<()> {
 
     lab.fleet.disconnect(B);
     server.api.wait_for("B's session to end", |api| Ok(api.status()?.sessions == 3))?;
-    let sessions = |query| pages(&server.api, &format!("/v1/sessions?{query}"), &["address", "lsps"]);
+    let sessions = |query| pages(&server.api, &format!("/v1/sessions?{query}"), &["addr", "lsps"]);
     assert_eq!(sessions("limit=2")?, [["127.2.0.1/3", "127.2.0.2/2"], ["127.2.0.3/0", "127.128.0.1/2"]]);
     assert_eq!(sessions("state=down")?, [["127.2.0.2/2"]]);
-    assert_eq!(sessions("address=127.2.0.3")?, [["127.2.0.3/0"]]);
+    assert_eq!(sessions("addr=127.2.0.3")?, [["127.2.0.3/0"]]);
     Ok(())
 }
 
@@ -76,8 +76,8 @@ fn errors_name_their_field(io: &str) -> Result<()> {
         ("GET /v1/lsps?after=nowhere", "", 400, Some("after")),
         ("GET /v1/lsps?path_state=fine", "", 400, Some("path_state")),
         ("GET /v1/lsps?colour=red", "", 400, Some("colour")),
-        ("GET /v1/sessions?address=A", "", 400, Some("address")),
-        ("GET /v1/lsps/A/1", "", 400, Some("pcc")),
+        ("GET /v1/sessions?addr=A", "", 400, Some("addr")),
+        ("GET /v1/lsps/A/1", "", 400, Some("pcc_id")),
         ("GET /v1/lsps/127.2.0.1/first", "", 400, Some("plsp_id")),
         ("PUT /v1/topology", &zero_metric, 400, Some("igp")),
         ("POST /v1/topology/events", r#"[{"link": "a-b", "up": "no"}]"#, 400, Some("up")),

@@ -33,7 +33,7 @@ fn peer(address: impl std::fmt::Display, more: &str) -> String {
     format!("[[bgp.peers]]\naddress = '{address}'\nasn = 65000\n{more}\n")
 }
 
-fn listening_server() -> Result<(Server, SocketAddr)> {
+pub(crate) fn listening_server() -> Result<(Server, SocketAddr)> {
     let peers = [FIRST, SECOND].map(|address| peer(address, "passive = true")).concat();
     let server = serve().config(&format!("{HEAD}listen = '{ANY_PORT}'\n{peers}")).start("auto")?;
     let address = server.api.get("/v1/bgp")?["listen"].as_str().context("no address")?.parse()?;

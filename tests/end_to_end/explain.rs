@@ -151,7 +151,7 @@ fn a_held_circuit_would_take_what_its_recompute_then_gives() -> Result<()> {
     stage.set_link("b-z", false)?;
     stage.until_state("c", "degraded")?;
     stage.settle()?;
-    let held = stage.server.api.get("/v1/lsps?pcc=127.5.0.1&path_state=held-invalid")?;
+    let held = stage.server.api.get("/v1/lsps?pcc_id=127.5.0.1&path_state=held-invalid")?;
     let path = format!("/v1/lsps/127.5.0.1/{}", held["items"][0]["plsp_id"].as_u64().context("none is held")?);
     let before = stage.server.api.get(&format!("{path}/explain"))?;
     // In between, it may have had to wait for the circuit's other LSPs.

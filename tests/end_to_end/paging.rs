@@ -20,7 +20,7 @@ fn filters_agree_with_the_routers_across_slices_pages_and_shards() -> Result<()>
     lab.connect()?;
 
     let key =
-        |it: &Value| (it["pcc"].as_str().and_then(|it| it.parse::<std::net::IpAddr>().ok()), it["plsp_id"].as_u64());
+        |it: &Value| (it["pcc_id"].as_str().and_then(|it| it.parse::<std::net::IpAddr>().ok()), it["plsp_id"].as_u64());
     let all = listed(&server, "")?;
     assert!(all.len() == LSPS && all.is_sorted_by(|a, b| key(a) < key(b)));
     assert_eq!(listed(&server, "--limit 1001")?, all[..1001]);

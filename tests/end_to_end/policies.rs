@@ -144,7 +144,7 @@ fn a_session_from_an_unknown_address_is_known_by_its_lsps() -> Result<()> {
     stage.fleet.set_source(A, "127.6.0.1".parse()?);
     stage.fleet.connect([A])?;
     stage.put("p", &a_to_z(json!({})))?;
-    assert_eq!(stage.until_state("p", "installed")?["lsps"][0]["pcc"], "127.6.0.1");
+    assert_eq!(stage.until_state("p", "installed")?["lsps"][0]["pcc_id"], "127.6.0.1");
     Ok(())
 }
 

@@ -44,7 +44,7 @@ fn check_requests(io: &str, listen: &str, document: &str, stranger: IpAddr) -> R
     server.api.post_events(&json!([{"link": "a-b", "up": false}]))?;
     assert_eq!(ask(&mut fleet, A, tail, strict)?, Ok(OVER_C.into()));
 
-    assert_eq!(server.api.get("/v1/sessions")?["items"][0]["address"], json!(fleet.source(A)));
+    assert_eq!(server.api.get("/v1/sessions")?["items"][0]["addr"], json!(fleet.source(A)));
     assert_eq!(server.metric("request_seconds_count")?, 6);
     Ok(())
 }

@@ -25,9 +25,8 @@ fn unread_updates_do_not_pile_up_or_delay_others(io: &str) -> Result<()> {
         server.api.post_events(&json!([{"link": "b-d", "up": flap % 2 == 0}]))?;
         lab.fleet.run_until("B's updates", |routers| routers[B.index()].log.updates == flap * OTHER_LSPS)?;
     }
-    let window = |api: &Api| {
-        anyhow::Ok(api.get("/v1/sessions?address=127.2.0.1")?["items"][0]["unacknowledged_updates"].clone())
-    };
+    let window =
+        |api: &Api| anyhow::Ok(api.get("/v1/sessions?addr=127.2.0.1")?["items"][0]["unacknowledged_updates"].clone());
     server.api.wait_for("A's window to fill", |api| Ok(window(api)? == WINDOW))?;
     let status = server.api.status()?;
     assert!((SLOW_LSPS - WINDOW..=SLOW_LSPS + WINDOW).contains(&status.pending), "one entry an LSP: {status:?}");

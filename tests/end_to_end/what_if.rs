@@ -23,7 +23,7 @@ fn items(list: &Value) -> impl Iterator<Item = &Value> {
 }
 
 fn key(lsp: &Value) -> String {
-    format!("{} {}", lsp["pcc"], lsp["plsp_id"])
+    format!("{} {}", lsp["pcc_id"], lsp["plsp_id"])
 }
 
 /// The state, cost and SIDs of each LSP.
@@ -184,6 +184,6 @@ fn preemption_and_groups_are_predicted() -> Result<()> {
         stage.settle()
     })?;
     assert_eq!(FATES.map(|fate| &answer[fate]["count"]), [1, 0, 2, 2], "{answer}");
-    assert_eq!(answer["moved"]["items"][0]["name"], "gold");
+    assert_eq!(answer["moved"]["items"][0]["symbolic_path_name"], "gold");
     Ok(())
 }

@@ -1,14 +1,16 @@
 //! BIER-TE bit positions (RFC 9262), and who may share one.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::{LinkId, NodeId, Topology};
 
 pub const BIT_STRING_LENGTHS: [u16; 5] = [64, 128, 256, 512, 1024];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, ToSchema)]
 pub struct BitPosition {
     /// The set identifier.
+    #[schema(required = false)]
     pub set: u8,
     /// From 1 to [`Self::MAX`].
     pub position: u16,

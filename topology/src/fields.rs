@@ -7,12 +7,23 @@ use crate::{
     AdjacencySid, BitPosition, Domain, Error, Label, LabelRange, Link, MAX_IGP, Node, Srv6AdjacencySid, can_be_srv6_sid,
 };
 
-/// Makes, from one table, a type that holds a checked value for any one field of a record.
+/// Makes, from one table, a type that holds a checked value for any one field of a record, and the schema of them all.
 macro_rules! fields {
-    ($name:ident of $record:ident { $($variant:ident($field:ident: $type:ty) = $rule:expr,)* }) => {
+    ($name:ident of $record:ident, $module:ident::$schema:ident { $($variant:ident($field:ident: $type:ty) = $rule:expr,)* }) => {
         #[derive(Clone, Debug)]
         pub(crate) enum $name {
             $($variant($type),)*
+        }
+
+        pub(crate) mod $module {
+            // The table's types stand here for their written forms.
+            use crate::schema::written::*;
+
+            #[derive(utoipa::ToSchema)]
+            #[allow(dead_code, reason = "only its schema is used")]
+            pub(crate) struct $schema {
+                $(#[schema(required = false)] $field: $type,)*
+            }
         }
 
         impl $name {
@@ -33,7 +44,7 @@ macro_rules! fields {
     };
 }
 
-fields!(NodeField of Node {
+fields!(NodeField of Node, node::NodeFields {
     Up(up: bool) = Value::boolean,
     Drained(drained: bool) = Value::boolean,
     Transit(transit: bool) = Value::boolean,
@@ -51,7 +62,7 @@ fields!(NodeField of Node {
     Lon(lon: Option<f64>) = |value| value.optional(|value| value.number(-180.0..=180.0)),
 });
 
-fields!(LinkField of Link {
+fields!(LinkField of Link, link::LinkFields {
     Up(up: bool) = Value::boolean,
     Drained(drained: bool) = Value::boolean,
     LocalAddr(local_addr: Option<IpAddr>) = |value| value.optional(address),

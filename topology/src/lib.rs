@@ -19,6 +19,7 @@ mod model;
 mod names;
 mod options;
 mod replace;
+pub mod schema;
 mod snapshot;
 mod text;
 mod warnings;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use signalbox_path::{Confines, Fence, Plane, Request, Steering, TreeShape};
 use signalbox_topology::{NodeId, Snapshot};
+use utoipa::ToSchema;
 
 use crate::{Membership, Pin};
 
@@ -25,8 +26,9 @@ pub struct Intent {
 }
 
 /// What makes an LSP a tree.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 pub struct Fanout {
+    #[schema(value_type = Vec<String>)]
     pub egresses: Vec<IpAddr>,
     #[serde(flatten)]
     pub shape: TreeShape,

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::compact::Moment;
 use crate::{Change, PathState, Slot};
@@ -10,7 +11,7 @@ use crate::{Change, PathState, Slot};
 const CAPACITY: usize = 1 << 16;
 const MAX_FOR_ONE_LSP: usize = 16;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Cause {
     Event,

@@ -1,9 +1,10 @@
 //! The PATH-RECOMPUTATION flags, and what each setting lets the PCE do.
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 /// A pin holds an LSP's hops, not its labels.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Pin {
     /// P=0 F=0: it moves only when its path is invalid.

@@ -5,12 +5,13 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 use signalbox_topology::{Label, LinkId, NodeId, Sid, Snapshot};
+use utoipa::ToSchema;
 
 use crate::{Plane, Solver};
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Itinerary {
-    /// `None` if the list is invalid.
+    /// Null if the list is invalid.
     pub cost: Option<u64>,
     /// One of the equal-cost branches.
     pub hops: Vec<Hop>,
@@ -18,7 +19,7 @@ pub struct Itinerary {
     pub segments: Vec<Step>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Hop {
     pub link: String,
     pub from: String,
@@ -26,7 +27,7 @@ pub struct Hop {
     pub up: bool,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Step {
     pub label: Written,
     pub kind: &'static str,
@@ -38,10 +39,11 @@ pub struct Step {
 }
 
 /// As it goes on the wire: an SRv6 SID and an RSVP-TE hop are addresses.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
 #[serde(untagged)]
 pub enum Written {
     Label(Label),
+    #[schema(value_type = String)]
     Address(IpAddr),
 }
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use signalbox_topology::{Label, LinkId, Snapshot};
+use utoipa::ToSchema;
 
 use crate::{Plane, Route};
 
@@ -26,7 +27,7 @@ pub struct Request {
     pub plane: Plane,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Metric {
     #[default]
@@ -41,14 +42,17 @@ pub enum Metric {
 pub struct Bounds([u64; Metric::ALL.len()]);
 
 /// Tests on the administrative groups of a link (RFC 3209, section 4.7.4).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, ToSchema)]
 pub struct Affinities {
+    #[schema(required = false)]
     pub exclude_any: u32,
+    #[schema(required = false)]
     pub include_any: u32,
+    #[schema(required = false)]
     pub include_all: u32,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Protection {
     ProtectedMandatory,

@@ -11,6 +11,14 @@ use signalbox_bgp::{Monitor, PeerState, PeerStatus, Status};
 use crate::error::Error;
 use crate::metrics::{Out, label, plain};
 
+/// The BGP-LS speaker and its peers
+#[utoipa::path(
+    get, path = "/v1/bgp", operation_id = "get_bgp", tag = "bgp",
+    responses(
+        (status = 200, description = "How it stands", body = Status),
+        (status = 404, description = "BGP-LS is not configured", body = Error),
+    ),
+)]
 pub(crate) async fn get(Extension(bgp): Extension<Option<Monitor>>) -> Result<Json<Status>, Error> {
     let bgp = bgp.ok_or_else(|| Error::new(StatusCode::NOT_FOUND, "BGP-LS is not configured"))?;
     Ok(Json(bgp.status()))

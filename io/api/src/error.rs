@@ -7,8 +7,9 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use signalbox_runtime::{RehearsalFailed, Stopped};
 use signalbox_shard::ActionError;
+use utoipa::ToSchema;
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct Error {
     #[serde(skip)]
     status: StatusCode,

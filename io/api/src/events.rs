@@ -14,6 +14,7 @@ use futures_lite::{Stream, StreamExt, stream};
 use serde::Deserialize;
 use signalbox_runtime::{Event, Pce};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use utoipa::IntoParams;
 
 use crate::error::Error;
 use crate::page::{Limit, Page};
@@ -26,16 +27,22 @@ const PATIENCE: Duration = Duration::from_secs(1);
 #[derive(Clone)]
 pub(crate) struct Seats(Arc<Semaphore>);
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(crate) struct Parameters {
+    /// The most items in a list.
+    #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
+    /// The `next` of the page before.
     after: Option<u64>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(crate) struct Start {
+    /// The version to start after. Without it, the stream starts with the next event.
     after: Option<u64>,
 }
 
@@ -54,6 +61,12 @@ impl Default for Seats {
     }
 }
 
+/// Recent topology events, newest first
+#[utoipa::path(
+    get, path = "/v1/events", operation_id = "list_events", tag = "events",
+    params(Parameters),
+    responses((status = 200, description = "A page", body = Page<Event>)),
+)]
 pub(crate) async fn list(
     State(pce): State<Pce>,
     parameters: Result<Query<Parameters>, QueryRejection>,
@@ -64,6 +77,15 @@ pub(crate) async fn list(
     Ok(Json(limit.merge(vec![events], |event| Reverse(event.version), |version| version.0.to_string())))
 }
 
+/// Topology events as they converge
+#[utoipa::path(
+    get, path = "/v1/events/stream", operation_id = "stream_events", tag = "events",
+    params(Start, ("Last-Event-ID" = Option<u64>, Header, description = "Wins over `after`")),
+    responses(
+        (status = 200, description = "The data of each is an item of /v1/events", body = String, content_type = "text/event-stream"),
+        (status = 503, description = "The stream has all the clients that it takes", body = Error),
+    ),
+)]
 pub(crate) async fn stream(
     State(pce): State<Pce>,
     Extension(Seats(seats)): Extension<Seats>,

@@ -13,6 +13,7 @@ use signalbox_policy::Policy;
 use signalbox_runtime::{Pce, Stopped, unix_ms};
 use signalbox_shard::{ActionError, LspView};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use utoipa::ToSchema;
 
 use crate::error::Error;
 
@@ -22,7 +23,8 @@ const MAX_AT_ONCE: usize = 2;
 #[derive(Clone)]
 pub(crate) struct Turns(Arc<Semaphore>);
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
+#[schema(as = LspExplanation)]
 pub(crate) struct OfLsp {
     #[serde(flatten)]
     explanation: Explanation,
@@ -30,7 +32,7 @@ pub(crate) struct OfLsp {
     history: Vec<EpisodeView>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct EpisodeView {
     unix_ms: u64,
     what: &'static str,
@@ -52,6 +54,15 @@ impl Turns {
     }
 }
 
+/// Why an LSP is where it is, and its last changes
+#[utoipa::path(
+    get, path = "/v1/lsps/{pcc_id}/{plsp_id}/explain", operation_id = "explain_lsp", tag = "explain",
+    params(("pcc_id" = String, Path, description = "The address of the router's session"), ("plsp_id" = u32, Path)),
+    responses(
+        (status = 200, description = "The explanation", body = OfLsp),
+        (status = 404, description = "There is no such LSP", body = Error),
+    ),
+)]
 pub(crate) async fn lsp(
     State(pce): State<Pce>,
     Extension(turns): Extension<Turns>,
@@ -73,6 +84,14 @@ pub(crate) async fn lsp(
     Ok(Json(OfLsp { explanation: explain(&pce, dossier, turn).await?, lsp, history }))
 }
 
+/// The path that a request would get, or why there is none
+///
+/// The body is a policy without `disjoint`, `circuit`, `ingress_protection` or a tree. Nothing is reserved.
+#[utoipa::path(
+    post, path = "/v1/explain", operation_id = "explain_request", tag = "explain",
+    request_body = Policy,
+    responses((status = 200, description = "The explanation", body = Explanation)),
+)]
 pub(crate) async fn request(
     State(pce): State<Pce>,
     Extension(turns): Extension<Turns>,

@@ -2,32 +2,51 @@
 
 use std::time::Duration;
 
+use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::routing::get;
-use axum::{Json, Router};
-use serde_json::{Value, json};
+use serde::Serialize;
 use signalbox_runtime::Pce;
+use utoipa::ToSchema;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
 use crate::error::Error;
 
 const PATIENCE: Duration = Duration::from_secs(5);
 
-pub(crate) fn routes(pce: Pce) -> Router {
-    Router::new()
-        .route("/healthz", get(health))
-        .route("/readyz", get(readiness))
-        .method_not_allowed_fallback(async || Error::new(StatusCode::METHOD_NOT_ALLOWED, "the route has only GET"))
-        .with_state(pce)
+#[derive(Serialize, ToSchema)]
+struct Health {
+    status: &'static str,
 }
 
-async fn health(State(pce): State<Pce>) -> Result<Json<Value>, Error> {
+pub(crate) fn routes() -> OpenApiRouter<Pce> {
+    OpenApiRouter::new().routes(routes!(health)).routes(routes!(readiness))
+}
+
+/// Whether every shard answers
+#[utoipa::path(
+    get, path = "/healthz", operation_id = "get_health", tag = "health",
+    responses(
+        (status = 200, description = "They do", body = Health),
+        (status = 503, description = "A shard does not answer", body = Error),
+    ),
+)]
+async fn health(State(pce): State<Pce>) -> Result<Json<Health>, Error> {
     let answered = tokio::time::timeout(PATIENCE, pce.roll_call()).await;
     answered.map_err(|_| Error::new(StatusCode::SERVICE_UNAVAILABLE, "a shard does not answer"))??;
-    Ok(Json(json!({"status": "ok"})))
+    Ok(Json(Health { status: "ok" }))
 }
 
-async fn readiness(State(pce): State<Pce>) -> Result<Json<Value>, Error> {
+/// Whether there is a topology, and every shard answers
+#[utoipa::path(
+    get, path = "/readyz", operation_id = "get_readiness", tag = "health",
+    responses(
+        (status = 200, description = "It is ready", body = Health),
+        (status = 503, description = "It is not ready", body = Error),
+    ),
+)]
+async fn readiness(State(pce): State<Pce>) -> Result<Json<Health>, Error> {
     if pce.network().version() == 0 {
         return Err(Error::new(StatusCode::SERVICE_UNAVAILABLE, "there is no topology yet"));
     }

@@ -16,6 +16,7 @@ use serde::Serialize;
 use signalbox_runtime::Pce;
 use signalbox_shard::{Latency, Telemetry};
 use tokio::sync::Mutex;
+use utoipa::ToSchema;
 
 use crate::error::Error;
 use crate::metrics::describe;
@@ -26,7 +27,7 @@ const KEPT_INTERVALS: usize = 360;
 const PERCENTILES: [f64; 13] = [0.0, 25.0, 50.0, 75.0, 90.0, 95.0, 98.0, 99.0, 99.5, 99.8, 99.9, 99.99, 100.0];
 const NANOS_PER_MILLI: f64 = 1e6;
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct Distribution {
     measure: &'static str,
     meaning: &'static str,
@@ -43,6 +44,11 @@ pub(crate) struct History {
     closed: VecDeque<Vec<u8>>,
 }
 
+/// Latency percentiles since the start
+#[utoipa::path(
+    get, path = "/v1/latency", operation_id = "get_latency", tag = "latency",
+    responses((status = 200, description = "One for each measure", body = Vec<Distribution>)),
+)]
 pub(crate) async fn percentiles(State(pce): State<Pce>) -> Result<Json<[Distribution; Latency::ALL.len()]>, Error> {
     let telemetry = pce.telemetry().await?;
     Ok(Json(Latency::ALL.map(|latency| {
@@ -53,6 +59,11 @@ pub(crate) async fn percentiles(State(pce): State<Pce>) -> Result<Json<[Distribu
     })))
 }
 
+/// Recent latencies as an HdrHistogram interval log
+#[utoipa::path(
+    get, path = "/v1/latency.hlog", operation_id = "get_latency_log", tag = "latency",
+    responses((status = 200, description = "The log", body = String, content_type = "text/plain")),
+)]
 pub(crate) async fn log(
     State(pce): State<Pce>,
     Extension(history): Extension<Arc<Mutex<History>>>,

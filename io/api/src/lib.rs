@@ -1,6 +1,7 @@
 //! The HTTP API and the metrics. Internal to Signalbox: its Rust API may change in any release, its routes may not.
 //!
-//! [`router`] lists the routes, and each group of them has a file.
+//! [`router`] lists the routes, and each group of them has a file. A route takes its path and method from its
+//! OpenAPI entry, so it cannot be without one.
 
 mod auth;
 mod bgp;
@@ -14,6 +15,7 @@ mod links;
 mod lsps;
 mod map;
 mod metrics;
+mod openapi;
 mod page;
 mod policies;
 mod sessions;
@@ -25,9 +27,10 @@ mod what_if;
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
-use axum::routing::{get, post};
 use signalbox_policy::{Policies, Recorder};
 use signalbox_runtime::Pce;
+use utoipa_axum::router::{OpenApiRouter, UtoipaMethodRouterExt};
+use utoipa_axum::routes;
 
 pub use crate::auth::Token;
 use crate::error::Error;
@@ -41,29 +44,35 @@ pub struct Options {
 
 /// Must be called inside a Tokio runtime.
 pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> Router {
-    let policy = get(policies::get).put(policies::put).delete(policies::delete);
-    let routes = Router::new()
-        .route("/v1/status", get(status::get))
-        .route("/v1/topology", get(topology::get).put(topology::put))
-        .route("/v1/topology/events", post(topology::post_events))
-        .route("/v1/bgp", get(bgp::get))
-        .route("/v1/sessions", get(sessions::list))
-        .route("/v1/lsps", get(lsps::list))
-        .route("/v1/lsps/{pcc}/{plsp_id}", get(lsps::get))
-        .route("/v1/lsps/{pcc}/{plsp_id}/{action}", post(lsps::act))
-        .route("/v1/lsps/{pcc}/{plsp_id}/explain", get(explain::lsp))
-        .route("/v1/explain", post(explain::request).layer(DefaultBodyLimit::max(policies::MAX_BODY_BYTES)))
-        .route("/v1/events", get(events::list))
-        .route("/v1/events/stream", get(events::stream))
-        .route("/v1/links", get(links::list))
-        .route("/v1/policies", get(policies::list))
-        .route("/v1/policies/{name}", policy.layer(DefaultBodyLimit::max(policies::MAX_BODY_BYTES)))
-        .route("/v1/map", get(map::shape))
-        .route("/v1/map/state", get(map::state))
-        .route("/v1/latency", get(latency::percentiles))
-        .route("/v1/latency.hlog", get(latency::log).layer(axum::Extension(latency::History::start(pce.clone()))))
+    let small_body = DefaultBodyLimit::max(policies::MAX_BODY_BYTES);
+    let (routes, guarded_paths) = OpenApiRouter::new()
+        .routes(routes!(status::get))
+        .routes(routes!(topology::get, topology::put))
+        .routes(routes!(topology::post_events))
+        .routes(routes!(bgp::get))
+        .routes(routes!(sessions::list))
+        .routes(routes!(lsps::list))
+        .routes(routes!(lsps::get))
+        .routes(routes!(lsps::act))
+        .routes(routes!(explain::lsp))
+        .routes(routes!(explain::request).layer(small_body))
+        .routes(routes!(events::list))
+        .routes(routes!(events::stream))
+        .routes(routes!(links::list))
+        .routes(routes!(policies::list))
+        .routes(routes!(policies::get, policies::put, policies::delete).layer(small_body))
+        .routes(routes!(map::shape))
+        .routes(routes!(map::state))
+        .routes(routes!(latency::percentiles))
+        .routes(routes!(latency::log).layer(axum::Extension(latency::History::start(pce.clone()))))
+        .routes(routes!(metrics::get))
+        .routes(routes!(openapi::get))
         .merge(what_if::routes())
-        .route("/metrics", get(metrics::get))
+        .split_for_parts();
+    let (open, open_paths) = health::routes().split_for_parts();
+    let open =
+        open.method_not_allowed_fallback(async || Error::new(StatusCode::METHOD_NOT_ALLOWED, "the route has only GET"));
+    let routes = routes
         .fallback(async || Error::new(StatusCode::NOT_FOUND, "no such route"))
         .method_not_allowed_fallback(async || {
             Error::new(StatusCode::METHOD_NOT_ALLOWED, "the route has no such method")
@@ -71,11 +80,12 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .layer(DefaultBodyLimit::max(signalbox_topology::MAX_INPUT_BYTES))
         .layer(axum::Extension(topology::HasFeed(bgp.is_some())))
         .layer(axum::Extension(bgp))
+        .layer(axum::Extension(openapi::Document::new(guarded_paths, open_paths)))
         .layer(axum::Extension(events::Seats::default()))
         .layer(axum::Extension(explain::Turns::default()))
         .layer(axum::Extension(policies))
         .layer(axum::Extension(recorder))
         .with_state(pce.clone());
     let guarded = routes.layer(axum::middleware::from_fn_with_state(token, auth::require_token));
-    guarded.merge(health::routes(pce)).merge(web::routes())
+    guarded.merge(open.with_state(pce)).merge(web::routes())
 }

@@ -6,21 +6,26 @@ use axum::extract::{Query, State};
 use serde::{Deserialize, Serialize};
 use signalbox_runtime::Pce;
 use signalbox_topology::LinkId;
+use utoipa::{IntoParams, ToSchema};
 
 use crate::error::Error;
 use crate::page::{Limit, Page};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(crate) struct Parameters {
+    /// The most items in a list.
+    #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
+    /// The `next` of the page before.
     after: Option<u32>,
     id: Option<String>,
     from: Option<String>,
     reserved: Option<bool>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct LinkView {
     #[serde(skip)]
     link: LinkId,
@@ -33,11 +38,17 @@ pub(crate) struct LinkView {
     up: bool,
     /// The link itself.
     drained: bool,
-    /// `None` if it is unknown, and then nothing limits reservations.
+    /// Null if it is unknown, and then nothing limits reservations.
     bandwidth_bps: Option<u64>,
     reserved_bps: u64,
 }
 
+/// Each direction of each link, with its reservations
+#[utoipa::path(
+    get, path = "/v1/links", operation_id = "list_links", tag = "links",
+    params(Parameters),
+    responses((status = 200, description = "A page", body = Page<LinkView>)),
+)]
 pub(crate) async fn list(
     State(pce): State<Pce>,
     parameters: Result<Query<Parameters>, QueryRejection>,

@@ -13,21 +13,31 @@ use signalbox_policy::Recorder;
 use signalbox_runtime::Pce;
 use signalbox_shard::{Action, ActionError, LspFilter, LspKey, LspView, RouterFilter};
 use signalbox_topology::Snapshot;
+use utoipa::IntoParams;
 
 use crate::error::Error;
 use crate::page::{Limit, Page};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(crate) struct Parameters {
+    /// The most items in a list.
+    #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
+    /// The `next` of the page before.
     after: Option<String>,
+    #[param(value_type = Option<String>)]
+    #[serde(rename = "pcc_id")]
     pcc: Option<IpAddr>,
     plsp_id: Option<u32>,
+    #[serde(rename = "symbolic_path_name")]
     name: Option<String>,
     head: Option<String>,
     tail: Option<String>,
+    /// The head or the tail. All three take a name or an address.
     router: Option<String>,
+    /// The id of a link that it crosses, in either direction.
     link: Option<String>,
     path_state: Option<PathState>,
     pinned: Option<bool>,
@@ -35,6 +45,15 @@ pub(crate) struct Parameters {
     delegated: Option<bool>,
 }
 
+/// LSPs, in order of address and PLSP-ID
+#[utoipa::path(
+    get, path = "/v1/lsps", operation_id = "list_lsps", tag = "lsps",
+    params(Parameters),
+    responses(
+        (status = 200, description = "A page", body = Page<LspView>),
+        (status = 404, description = "The topology has no such router or link", body = Error),
+    ),
+)]
 pub(crate) async fn list(
     State(pce): State<Pce>,
     parameters: Result<Query<Parameters>, QueryRejection>,
@@ -76,6 +95,15 @@ fn absent(kind: &str, name: &str) -> Error {
     Error::new(StatusCode::NOT_FOUND, format_args!("the topology has no {kind} {name:?}"))
 }
 
+/// One LSP
+#[utoipa::path(
+    get, path = "/v1/lsps/{pcc_id}/{plsp_id}", operation_id = "get_lsp", tag = "lsps",
+    params(("pcc_id" = String, Path, description = "The address of the router's session"), ("plsp_id" = u32, Path)),
+    responses(
+        (status = 200, description = "The LSP", body = LspView),
+        (status = 404, description = "There is no such LSP", body = Error),
+    ),
+)]
 pub(crate) async fn get(
     State(pce): State<Pce>,
     path: Result<Path<(String, String)>, PathRejection>,
@@ -85,7 +113,22 @@ pub(crate) async fn get(
     Ok(Json(pce.ask(key.pcc, move |shard, _| shard.lsp(key)).await?.ok_or(ActionError::UnknownLsp)?))
 }
 
+/// Recompute, tear down, restore or release an LSP
+///
 /// Answers once the action is accepted and, if it must outlive the process, stored. Any update follows.
+#[utoipa::path(
+    post, path = "/v1/lsps/{pcc_id}/{plsp_id}/{action}", operation_id = "act_on_lsp", tag = "lsps",
+    params(
+        ("pcc_id" = String, Path, description = "The address of the router's session"), ("plsp_id" = u32, Path),
+        ("action" = String, Path, pattern = "^(recompute|teardown|restore|release)$"),
+    ),
+    responses(
+        (status = 202, description = "It is accepted", body = LspKey),
+        (status = 404, description = "There is no such LSP or action", body = Error),
+        (status = 409, description = "It is not delegated, or its pin forbids it", body = Error),
+        (status = 507, description = "The disk is full", body = Error),
+    ),
+)]
 pub(crate) async fn act(
     State(pce): State<Pce>,
     Extension(recorder): Extension<Recorder>,
@@ -110,7 +153,7 @@ pub(crate) async fn act(
 
 pub(crate) fn key(pcc: &str, plsp_id: &str) -> Result<LspKey, Error> {
     Ok(LspKey {
-        pcc: pcc.parse::<IpAddr>().map_err(|_| Error::in_field("pcc", "must be an IP address"))?.to_canonical(),
+        pcc: pcc.parse::<IpAddr>().map_err(|_| Error::in_field("pcc_id", "must be an IP address"))?.to_canonical(),
         plsp_id: plsp_id.parse().map_err(|_| Error::in_field("plsp_id", "must be a whole number"))?,
     })
 }

@@ -9,6 +9,7 @@ use serde::Serialize;
 use signalbox_runtime::Pce;
 use signalbox_topology::{LinkId, NodeId, Snapshot};
 use tokio::task::spawn_blocking;
+use utoipa::ToSchema;
 
 use crate::error::Error;
 
@@ -19,7 +20,8 @@ struct Drawing<'a> {
     links: Vec<(LinkId, Option<LinkId>)>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
+#[schema(as = MapShape)]
 struct Shape<'a> {
     shape: String,
     names: Vec<&'a str>,
@@ -31,7 +33,7 @@ struct Shape<'a> {
 }
 
 /// Each link has the worse value of its two directions.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct LinkStates {
     shape: String,
     up: Vec<bool>,
@@ -41,6 +43,11 @@ struct LinkStates {
     reserved_percent: Vec<u64>,
 }
 
+/// The routers and links in columns, for drawing
+#[utoipa::path(
+    get, path = "/v1/map", operation_id = "get_map", tag = "map",
+    responses((status = 200, description = "The columns", body = Shape)),
+)]
 pub(crate) async fn shape(State(pce): State<Pce>) -> Result<Response, Error> {
     let describe = move || {
         let snapshot = pce.network().snapshot().clone();
@@ -66,6 +73,11 @@ pub(crate) async fn shape(State(pce): State<Pce>) -> Result<Response, Error> {
     Ok(spawn_blocking(describe).await?)
 }
 
+/// The state of the links of the map with the same `shape`
+#[utoipa::path(
+    get, path = "/v1/map/state", operation_id = "get_map_state", tag = "map",
+    responses((status = 200, description = "The columns", body = LinkStates)),
+)]
 pub(crate) async fn state(State(pce): State<Pce>) -> Result<Response, Error> {
     let describe = move || {
         let snapshot = pce.network().snapshot().clone();

@@ -30,6 +30,11 @@ struct Reading {
     label_bytes: usize,
 }
 
+/// Metrics for Prometheus
+#[utoipa::path(
+    get, path = "/metrics", operation_id = "get_metrics", tag = "metrics",
+    responses((status = 200, description = "The metrics", body = String, content_type = "application/openmetrics-text")),
+)]
 pub(crate) async fn get(
     State(pce): State<Pce>,
     Extension(bgp): Extension<Option<signalbox_bgp::Monitor>>,

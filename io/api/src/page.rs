@@ -7,6 +7,7 @@ use std::time::Instant;
 use serde::Serialize;
 use signalbox_runtime::{Pce, Stopped};
 use signalbox_shard::Shard;
+use utoipa::ToSchema;
 
 use crate::error::Error;
 
@@ -16,7 +17,7 @@ pub(crate) const MAX_LIMIT: usize = 1000;
 const SLICE_LOOKS: usize = 1024;
 const SLICE_FINDS: usize = 128;
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct Page<T> {
     items: Vec<T>,
     /// The `after` of the next page, if there is one.

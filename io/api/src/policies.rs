@@ -9,8 +9,9 @@ use axum::http::StatusCode;
 use axum::{Extension, Json};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::DescriptorEncoder;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use signalbox_policy::{Census, Policies, Policy, PolicyView, ProtectionState, State, check_name};
+use utoipa::{IntoParams, ToSchema};
 
 use crate::error::Error;
 use crate::metrics::{Out, label, plain};
@@ -20,15 +21,31 @@ pub(crate) const MAX_BODY_BYTES: usize = 256 << 10;
 
 type Name = Result<Path<String>, PathRejection>;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(crate) struct Parameters {
+    /// The most items in a list.
+    #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
+    /// The `next` of the page before.
     after: Option<String>,
     state: Option<State>,
     ingress_protection: Option<ProtectionState>,
 }
 
+#[derive(Serialize, ToSchema)]
+pub(crate) struct Deleted {
+    /// The name of the policy.
+    deleted: String,
+}
+
+/// Policies, in order of name
+#[utoipa::path(
+    get, path = "/v1/policies", operation_id = "list_policies", tag = "policies",
+    params(Parameters),
+    responses((status = 200, description = "A page", body = Page<PolicyView>)),
+)]
 pub(crate) async fn list(
     Extension(policies): Extension<Policies>,
     parameters: Result<Query<Parameters>, QueryRejection>,
@@ -44,10 +61,31 @@ pub(crate) async fn list(
     Ok(Json(limit.merge(vec![views], |view| view.name.clone(), |name| name)))
 }
 
+/// One policy
+#[utoipa::path(
+    get, path = "/v1/policies/{name}", operation_id = "get_policy", tag = "policies",
+    params(("name" = String, Path)),
+    responses(
+        (status = 200, description = "The policy", body = PolicyView),
+        (status = 404, description = "There is no such policy", body = Error),
+    ),
+)]
 pub(crate) async fn get(Extension(policies): Extension<Policies>, name: Name) -> Result<Json<PolicyView>, Error> {
     Ok(Json(policies.get(name?.0).await?))
 }
 
+/// Create or replace a policy
+#[utoipa::path(
+    put, path = "/v1/policies/{name}", operation_id = "put_policy", tag = "policies",
+    params(("name" = String, Path)),
+    request_body = Policy,
+    responses(
+        (status = 200, description = "It is replaced and stored", body = PolicyView),
+        (status = 201, description = "It is new and stored", body = PolicyView),
+        (status = 409, description = "The limit of policies is reached", body = Error),
+        (status = 507, description = "The disk is full", body = Error),
+    ),
+)]
 pub(crate) async fn put(
     Extension(policies): Extension<Policies>,
     name: Name,
@@ -60,14 +98,21 @@ pub(crate) async fn put(
     Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(view)))
 }
 
-pub(crate) async fn delete(
-    Extension(policies): Extension<Policies>,
-    name: Name,
-) -> Result<Json<serde_json::Value>, Error> {
+/// Delete a policy, and with it its LSPs
+#[utoipa::path(
+    delete, path = "/v1/policies/{name}", operation_id = "delete_policy", tag = "policies",
+    params(("name" = String, Path)),
+    responses(
+        (status = 200, description = "The deletion is stored", body = Deleted),
+        (status = 404, description = "There is no such policy", body = Error),
+        (status = 507, description = "The disk is full", body = Error),
+    ),
+)]
+pub(crate) async fn delete(Extension(policies): Extension<Policies>, name: Name) -> Result<Json<Deleted>, Error> {
     let Path(name) = name?;
     policies.delete(name.clone()).await?;
     tracing::info!(policy = name, "a policy was deleted");
-    Ok(Json(serde_json::json!({"deleted": name})))
+    Ok(Json(Deleted { deleted: name }))
 }
 
 #[derive(Debug)]

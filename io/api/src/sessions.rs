@@ -9,21 +9,39 @@ use axum::extract::{Query, State};
 use serde::Deserialize;
 use signalbox_runtime::Pce;
 use signalbox_shard::{SessionState, SessionView, Shard};
+use utoipa::IntoParams;
 
 use crate::error::Error;
 use crate::lsps::router_filter;
 use crate::page::{Limit, Page};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(crate) struct Parameters {
+    /// The most items in a list.
+    #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
+    /// The `next` of the page before.
+    #[param(value_type = Option<String>)]
     after: Option<IpAddr>,
+    #[param(value_type = Option<String>)]
+    #[serde(rename = "addr")]
     address: Option<IpAddr>,
+    /// By name or address.
     router: Option<String>,
     state: Option<SessionState>,
 }
 
+/// PCEP sessions, in order of address
+#[utoipa::path(
+    get, path = "/v1/sessions", operation_id = "list_sessions", tag = "sessions",
+    params(Parameters),
+    responses(
+        (status = 200, description = "A page", body = Page<SessionView>),
+        (status = 404, description = "The topology has no such router", body = Error),
+    ),
+)]
 pub(crate) async fn list(
     State(pce): State<Pce>,
     parameters: Result<Query<Parameters>, QueryRejection>,

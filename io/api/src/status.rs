@@ -8,10 +8,11 @@ use serde::Serialize;
 use signalbox_control::PathState;
 use signalbox_runtime::{Io, Pce, Stopped};
 use signalbox_shard::Gauges;
+use utoipa::ToSchema;
 
 use crate::error::Error;
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct Status {
     version: &'static str,
     io: Io,
@@ -49,6 +50,11 @@ impl Status {
     }
 }
 
+/// The state of the server
+#[utoipa::path(
+    get, path = "/v1/status", operation_id = "get_status", tag = "status",
+    responses((status = 200, description = "The status", body = Status)),
+)]
 pub(crate) async fn get(State(pce): State<Pce>) -> Result<Json<Status>, Error> {
     Ok(Json(Status::of(&pce).await?))
 }

@@ -9,8 +9,10 @@ use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::Serialize;
 use signalbox_runtime::Pce;
+use signalbox_topology::schema::{NativeTopology, TopologyChange};
 use signalbox_topology::{Events, Freshness, Loaded, parse_native};
 use tokio::task::spawn_blocking;
+use utoipa::ToSchema;
 
 use crate::error::Error;
 
@@ -18,7 +20,7 @@ use crate::error::Error;
 #[derive(Clone, Copy)]
 pub(crate) struct HasFeed(pub bool);
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct Accepted {
     topology_version: u64,
     /// What was made up for the document.
@@ -26,10 +28,24 @@ pub(crate) struct Accepted {
     notices: Vec<String>,
 }
 
+/// The topology
+#[utoipa::path(
+    get, path = "/v1/topology", operation_id = "get_topology", tag = "topology",
+    responses((status = 200, description = "Empty until a topology is known", body = NativeTopology)),
+)]
 pub(crate) async fn get(State(pce): State<Pce>) -> Result<Response, Error> {
     Ok(spawn_blocking(move || Json(pce.topology().to_native()).into_response()).await?)
 }
 
+/// Replace the topology, as one event
+#[utoipa::path(
+    put, path = "/v1/topology", operation_id = "put_topology", tag = "topology",
+    request_body = NativeTopology,
+    responses(
+        (status = 200, description = "It is replaced", body = Accepted),
+        (status = 409, description = "The topology comes from BGP-LS", body = Error),
+    ),
+)]
 pub(crate) async fn put(
     State(pce): State<Pce>,
     Extension(HasFeed(has_feed)): Extension<HasFeed>,
@@ -53,6 +69,15 @@ pub(crate) async fn put(
     spawn_blocking(replace).await?
 }
 
+/// Apply changes as one event, or not at all
+#[utoipa::path(
+    post, path = "/v1/topology/events", operation_id = "change_topology", tag = "topology",
+    request_body = Vec<TopologyChange>,
+    responses(
+        (status = 200, description = "They are applied", body = Accepted),
+        (status = 409, description = "There is no topology yet", body = Error),
+    ),
+)]
 pub(crate) async fn post_events(
     State(pce): State<Pce>,
     Extension(HasFeed(has_feed)): Extension<HasFeed>,

@@ -8,9 +8,9 @@ import { open } from "./inspector.js";
 /** @import { Tone } from "./dom.js" */
 /** @import { Topic } from "./inspector.js" */
 
-/** @typedef {{pcc: string, plsp_id: number, name: string, head: string | null, tail: string | null, path_state: string}} LspSummary */
-/** @typedef {{association_type: number, id: number, source: string, kind: string, protecting?: boolean}} Group */
-/** @typedef {LspSummary & {policy: string | null, groups: Group[], metric: string, protection: string, strict: boolean, setup_type: string, pin: string | null, bandwidth_bps: number, last_error: string | null}} Lsp */
+/** @typedef {{pcc_id: string, plsp_id: number, symbolic_path_name: string, head: string | null, tail: string | null, path_state: string}} LspSummary */
+/** @typedef {{type: number, id: number, source: string, kind: string, protecting?: boolean}} Group */
+/** @typedef {LspSummary & {policy: string | null, association_list: Group[], metric: string, protection: string, strict: boolean, pst: string, pin: string | null, bandwidth_bps: number, last_error: string | null}} Lsp */
 /** @typedef {{link: string, from: string, to: string, up: boolean}} Hop */
 /** @typedef {{label: number | string, kind: string, protected: boolean | null, to: string, links: string[]}} Segment */
 /** @typedef {{cost: number | null, hops: Hop[], segments: Segment[]}} Path */
@@ -36,14 +36,14 @@ export const stateTone = (state) =>
   state === "valid" ? "good" : state === "held-invalid" ? "warn" : ["pending", "torn-down"].includes(state) ? "muted" : "bad";
 
 /** @param {LspSummary} lsp */
-const key = (lsp) => `${lsp.pcc}/${lsp.plsp_id}`;
+const key = (lsp) => `${lsp.pcc_id}/${lsp.plsp_id}`;
 
 /** @param {LspSummary} lsp */
-const ends = (lsp) => `${lsp.head ?? lsp.pcc} → ${lsp.tail ?? "unknown"}`;
+const ends = (lsp) => `${lsp.head ?? lsp.pcc_id} → ${lsp.tail ?? "unknown"}`;
 
 /** @param {LspSummary} lsp @param {string} [note] In place of its state. */
 export function lspChoice(lsp, note) {
-  const title = element("span", "", lsp.name, element("div", "muted", ends(lsp)));
+  const title = element("span", "", lsp.symbolic_path_name, element("div", "muted", ends(lsp)));
   return choice(() => open("lsp", key(lsp)), title, note ?? badge(stateTone(lsp.path_state), words(lsp.path_state)));
 }
 
@@ -68,14 +68,14 @@ async function partnerOf(lsp) {
     const own = legs.find((leg) => leg.lsp && key(leg.lsp) === key(lsp));
     return own && legs.find((leg) => leg.role === PARTNERS[own.role]);
   }
-  const own = lsp.groups.find((group) => group.kind === "protection");
+  const own = lsp.association_list.find((group) => group.kind === "protection");
   if (!own) return undefined;
   const isOpposite = (/** @type {Group} */ it) =>
     it.kind === own.kind && it.id === own.id && it.source === own.source && it.protecting !== own.protecting;
-  for (let after = `${lsp.pcc}/0`; after; ) {
+  for (let after = `${lsp.pcc_id}/0`; after; ) {
     /** @type {{items: Lsp[], next: string}} */
-    const page = await get("lsps", { pcc: lsp.pcc, limit: 1000, after });
-    const found = page.items.find((other) => other.groups.some(isOpposite));
+    const page = await get("lsps", { pcc_id: lsp.pcc_id, limit: 1000, after });
+    const found = page.items.find((other) => other.association_list.some(isOpposite));
     if (found) return { role: own.protecting ? "working" : "protect", lsp: found };
     after = page.next;
   }
@@ -99,12 +99,12 @@ export async function lspDetails(lspKey) {
   const other = partner?.lsp && (await explain(key(partner.lsp)));
   const tone = stateTone(lsp.path_state);
   const content = [
-    element("h2", "", lsp.name, badge(tone, words(lsp.path_state))),
+    element("h2", "", lsp.symbolic_path_name, badge(tone, words(lsp.path_state))),
     element("p", "muted", ends(lsp)),
     (tone !== "good" || !path) && element("p", `notice ${tone}`, summary),
     facts({
       Cost: typeof path?.cost === "number" && `${count(path.cost)} by ${lsp.metric}`,
-      Kind: `${lsp.setup_type}${lsp.strict ? ", strict" : ""}`,
+      Kind: `${lsp.pst}${lsp.strict ? ", strict" : ""}`,
       Protection: words(lsp.protection),
       Bandwidth: lsp.bandwidth_bps > 0 && rate(lsp.bandwidth_bps),
       Pin: lsp.pin && words(lsp.pin),

@@ -21,7 +21,7 @@ export async function findings(text, network) {
   const isAtRouter = rest.length > 0 && network.routerNamed.has(head);
   const content = present([
     section("Routers", routers.map((name) => choice(() => open("router", name), name, ""))),
-    await lspList("LSPs", isAtRouter ? { head, name: rest.join(" ") } : { name: text }),
+    await lspList("LSPs", isAtRouter ? { head, symbolic_path_name: rest.join(" ") } : { symbolic_path_name: text }),
     section("Links", links.slice(0, LISTED).map((link) => linkChoice(network, link))),
   ]);
   return { content: content.length > 0 ? content : [element("p", "muted", `Nothing is called ${text}. An LSP is found by its whole name, or by that of its head end and then its own.`)], costly: true };

@@ -4,13 +4,16 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 /// A handle that never waits for the speaker's work.
 #[derive(Clone, Default)]
 pub struct Monitor(Arc<Mutex<Status>>);
 
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, ToSchema)]
+#[schema(as = BgpStatus)]
 pub struct Status {
+    #[schema(value_type = Option<String>)]
     pub listen: Option<SocketAddr>,
     /// The topology follows a complete feed.
     pub live: bool,
@@ -23,8 +26,9 @@ pub struct Status {
     pub damped: Vec<String>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct PeerStatus {
+    #[schema(value_type = String)]
     pub address: IpAddr,
     pub asn: u32,
     pub state: PeerState,
@@ -35,7 +39,7 @@ pub struct PeerStatus {
     pub intake: Intake,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum PeerState {
     Idle,
@@ -45,7 +49,7 @@ pub enum PeerState {
     Established,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, ToSchema)]
 pub struct Intake {
     pub feed_complete: bool,
     pub nlri: usize,

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use signalbox_control::{GroupKey, Intent, Membership, Pin, Role};
 use signalbox_path::{Bounds, Exclusion, Plane, Request, Steering};
 use signalbox_shard::{Backup, Instruction, Mandate, PrimaryLsp};
+use utoipa::ToSchema;
 
 use crate::claim::{Claim, Ends};
 use crate::document::{BOUNDS, Circuit, Disjoint, LOWEST_PRIORITY, USUAL_PREFERENCE, excluded_router};
@@ -19,7 +20,7 @@ const BIDIRECTIONAL_SR: u16 = 8;
 /// The protection type of RFC 8745, section 4.5, for a standby that carries nothing until it is needed.
 const ONE_FOR_N: u8 = 0x04;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Leg {
     Primary,

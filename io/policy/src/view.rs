@@ -8,6 +8,7 @@ use signalbox_path::{Excluded, Place};
 use signalbox_runtime::{Pce, Stopped};
 use signalbox_shard::{LspView, MandateState, MandateStatus};
 use signalbox_topology::Snapshot;
+use utoipa::ToSchema;
 
 use crate::Policy;
 use crate::claim::{Claim, Stage};
@@ -18,8 +19,9 @@ use crate::leg::Leg;
 use crate::sighting::{self, Sighting};
 
 /// A policy of several LSPs is in the first of their states, unless it is degraded.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
+#[schema(as = PolicyState)]
 pub enum State {
     Failed,
     Waiting,
@@ -33,7 +35,7 @@ pub enum State {
     Installed,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
 pub struct PolicyView {
     pub name: String,
     pub state: State,
@@ -51,10 +53,13 @@ pub struct PolicyView {
     lsps: Vec<LegView>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct LegView {
     pub role: Leg,
+    #[schema(value_type = String)]
+    #[serde(rename = "pcc_id")]
     pcc: IpAddr,
+    #[serde(rename = "symbolic_path_name")]
     name: String,
     pub state: State,
     last_error: Option<String>,

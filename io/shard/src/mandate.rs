@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use serde::{Deserialize, Serialize};
 use signalbox_control::{Fanout, Intent};
 use signalbox_path::Plane;
+use utoipa::ToSchema;
 
 use crate::{Backup, LspView, Service};
 
@@ -40,10 +41,11 @@ impl Mandate {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(untagged)]
 pub enum BindingSid {
     Label(u32),
+    #[schema(value_type = String)]
     Srv6(Ipv6Addr),
 }
 

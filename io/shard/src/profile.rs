@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use signalbox_pcep::{AssociationType, MetricType, ObjectOrder, Open, Rp, SetupType};
+use utoipa::ToSchema;
 
 const CISCO_SID_DEPTH: MetricType = MetricType(4);
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Profile {
     /// The RFCs' grammar, and the cautious choice wherever they allow one.

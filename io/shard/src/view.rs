@@ -1,4 +1,4 @@
-//! Sessions and LSPs as the operator sees them.
+//! Sessions and LSPs as the operator sees them. Fields are written under the names of RFC 9826, where it has one.
 
 use std::net::IpAddr;
 
@@ -6,11 +6,14 @@ use serde::{Deserialize, Serialize};
 use signalbox_control::{Fanout, Membership, PathState, Pin, Role, SidList};
 use signalbox_path::{Affinities, BitString, Diversity, Metric, Plane, Protection};
 use signalbox_topology::Label;
+use utoipa::ToSchema;
 
 use crate::Profile;
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct SessionView {
+    #[schema(value_type = String)]
+    #[serde(rename = "addr")]
     pub address: IpAddr,
     /// The router's name in the topology.
     pub router: Option<String>,
@@ -20,14 +23,16 @@ pub struct SessionView {
     pub lsps: usize,
     pub profile: Option<Profile>,
     pub msd: Option<u8>,
+    #[serde(rename = "peer_keepalive_timer")]
     pub keepalive_s: Option<u8>,
+    #[serde(rename = "peer_dead_timer")]
     pub dead_timer_s: Option<u8>,
     pub unacknowledged_updates: usize,
     pub bytes_sent: Option<u64>,
     pub last_error: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum SessionState {
     Synchronising,
@@ -37,19 +42,24 @@ pub enum SessionState {
 }
 
 /// Names an LSP, and orders lists of them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
 pub struct LspKey {
+    #[schema(value_type = String)]
+    #[serde(rename = "pcc_id")]
     pub pcc: IpAddr,
     pub plsp_id: u32,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct LspView {
     #[serde(flatten)]
     pub key: LspKey,
     /// Bytes that are not UTF-8 are replaced.
+    #[serde(rename = "symbolic_path_name")]
     pub name: String,
+    #[schema(value_type = String)]
     pub source: IpAddr,
+    #[schema(value_type = String)]
     pub destination: IpAddr,
     pub head: Option<String>,
     pub tail: Option<String>,
@@ -62,12 +72,14 @@ pub struct LspView {
     pub strict: bool,
     pub affinities: Affinities,
     pub msd: u8,
+    #[serde(rename = "pst")]
     pub setup_type: Plane,
     pub bandwidth_bps: u64,
     pub setup_priority: u8,
     pub holding_priority: u8,
     /// The policy that it was created for.
     pub policy: Option<String>,
+    #[serde(rename = "association_list")]
     pub groups: Vec<GroupView>,
     /// How its path differs from all that its groups keep it from.
     pub disjointness: Option<Diversity>,
@@ -76,7 +88,7 @@ pub struct LspView {
     pub pinned_hops: Option<Vec<String>>,
     pub path_state: PathState,
     pub cost: Option<u64>,
-    /// `None` if the router reports a tree, or hops that we cannot read.
+    /// Null if the router reports a tree, or hops that we cannot read.
     pub reported_sids: Option<Vec<SidView>>,
     /// What was sent and has not been reported back.
     pub sent_sids: Option<Vec<SidView>>,
@@ -86,15 +98,16 @@ pub struct LspView {
     pub last_error: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(untagged)]
 pub enum SidView {
     Label(Label),
     /// An SRv6 SID or an RSVP-TE hop.
+    #[schema(value_type = String)]
     Address(IpAddr),
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct TreeView {
     #[serde(flatten)]
     pub fanout: Fanout,
@@ -105,10 +118,12 @@ pub struct TreeView {
     pub shortfall: Option<String>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct GroupView {
+    #[serde(rename = "type")]
     pub association_type: u16,
     pub id: u16,
+    #[schema(value_type = String)]
     pub source: IpAddr,
     #[serde(flatten)]
     pub role: Role,

@@ -3,11 +3,12 @@
 use serde::Serialize;
 use signalbox_path::{Fault, Hop, Itinerary, Metric, Reason, Relaxation};
 use signalbox_topology::{NodeId, Snapshot};
+use utoipa::ToSchema;
 
 use super::Dossier;
 use crate::{PathState, Pin};
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
 pub struct Explanation {
     topology_version: u64,
     from: Option<String>,
@@ -20,20 +21,20 @@ pub struct Explanation {
     pub(super) no_path: Option<Lack>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
 pub(super) struct Flaw {
     text: String,
     hop: Option<Hop>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
 pub(super) struct Hold {
     pin: Pin,
     flag: char,
     if_released: Option<Itinerary>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
 pub(super) struct Lack {
     constraint: &'static str,
     reason: String,

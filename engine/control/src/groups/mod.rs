@@ -13,6 +13,7 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 use signalbox_path::Diversity;
+use utoipa::ToSchema;
 
 pub(crate) use self::plan::{Part, Target, plan};
 pub(crate) use self::registry::{Inbox, MemberId, Registry};
@@ -38,7 +39,7 @@ pub struct GroupKey {
     pub global_source: Option<u32>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, ToSchema)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Role {
     /// RFC 8800.

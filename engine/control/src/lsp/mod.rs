@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use signalbox_topology::{LinkId, NodeId};
+use utoipa::ToSchema;
 
 pub(crate) use self::path::{Hops, Path, Sids};
 pub use self::path::{Labels, SidList};
@@ -24,7 +25,7 @@ pub struct Slot(pub(crate) u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Owner(pub u32);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum PathState {
     /// Not examined yet.

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::Instant;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::Table;
 use crate::compact::Moment;
@@ -13,7 +14,7 @@ use crate::{Cause, Change, Episode, Happening, PathState, Slot};
 const MAX_OPEN_EVENTS: usize = 1024;
 
 /// What an event did, in counts of LSPs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, ToSchema)]
 pub struct Effect {
     pub moved: u64,
     pub withdrawn: u64,

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use serde::Serialize;
 use signalbox_topology::LinkId;
+use utoipa::ToSchema;
 
 use crate::lsp::Path;
 use crate::{PathState, SidList};
@@ -46,7 +47,7 @@ pub struct Course {
     pub links: Vec<LinkId>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct LinkLoad {
     #[serde(skip)]
     pub link: LinkId,
@@ -56,7 +57,7 @@ pub struct LinkLoad {
     pub reserved_bps_after: u64,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, ToSchema)]
 pub struct Tally {
     pub moved: usize,
     pub rerouted: usize,

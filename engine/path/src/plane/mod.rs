@@ -6,10 +6,11 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 use signalbox_topology::{BitPosition, Label, LinkId, NodeId, Sid, Snapshot};
+use utoipa::ToSchema;
 
 use crate::Route;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 pub enum Plane {
     #[default]
     #[serde(rename = "sr-mpls")]

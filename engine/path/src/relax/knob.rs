@@ -2,20 +2,21 @@
 
 use serde::Serialize;
 use signalbox_topology::{LinkId, Snapshot};
+use utoipa::ToSchema;
 
 use super::Impasse;
 use crate::{Confines, Excluded, Exclusion, Metric, Place, Plane, Protection, Reason, Request, Steering, Waypoint};
 
 /// One change to a request, in the words of a policy.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Concession {
     pub field: &'static str,
-    /// `None` drops the field.
+    /// Null drops the field.
     pub value: Option<Setting>,
     pub text: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(untagged)]
 pub enum Setting {
     Number(u64),

@@ -4,6 +4,7 @@ mod knob;
 
 use serde::Serialize;
 use signalbox_topology::{LinkId, NodeId};
+use utoipa::ToSchema;
 
 pub use self::knob::{Concession, Setting};
 use self::knob::{Knob, Terms};
@@ -28,7 +29,7 @@ pub struct Impasse<'a> {
     pub session_msd: Option<u8>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Relaxation {
     pub text: String,
     pub changes: Vec<Concession>,

@@ -3,9 +3,10 @@
 use serde::Serialize;
 use signalbox_topology::{LinkId, NodeId, Snapshot};
 use smallvec::SmallVec;
+use utoipa::ToSchema;
 
 /// The L, N and S flags of RFC 8800.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, ToSchema)]
 pub struct Diversity {
     pub link: bool,
     pub node: bool,

@@ -2,13 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 use signalbox_topology::{BitPosition, Label};
+use utoipa::ToSchema;
 
 use super::TreeShape;
 use crate::Route;
 use crate::plane::{bit_label, bit_of};
 
 /// The ingress sends one packet for each of these.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct BitString {
     pub sub_domain: u8,
     pub set: u8,

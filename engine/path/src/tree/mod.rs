@@ -13,6 +13,7 @@ mod terms;
 
 use serde::{Deserialize, Serialize};
 use signalbox_topology::{LinkId, NodeId};
+use utoipa::ToSchema;
 
 pub use self::bits::BitString;
 pub(crate) use self::forward::trace;
@@ -22,7 +23,7 @@ use crate::{Fence, Reason, Request, Route, Solver};
 /// No tree is given for more.
 pub const MAX_EGRESSES: usize = 1024;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum TreeGoal {
     /// Each egress by its cheapest path. The tree costs the sum of those paths.
@@ -32,11 +33,14 @@ pub enum TreeGoal {
     LeastCost,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 pub struct TreeShape {
+    #[schema(required = false)]
     pub goal: TreeGoal,
     /// The BitString length, one of [`signalbox_topology::BIT_STRING_LENGTHS`]. Higher positions are not used.
+    #[schema(required = false)]
     pub bits: u16,
+    #[schema(required = false)]
     pub sub_domain: u8,
 }
 

@@ -10,11 +10,13 @@ use axum::body::Bytes;
 use axum::extract::rejection::{BytesRejection, QueryRejection};
 use axum::extract::{DefaultBodyLimit, Query, State};
 use axum::http::StatusCode;
-use axum::routing::{get, post};
-use axum::{Extension, Json, Router};
+use axum::{Extension, Json};
 use serde::Deserialize;
 use signalbox_runtime::Pce;
 use tokio::sync::Mutex;
+use utoipa::IntoParams;
+use utoipa_axum::router::{OpenApiRouter, UtoipaMethodRouterExt};
+use utoipa_axum::routes;
 
 use self::view::Answer;
 use crate::error::Error;
@@ -26,20 +28,33 @@ const MAX_BODY_BYTES: usize = 1 << 20;
 #[derive(Clone, Default)]
 struct Turn(Arc<Mutex<()>>);
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 struct Parameters {
+    /// The most items in a list.
+    #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
 }
 
-pub(crate) fn routes() -> Router<Pce> {
-    Router::new()
-        .route("/v1/what-if", post(predict).layer(DefaultBodyLimit::max(MAX_BODY_BYTES)))
-        .route("/v1/what-if/sweep", get(sweep::get).post(sweep::start))
+pub(crate) fn routes() -> OpenApiRouter<Pce> {
+    OpenApiRouter::new()
+        .routes(routes!(predict).layer(DefaultBodyLimit::max(MAX_BODY_BYTES)))
+        .routes(routes!(sweep::get, sweep::start))
         .layer(Extension(Turn::default()))
         .layer(Extension(sweep::Sweep::default()))
 }
 
+/// What failures and drains would do
+#[utoipa::path(
+    post, path = "/v1/what-if", operation_id = "predict", tag = "what-if",
+    params(Parameters),
+    request_body = question::Question,
+    responses(
+        (status = 200, description = "The prediction", body = Answer),
+        (status = 409, description = "There is no topology yet", body = Error),
+    ),
+)]
 async fn predict(
     State(pce): State<Pce>,
     Extension(turn): Extension<Turn>,

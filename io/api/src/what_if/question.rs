@@ -2,6 +2,28 @@
 
 use signalbox_topology::json::Value;
 use signalbox_topology::{Error, LinkId, NodeId, Outage, Snapshot, decode};
+use utoipa::ToSchema;
+
+#[derive(ToSchema)]
+#[allow(dead_code, reason = "only its schema is used")]
+pub(super) struct Question {
+    #[schema(required = false)]
+    fail: NetworkParts,
+    #[schema(required = false)]
+    drain: NetworkParts,
+}
+
+/// Links by id, which means both directions; routers by name; SRLGs by number.
+#[derive(ToSchema)]
+#[allow(dead_code, reason = "only its schema is used")]
+struct NetworkParts {
+    #[schema(required = false)]
+    links: Vec<String>,
+    #[schema(required = false)]
+    routers: Vec<String>,
+    #[schema(required = false)]
+    srlgs: Vec<u32>,
+}
 
 pub(super) fn read(body: &[u8], snapshot: &Snapshot) -> Result<Outage, Error> {
     let text = decode(body)?;

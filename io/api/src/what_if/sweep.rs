@@ -10,6 +10,7 @@ use serde::Serialize;
 use signalbox_control::{Rehearsal, Tally};
 use signalbox_runtime::{Pce, Replica};
 use signalbox_topology::{LinkId, Outage};
+use utoipa::ToSchema;
 
 use super::{Parameters, Turn, require_topology};
 use crate::error::Error;
@@ -19,7 +20,8 @@ use crate::page::{Limit, MAX_LIMIT};
 #[derive(Clone, Default)]
 pub(super) struct Sweep(Arc<Mutex<Progress>>);
 
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, ToSchema)]
+#[schema(as = SweepProgress)]
 pub(super) struct Progress {
     state: Stage,
     topology_version: u64,
@@ -30,8 +32,9 @@ pub(super) struct Progress {
     ranking: Vec<Failure>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
+#[schema(as = SweepStage)]
 enum Stage {
     #[default]
     Idle,
@@ -40,7 +43,7 @@ enum Stage {
     Failed,
 }
 
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, ToSchema)]
 struct Failure {
     link: String,
     from: String,
@@ -49,6 +52,12 @@ struct Failure {
     tally: Tally,
 }
 
+/// The progress and ranking of the newest sweep
+#[utoipa::path(
+    get, path = "/v1/what-if/sweep", operation_id = "get_sweep", tag = "what-if",
+    params(Parameters),
+    responses((status = 200, description = "The sweep", body = Progress)),
+)]
 pub(super) async fn get(
     Extension(sweep): Extension<Sweep>,
     parameters: Result<Query<Parameters>, QueryRejection>,
@@ -58,6 +67,14 @@ pub(super) async fn get(
     Ok(Json(Progress { ranking: progress.ranking.iter().take(limit.get()).cloned().collect(), ..*progress }))
 }
 
+/// Start a sweep over every single link failure
+#[utoipa::path(
+    post, path = "/v1/what-if/sweep", operation_id = "start_sweep", tag = "what-if",
+    responses(
+        (status = 202, description = "It has started", body = Progress),
+        (status = 409, description = "A sweep is running, or there is no topology yet", body = Error),
+    ),
+)]
 pub(super) async fn start(
     State(pce): State<Pce>,
     Extension(sweep): Extension<Sweep>,

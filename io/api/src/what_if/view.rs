@@ -4,10 +4,12 @@ use serde::Serialize;
 use signalbox_control::{Fate, LinkLoad, PathState, Prediction, Rehearsal, Shift};
 use signalbox_shard::{LspKey, LspName, SidView};
 use signalbox_topology::{LinkId, NodeId, Snapshot};
+use utoipa::ToSchema;
 
 use crate::page::Limit;
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
+#[schema(as = Prediction)]
 pub(super) struct Answer {
     topology_version: u64,
     lsps: usize,
@@ -20,16 +22,17 @@ pub(super) struct Answer {
     links: Capped<LoadView>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct Capped<T> {
     count: usize,
     items: Vec<T>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct ShiftView {
     #[serde(flatten)]
     key: LspKey,
+    #[serde(rename = "symbolic_path_name")]
     name: String,
     head: Option<String>,
     tail: Option<String>,
@@ -43,7 +46,7 @@ struct ShiftView {
     links_after: Vec<String>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct LoadView {
     id: String,
     from: String,

@@ -7,14 +7,15 @@ use serde_json::json;
 use signalbox_shard::{Fec, Flow, Interface, Service, Traffic};
 use signalbox_topology::json::Value;
 use signalbox_topology::{Error, Label};
+use utoipa::ToSchema;
 
-use super::is_default;
 use super::places::{list, name, prefix};
 use super::read::{given, one_of, refuse};
+use super::{is_default, schema};
 
 const MAX_BACKUPS: usize = 16;
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
 pub(crate) struct IngressProtection {
     pub source: String,
     #[serde(skip_serializing_if = "is_default")]
@@ -23,13 +24,15 @@ pub(crate) struct IngressProtection {
     #[serde(skip_serializing_if = "is_default")]
     pub backups: Vec<String>,
     #[serde(skip_serializing_if = "is_default", serialize_with = "write_service")]
+    #[schema(value_type = Option<schema::Service>)]
     pub service: Option<Service>,
     #[serde(skip_serializing_if = "is_default", serialize_with = "write_traffic")]
+    #[schema(value_type = schema::Traffic)]
     pub traffic: Traffic,
 }
 
 /// Who notices that the primary ingress has failed (section 3 of the draft).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Detect {
     #[default]

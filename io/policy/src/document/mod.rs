@@ -3,6 +3,7 @@
 mod ingress;
 mod places;
 mod read;
+mod schema;
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -10,6 +11,7 @@ use std::net::IpAddr;
 use serde::Serialize;
 use signalbox_path::{Affinities, Confines, Diversity, Metric, Plane, Protection, TreeGoal, TreeShape};
 use signalbox_shard::BindingSid;
+use utoipa::ToSchema;
 
 pub(crate) use self::ingress::IngressProtection;
 pub(crate) use self::places::excluded_router;
@@ -22,11 +24,12 @@ pub(crate) const LOWEST_PRIORITY: u8 = 7;
 /// Every BIER router takes BitStrings of 256 bits.
 pub(crate) const USUAL_TREE: TreeShape = TreeShape { goal: TreeGoal::ShortestPaths, bits: 256, sub_domain: 0 };
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
 pub struct Policy {
     pub(crate) from: String,
     /// Never empty, and only a tree has more than one.
     #[serde(serialize_with = "write_one_or_more")]
+    #[schema(value_type = schema::Tails)]
     pub(crate) to: Vec<String>,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) color: Option<u32>,
@@ -53,10 +56,12 @@ pub struct Policy {
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) affinities: Affinities,
     #[serde(skip_serializing_if = "is_default")]
+    #[schema(value_type = schema::Bounds)]
     pub(crate) bounds: Limits,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) msd: Option<u8>,
     #[serde(flatten, serialize_with = "places::write")]
+    #[schema(value_type = schema::Places)]
     pub(crate) confines: Confines,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) disjoint: Option<Disjoint>,
@@ -74,26 +79,33 @@ type Limits = BTreeMap<&'static str, u64>;
 pub(crate) const BOUNDS: [(&str, Metric); 4] =
     [("igp", Metric::Igp), ("te", Metric::Te), ("delay_us", Metric::Delay), ("hops", Metric::Hops)];
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
 pub(crate) struct PinFlags {
+    #[schema(required = false)]
     pub permanent: bool,
+    #[schema(required = false)]
     pub force: bool,
 }
 
 /// A group is known by its number and source, as on a router, so that routers' own LSPs can be in it too.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
 pub(crate) struct Disjoint {
     pub group: u16,
+    #[schema(value_type = Option<String>)]
     pub source: IpAddr,
     #[serde(serialize_with = "write_diversity")]
+    #[schema(value_type = Option<schema::Diversities>)]
     pub diversity: Diversity,
+    #[schema(required = false)]
     pub strict: bool,
+    #[schema(required = false)]
     pub shortest_first: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
 pub(crate) struct Circuit {
     #[serde(serialize_with = "write_diversity")]
+    #[schema(value_type = Option<schema::Diversities>)]
     pub diversity: Diversity,
     #[serde(skip_serializing_if = "is_default")]
     pub reverse_binding_sid: Option<BindingSid>,

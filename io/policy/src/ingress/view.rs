@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use signalbox_shard::InstructionState;
 use signalbox_topology::Snapshot;
+use utoipa::ToSchema;
 
 use super::{Memory, Site, Standing};
 use crate::State;
@@ -11,7 +12,7 @@ use crate::leg::Leg;
 use crate::sighting::Sighting;
 use crate::view::LegView;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum ProtectionState {
     Protected,
@@ -20,7 +21,7 @@ pub enum ProtectionState {
     Unprotected,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct ProtectionView {
     pub state: ProtectionState,
     reason: Option<String>,
@@ -29,7 +30,7 @@ pub(crate) struct ProtectionView {
     source: Option<SourceState>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 enum SourceState {
     Instructed,

@@ -4,18 +4,20 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 use signalbox_topology::{Diff, Edit, Freshness, LinkId, NodeId, Snapshot, Topology};
+use utoipa::ToSchema;
 
 const MAX_LISTED: usize = 16;
 const MAX_IN_SUMMARY: usize = 2;
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Description {
     pub(super) summary: String,
     changes: Vec<Item>,
     more_changes: usize,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
+#[schema(as = EventChange)]
 struct Item {
     #[serde(skip_serializing_if = "Option::is_none")]
     link: Option<String>,

@@ -8,18 +8,24 @@ use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
 use serde::Serialize;
 use signalbox_control::Effect;
+use utoipa::ToSchema;
 
 pub(crate) use self::describe::Description;
 
 const CAPACITY: usize = 1024;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Event {
+    #[serde(rename = "topology_version")]
     pub version: u64,
+    #[serde(skip)]
     pub arrival: Instant,
     unix_ms: u64,
-    /// Shared, so that a reader holds the lock only briefly.
+    // Shared, so that a reader holds the lock only briefly.
+    #[serde(flatten, serialize_with = "write_shared")]
+    #[schema(value_type = Description)]
     description: Arc<Description>,
+    #[serde(flatten)]
     effect: Effect,
     convergence_us: Option<u64>,
 }
@@ -44,21 +50,8 @@ impl Event {
     }
 }
 
-impl Serialize for Event {
-    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        #[derive(Serialize)]
-        struct Flat<'a> {
-            topology_version: u64,
-            unix_ms: u64,
-            #[serde(flatten)]
-            description: &'a Description,
-            #[serde(flatten)]
-            effect: Effect,
-            convergence_us: Option<u64>,
-        }
-        let Self { version, unix_ms, ref description, effect, convergence_us, .. } = *self;
-        Flat { topology_version: version, unix_ms, description, effect, convergence_us }.serialize(out)
-    }
+fn write_shared<S: serde::Serializer>(description: &Arc<Description>, out: S) -> Result<S::Ok, S::Error> {
+    Description::serialize(description, out)
 }
 
 impl EventLog {

@@ -10,13 +10,14 @@ use std::sync::mpsc::Sender;
 use std::{fmt, str};
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::pce::Shared;
 
 pub(crate) use send_ring::SendRing;
 pub use uring::{ample_memlock_bytes, probe_uring};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Io {
     Uring,
