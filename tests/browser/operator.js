@@ -41,6 +41,42 @@ async function askWhatIf(page) {
   await paints(page, "accent", false);
 }
 
+/** A drain leaves the link up, so only the question that is sent tells it from a failure here. */
+async function askAboutDrains(page) {
+  for (const [text, parts] of [["a-b", { links: ["a-b"] }], ["<script>", { routers: ["<script>"] }]]) {
+    await find(page, text, "<script>");
+    const drain = page.getByRole("button", { name: "What if it is drained?" });
+    await drain.waitFor();
+    const [request] = await Promise.all([page.waitForRequest(/what-if/), drain.press("Enter")]);
+    assert.deepEqual(request.postDataJSON(), { drain: parts });
+    await shows(page, "#details", "If it were drained", "1would move", "1stay pinned", "What if it fails?");
+    await paints(page, "warn");
+  }
+}
+
+async function sweep(page) {
+  // Four links are swept at once, so the page is first told of a sweep that is halfway.
+  const halfway = { state: "running", topology_version: 1, lsps: 2, done: 2, total: 4, ranking: [] };
+  const looks = /what-if\/sweep\?/;
+  await page.route(looks, (route) => route.fulfill({ json: halfway }));
+  await page.keyboard.press("Escape");
+  await page.getByRole("button", { name: "Rank the worst" }).press("Enter");
+  await page.locator('progress[value="2"][max="4"]').waitFor();
+  await page.unroute(looks);
+  await shows(page, "#details", "done", "4 of 4 links tried", "A – <script>1 held1 moved", "<script> – D1 held1 moved");
+  assert.equal(await page.locator("#details section button").count(), 2);
+  await paints(page, "hot");
+  await page.locator("#details section button").first().press("Enter");
+  await shows(page, "#details", "If it failed", "1would move", "1stay pinned");
+}
+
+async function searchForLsps(page) {
+  await page.locator("#query").fill("lsp-");
+  await shows(page, "#details", "Nothing is called lsp-.", "its whole name");
+  await page.locator("#query").fill("D");
+  await shows(page, "#details section", "LSPs from or to D", "lsp-1", "lsp-2");
+}
+
 async function watchFailure(page) {
   await paints(page, "bad", false);
   await send("POST", "topology/events", [{ link: "b-d", up: false }]);
@@ -75,6 +111,9 @@ await withPage(async (page, response) => {
   await page.keyboard.press("Tab");
   await page.keyboard.press("Enter");
   await shows(page, "#details", "1would move", "1stay pinned");
+  await askAboutDrains(page);
+  await sweep(page);
+  await searchForLsps(page);
   await page.keyboard.press("Escape");
   await watchFailure(page);
   await seeBackup(page);

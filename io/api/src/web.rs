@@ -21,7 +21,7 @@ pub(crate) fn routes() -> Router {
         "image/svg+xml": "icon.svg";
         "text/javascript; charset=utf-8": "api.js", "colours.js", "dom.js", "events.js", "format.js", "gestures.js",
             "inspector.js", "latency.js", "layout.js", "lsp.js", "main.js", "map.js", "network.js", "paint.js", "places.js",
-            "search.js", "what-if.js";
+            "search.js", "sweep.js", "what-if.js";
     };
     parts.into_iter().chain([page]).fold(Router::new(), |routes, (path, kind, text)| {
         let headers = [

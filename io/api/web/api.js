@@ -44,7 +44,7 @@ export async function get(path, query) {
   return (await request(query ? `${path}?${new URLSearchParams(pairs)}` : path)).json();
 }
 
-/** @param {string} path @param {unknown} body */
+/** @param {string} path @param {unknown} [body] */
 export async function post(path, body) {
   const headers = { "Content-Type": "application/json" };
   return (await request(path, { method: "POST", headers, body: JSON.stringify(body) })).json();

@@ -7,7 +7,13 @@ import { byId, element, present, problem } from "./dom.js";
 /** @import { Network } from "./network.js" */
 /** @import { Mark } from "./paint.js" */
 
-/** One that is `costly` is not asked for again when the network changes. @typedef {{content: Child[], marks?: Mark[], costly?: boolean}} Details */
+/**
+ * @typedef {object} Details
+ * @property {Child[]} content
+ * @property {Mark[]} [marks]
+ * @property {boolean} [costly] It is not asked for again when the network changes.
+ * @property {number} [refreshMs] It is asked for again after this time.
+ */
 /** @typedef {(subject: string, network: Network) => Promise<Details>} Topic */
 
 const panel = byId("details", HTMLElement);
@@ -20,6 +26,10 @@ const address = (topic, subject) => (topic ? `#${new URLSearchParams({ [topic]: 
 export function open(topic, subject = "", { replace = false, keepView = false } = {}) {
   history[replace ? "replaceState" : "pushState"](null, "", address(topic, subject));
   dispatchEvent(new PopStateEvent("popstate", { state: { keepView } }));
+}
+
+export function askAgain() {
+  dispatchEvent(new PopStateEvent("popstate", { state: { keepView: true } }));
 }
 
 export class Inspector {
@@ -62,6 +72,7 @@ export class Inspector {
     panel.replaceChildren(...present(details.content));
     buttons()[focused]?.focus({ preventScroll: true });
     this.map.mark(details.marks ?? []);
+    if (details.refreshMs) setTimeout(() => turn === this.#turn && this.#fill(), details.refreshMs);
     if (this.#isOutdated) void this.refresh();
     return true;
   }

@@ -10,8 +10,9 @@ import { Inspector, open } from "./inspector.js";
 import { downloadLog, plotLatency, refreshLatency } from "./latency.js";
 import { lspDetails } from "./lsp.js";
 import { NetworkMap } from "./map.js";
-import { linkDetails, lspsInState, overview, routerDetails, routerFailure } from "./places.js";
+import { linkDetails, lspsInState, overview, routerDetails, routerOutage } from "./places.js";
 import { findings, listenForSearches } from "./search.js";
+import { sweepDetails } from "./sweep.js";
 
 /** @import { Tone } from "./dom.js" */
 /** @typedef {{sessions: number, lsps: number, lsps_by_state: Record<string, number>, topology_version: number, topology_stale_s: number | null, pending: number}} Status */
@@ -22,8 +23,12 @@ const REST_MS = 400;
 
 const map = new NetworkMap(byId("map", HTMLCanvasElement));
 const inspector = new Inspector(map, {
-  "": overview, find: findings, lsp: lspDetails, link: linkDetails, router: routerDetails, failure: routerFailure,
-  state: lspsInState, event: eventDetails,
+  "": overview, find: findings, lsp: lspDetails, router: routerDetails, state: lspsInState, event: eventDetails,
+  sweep: sweepDetails,
+  link: (id, network) => linkDetails("fail", id, network),
+  "link-drain": (id, network) => linkDetails("drain", id, network),
+  failure: (name) => routerOutage("fail", name),
+  "router-drain": (name) => routerOutage("drain", name),
 });
 
 /** @param {Tone} tone @param {string} text */
@@ -37,9 +42,10 @@ function showHealth(tone, text) {
 function showStatus({ sessions, lsps, lsps_by_state: states, topology_version, topology_stale_s, pending }) {
   /** @param {number} value @param {string} name @param {Tone} [alarm] */
   const figure = (value, name, alarm) => element("span", "", element("b", (value > 0 && alarm) || "", count(value)), name);
+  const down = map.network.states.up.filter((up) => !up).length;
   byId("figures", HTMLElement).replaceChildren(
     figure(map.network.names.length, "routers"),
-    figure(map.network.states.up.filter((up) => !up).length, "links down", "bad"),
+    figure(down, down === 1 ? "link down" : "links down", "bad"),
     figure(sessions, "sessions"),
     figure(lsps, "LSPs"),
     figure(states["held-invalid"], "held", "warn"),

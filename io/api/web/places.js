@@ -6,10 +6,11 @@ import { badge, button, choice, element, facts, problem, section } from "./dom.j
 import { count, rate, words } from "./format.js";
 import { open } from "./inspector.js";
 import { lspList, stateTone } from "./lsp.js";
-import { whatIf } from "./what-if.js";
+import { OUTAGES, question, whatIf } from "./what-if.js";
 
 /** @import { Details, Topic } from "./inspector.js" */
 /** @import { Network } from "./network.js" */
+/** @import { Outage } from "./what-if.js" */
 
 const LISTED_LINKS = 6;
 
@@ -21,11 +22,11 @@ export function linkChoice(network, link, title = network.title(link)) {
   return choice(() => open("link", network.ids[link][0]), title, note);
 }
 
-/** A refusal leaves the rest of the panel standing. @param {{links?: string[], routers?: string[]}} parts @returns {Promise<Details>} */
-const prediction = (parts) => whatIf(parts).catch((error) => ({ content: [problem(error)] }));
+/** A refusal leaves the rest of the panel standing. @param {Outage} outage @param {string} id @returns {Promise<Details>} */
+const prediction = (outage, id) => whatIf(outage, "link", id).catch((error) => ({ content: [problem(error)] }));
 
-/** @type {Topic} */
-export async function linkDetails(id, network) {
+/** @param {Outage} outage @param {string} id @param {Network} network @returns {Promise<Details>} */
+export async function linkDetails(outage, id, network) {
   const link = network.linkNamed.get(id);
   if (link === undefined) throw new Error(`There is no link ${id}.`);
   const [isUp, routers] = [network.states.up[link], network.ends[link].map((router) => network.names[router])];
@@ -33,7 +34,7 @@ export async function linkDetails(id, network) {
   const loads = await Promise.all(network.directions(link).map(async (id) => (await get("links", { id })).items[0]));
   const [there, back] = loads.map(({ bandwidth_bps, reserved_bps }) =>
     `${reserved_bps > 0 ? rate(reserved_bps) : "nothing"}${bandwidth_bps === null ? "" : ` of ${rate(bandwidth_bps)}`}`);
-  const outcome = isUp ? await prediction({ links: [id] }) : { content: [await lspList("LSPs still on it", { link: id })] };
+  const outcome = isUp ? await prediction(outage, id) : { content: [await lspList("LSPs still on it", { link: id })] };
   const content = [
     element("h2", "", network.title(link), isUp ? badge("good", "up") : badge("bad", "down")),
     facts({
@@ -45,7 +46,7 @@ export async function linkDetails(id, network) {
     }),
     ...outcome.content,
   ];
-  return { ...outcome, content, marks: [...(outcome.marks ?? []), { tone: "bad", links: [id], routers }] };
+  return { ...outcome, content, marks: [...(outcome.marks ?? []), { tone: isUp ? OUTAGES[outage].tone : "bad", links: [id], routers }] };
 }
 
 /** @type {Topic} */
@@ -55,17 +56,18 @@ export async function routerDetails(name, network) {
   const links = network.linksAt[router];
   const content = [
     element("h2", "", name, network.isCutOff(router) ? badge("bad", "cut off") : badge("good", "up")),
-    element("p", "", button("", () => open("failure", name), "What if it fails?")),
+    element("p", "badges", question("fail", "router", name), question("drain", "router", name)),
     section("Links", links.map((link) => linkChoice(network, link, network.names[network.across(link, router)]))),
     await lspList("LSPs", { router: name }),
   ];
   return { content, marks: [{ tone: "accent", routers: [name], links: links.map((link) => network.ids[link][0]) }] };
 }
 
-/** @type {Topic} */
-export async function routerFailure(name) {
-  const { content, marks } = await whatIf({ routers: [name] });
-  return { content: [element("h2", "", name), ...content], marks: [...marks, { tone: "bad", routers: [name] }], costly: true };
+/** @param {Outage} outage @param {string} name @returns {Promise<Details>} */
+export async function routerOutage(outage, name) {
+  const { content, marks = [] } = await whatIf(outage, "router", name);
+  const own = { tone: OUTAGES[outage].tone, routers: [name] };
+  return { content: [element("h2", "", name), ...content], marks: [...marks, own], costly: true };
 }
 
 /** @type {Topic} */
@@ -82,10 +84,11 @@ export async function overview(_, network) {
   const fullest = links.filter((link) => up[link] && percent[link] > 0).sort((a, b) => percent[b] - percent[a]);
   const some = (/** @type {number[]} */ all) => all.slice(0, LISTED_LINKS).map((link) => linkChoice(network, link));
   const hint = links.length > 0
-    ? "Click a link to see what its failure would do, or search for an LSP to see why it is where it is."
+    ? "Click a link to see what its failure or a drain would do, or search for an LSP to see why it is where it is."
     : "The server knows no links yet.";
   const content = [
     element("p", "muted", hint),
+    links.length > 0 && element("p", "", button("", () => open("sweep"), "Rank the worst link failures")),
     section("LSPs", states.filter(([, lsps]) => lsps > 0).sort((a, b) => b[1] - a[1]).map(([state, lsps]) =>
       choice(() => open("state", state), badge(stateTone(state), words(state)), count(lsps)))),
     section(`Links down: ${count(down.length)}`, some(down)),

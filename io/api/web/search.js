@@ -9,6 +9,7 @@ import { linkChoice } from "./places.js";
 
 const LISTED = 6;
 const TYPING_MS = 200;
+const HINT = "Part of a name finds routers and links. An LSP needs its whole name, which may follow that of its head end.";
 
 /** @type {Topic} */
 export async function findings(text, network) {
@@ -19,12 +20,19 @@ export async function findings(text, network) {
   // Routers often give their LSPs the same names, so the head end may come first.
   const [head, ...rest] = text.split(" ");
   const isAtRouter = rest.length > 0 && network.routerNamed.has(head);
-  const content = present([
+  const router = network.routerNamed.has(text) ? text : routers.length === 1 && routers[0];
+  const [named, ofRouter] = await Promise.all([
+    lspList("LSPs", isAtRouter ? { head, symbolic_path_name: rest.join(" ") } : { symbolic_path_name: text }),
+    router && lspList(`LSPs from or to ${router}`, { router }, LISTED),
+  ]);
+  const found = present([
     section("Routers", routers.map((name) => choice(() => open("router", name), name, ""))),
-    await lspList("LSPs", isAtRouter ? { head, symbolic_path_name: rest.join(" ") } : { symbolic_path_name: text }),
+    named,
+    ofRouter,
     section("Links", links.slice(0, LISTED).map((link) => linkChoice(network, link))),
   ]);
-  return { content: content.length > 0 ? content : [element("p", "muted", `Nothing is called ${text}. An LSP is found by its whole name, or by that of its head end and then its own.`)], costly: true };
+  const content = [found.length === 0 && element("p", "", `Nothing is called ${text}.`), ...found, element("p", "muted hint", HINT)];
+  return { content, costly: true };
 }
 
 export function listenForSearches() {
