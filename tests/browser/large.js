@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { paints, shows, withPage } from "./browser.js";
 
-/** How many lines are drawn while the map is zoomed in 30 frames. The clock stands, so a slow machine changes nothing. */
+/** How many lines are drawn while the map is zoomed in 30 frames, and in each frame after. The clock stands, so a slow machine changes nothing. */
 async function linesWhileZooming() {
   const [canvas, { stroke }, now] = [document.getElementById("map"), CanvasRenderingContext2D.prototype, performance.now()];
   let lines = 0;
@@ -18,8 +18,13 @@ async function linesWhileZooming() {
   }
   const during = lines;
   delete performance.now;
-  while (lines === during) await new Promise(requestAnimationFrame);
-  return { during, after: lines - during };
+  const after = [];
+  while (lines === during || after.at(-1) > 0) {
+    const before = lines;
+    await new Promise(requestAnimationFrame);
+    after.push(lines - before);
+  }
+  return { during, after };
 }
 
 /** Without coordinates: the mean length of a link, as a part of that between routers picked blindly. */
@@ -36,7 +41,8 @@ await withPage(async (page) => {
   await paints(page, "muted");
   const { during, after } = await page.evaluate(linesWhileZooming);
   assert.equal(during, 0);
-  assert.ok(after > 10_000, `${after} lines`);
+  const lines = after.reduce((sum, some) => sum + some);
+  assert.ok(lines > 10_000 && Math.max(...after) < lines / 3, `lines in each frame: ${after}`);
   const ratio = await page.evaluate(linkLengthByLayout);
   assert.ok(ratio < 0.2, `links are ${ratio} of a blind distance`);
 });

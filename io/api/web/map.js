@@ -1,4 +1,5 @@
 // The map. The network is painted into a picture, which is only moved while the user pans or zooms a large one.
+// The next picture of a large one is painted out of sight, a part in each frame.
 
 import { COLOURINGS } from "./colours.js";
 import { bounds } from "./layout.js";
@@ -11,6 +12,8 @@ import { cleared, paintMarks, paintNetwork } from "./paint.js";
 const SETTLE_MS = 150;
 /** Up to this many links are painted afresh in every frame. */
 const FEW_LINKS = 1500;
+/** In the units of `paintNetwork`. */
+const WORK_PER_FRAME = 200_000;
 const REACH_PIXELS = 7;
 const MARGIN_PIXELS = 80;
 
@@ -23,8 +26,12 @@ export class NetworkMap {
   #view = { scale: 1, x: 0, y: 0, width: 0, height: 0 };
   #picture = document.createElement("canvas");
   #pictured = this.#view;
+  #draft = document.createElement("canvas");
+  /** @type {{view: View, steps: Generator<number>} | undefined} */
+  #painting;
   #wholeScale = 1;
   #isStale = true;
+  #needsShowing = true;
   #movedAt = -Infinity;
   #isScheduled = false;
 
@@ -49,12 +56,14 @@ export class NetworkMap {
 
   /** @param {Mark[]} marks */
   mark(marks) {
-    this.#marks = marks;
-    this.repaint();
+    // The picture has labels only while nothing is marked.
+    this.#isStale ||= (marks.length === 0) !== (this.#marks.length === 0);
+    [this.#marks, this.#needsShowing] = [marks, true];
+    this.#schedule();
   }
 
   repaint() {
-    this.#isStale = true;
+    [this.#isStale, this.#needsShowing] = [true, true];
     this.#schedule();
   }
 
@@ -134,13 +143,34 @@ export class NetworkMap {
   }
 
   #draw() {
-    const [view, isMarked] = [this.#view, this.#marks.length > 0];
-    if (this.network.ends.length > FEW_LINKS && performance.now() - this.#movedAt < SETTLE_MS) {
-      this.#schedule();
-    } else if (this.#isStale) {
-      paintNetwork(cleared(this.#picture, view.width, view.height), this.network, view, this.colouring, !isMarked);
-      [this.#pictured, this.#isStale] = [view, false];
+    if (this.network.ends.length <= FEW_LINKS) this.#paint(Infinity);
+    else if (performance.now() - this.#movedAt >= SETTLE_MS) this.#paint(WORK_PER_FRAME);
+    if (this.#isStale || this.#painting) this.#schedule();
+    if (this.#needsShowing) this.#showPicture();
+  }
+
+  /** A change of the network waits for the picture in hand, so that one gets finished however many come. @param {number} work */
+  #paint(work) {
+    const view = this.#view;
+    if (this.#isStale && this.#painting?.view !== view) {
+      const pen = cleared(this.#draft, view.width, view.height);
+      this.#painting = { view, steps: paintNetwork(pen, this.network, view, this.colouring, this.#marks.length === 0) };
+      this.#isStale = false;
     }
+    while (this.#painting && work > 0) {
+      const step = this.#painting.steps.next();
+      if (!step.done) {
+        work -= step.value;
+        continue;
+      }
+      [this.#picture, this.#draft, this.#pictured] = [this.#draft, this.#picture, this.#painting.view];
+      [this.#painting, this.#needsShowing] = [undefined, true];
+    }
+  }
+
+  #showPicture() {
+    const [view, isMarked] = [this.#view, this.#marks.length > 0];
+    this.#needsShowing = false;
     const [pen, old] = [cleared(this.canvas, view.width, view.height), this.#pictured];
     const ratio = view.scale / old.scale;
     pen.globalAlpha = isMarked ? 0.6 : 1;

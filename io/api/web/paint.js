@@ -14,6 +14,8 @@ const MAX_LABELS = 60;
 const LABEL_CHARACTERS = 28;
 /** With more links in sight they are hairlines, which are far quicker to draw. */
 const CROWD = 3000;
+/** Work is counted in pixels of a hairline. These are what other things cost. */
+const WORK = { line: 60, widePixel: 8, dot: 100 };
 
 /** @param {View} view @param {Point} point @returns {Point} */
 export const onCanvas = ({ scale, x, y }, point) => [point[0] * scale + x, point[1] * scale + y];
@@ -31,18 +33,18 @@ export function cleared(canvas, width, height) {
   return pen;
 }
 
-/** @param {CanvasRenderingContext2D} pen @param {Point[][]} lines @param {string} style @param {number} width */
-function stroke(pen, lines, style, width, dashed = false) {
+/** @param {CanvasRenderingContext2D} pen @param {string} style @param {number} width */
+function dip(pen, style, width, dashed = false) {
   Object.assign(pen, { strokeStyle: style, lineWidth: width });
   pen.setLineDash(dashed ? [6, 4] : []);
-  // One path of many crossing lines takes longer to fill than the lines one by one.
-  for (const [from, to] of lines) {
-    pen.beginPath();
-    pen.moveTo(from[0], from[1]);
-    pen.lineTo(to[0], to[1]);
-    pen.stroke();
-  }
-  pen.setLineDash([]);
+}
+
+/** One path of many crossing lines takes longer to fill than the lines one by one. @param {CanvasRenderingContext2D} pen @param {Point[]} ends */
+function stroke(pen, [from, to]) {
+  pen.beginPath();
+  pen.moveTo(from[0], from[1]);
+  pen.lineTo(to[0], to[1]);
+  pen.stroke();
 }
 
 /** @param {CanvasRenderingContext2D} pen @param {Point} point @param {number} radius @param {string} style */
@@ -58,7 +60,8 @@ function dot(pen, [x, y], radius, style) {
 function label(pen, labels, gap) {
   /** @type {number[][]} */
   const taken = [];
-  Object.assign(pen, { strokeStyle: colour("ground"), fillStyle: colour("text"), lineWidth: 3 });
+  dip(pen, colour("ground"), 3);
+  pen.fillStyle = colour("text");
   for (const [name, [x, y]] of labels) {
     const text = name.length > LABEL_CHARACTERS ? `${name.slice(0, LABEL_CHARACTERS)}…` : name;
     const right = x + 6 * text.length + 8 + gap;
@@ -69,8 +72,11 @@ function label(pen, labels, gap) {
   }
 }
 
-/** @param {CanvasRenderingContext2D} pen @param {Network} network @param {View} view @param {Colouring} colouring @param {boolean} labelled */
-export function paintNetwork(pen, network, view, colouring, labelled) {
+/**
+ * Yields the work of each step. A clock could not tell it, as the browser makes the pixels later.
+ * @param {CanvasRenderingContext2D} pen @param {Network} network @param {View} view @param {Colouring} colouring @param {boolean} labelled
+ */
+export function* paintNetwork(pen, network, view, colouring, labelled) {
   const points = network.points.map((point) => onCanvas(view, point));
   // Two points with a side in common have no line between them that is in sight.
   const sides = points.map(([x, y]) => (x < 0 ? 1 : x > view.width ? 2 : 0) | (y < 0 ? 4 : y > view.height ? 8 : 0));
@@ -82,7 +88,16 @@ export function paintNetwork(pen, network, view, colouring, labelled) {
     inSight++;
   });
   const width = inSight > CROWD ? 0.6 / devicePixelRatio : inSight > CROWD / 20 ? 1 : 1.8;
-  for (const [tone, some] of lines) stroke(pen, some, colour(tone), tone === "bad" ? 2.5 : width, tone === "bad");
+  yield network.ends.length * WORK.line / 3;
+  for (const [tone, some] of lines) {
+    dip(pen, colour(tone), tone === "bad" ? 2.5 : width, tone === "bad");
+    const perPixel = devicePixelRatio * (pen.lineWidth * devicePixelRatio > 1 ? WORK.widePixel : 1);
+    for (const ends of some) {
+      stroke(pen, ends);
+      const span = Math.max(Math.abs(ends[0][0] - ends[1][0]), Math.abs(ends[0][1] - ends[1][1]));
+      yield WORK.line + perPixel * Math.min(span, view.width);
+    }
+  }
 
   const routers = network.byReach.filter((router) => !sides[router]);
   const radius = Math.min(4.5, Math.max(0.5, 32 / Math.sqrt(routers.length)));
@@ -90,6 +105,7 @@ export function paintNetwork(pen, network, view, colouring, labelled) {
   for (const router of routers) {
     if (network.isCutOff(router)) dot(pen, points[router], radius + 2, cutOff);
     else dot(pen, points[router], radius, working);
+    yield WORK.dot * radius * devicePixelRatio;
   }
   if (!labelled) return;
   const candidates = routers.slice(0, 10 * MAX_LABELS);
@@ -103,7 +119,8 @@ export function paintMarks(pen, network, view, marks) {
   const [named, passed] = [[], []];
   for (const { tone, links = [], routers = [], dashed } of marks) {
     const ends = network.links(links).map((link) => network.ends[link]);
-    stroke(pen, ends.map((both) => both.map(at)), colour(tone), 3, dashed);
+    dip(pen, colour(tone), 3, dashed);
+    for (const both of ends) stroke(pen, both.map(at));
     for (const router of ends.flat()) {
       dot(pen, at(router), 3.5, colour(tone));
       passed.push(router);

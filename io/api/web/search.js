@@ -63,6 +63,8 @@ export function listenForSearches() {
     } else if (event.key === "Escape") {
       clearTimeout(timer);
       box.value = "";
+      // Left in the box, the next `/` would be typed into it.
+      box.blur();
       open("");
     }
   });
