@@ -65,7 +65,7 @@ async function sweep(page) {
   await page.unroute(looks);
   await shows(page, "#details", "done", "4 of 4 links tried", "A – <script>1 held1 moved", "<script> – D1 held1 moved");
   assert.equal(await page.locator("#details section button").count(), 2);
-  await paints(page, "hot");
+  await paints(page, "bad");
   await page.locator("#details section button").first().press("Enter");
   await shows(page, "#details", "If it failed", "1would move", "1stay pinned");
 }
@@ -79,7 +79,11 @@ async function searchForLsps(page) {
 
 async function watchFailure(page) {
   await paints(page, "bad", false);
+  await find(page, "b-d", "<script> – D");
+  await shows(page, "#details", "<script> – Dup", "Held on a broken pathlsp-2");
   await send("POST", "topology/events", [{ link: "b-d", up: false }]);
+  await shows(page, "#details h2", "<script> – Ddown");
+  await page.keyboard.press("Escape");
   await shows(page, "#events li", "<script>", "1 moved", "1 held");
   await paints(page, "bad");
   await find(page, "lsp-2", "lsp-2");

@@ -12,6 +12,7 @@ import { byId, element, present, problem } from "./dom.js";
  * @property {Child[]} content
  * @property {Mark[]} [marks]
  * @property {boolean} [costly] It is not asked for again when the network changes.
+ * @property {() => boolean} [isBelied] Unless this says that it has become plainly wrong.
  * @property {number} [refreshMs] It is asked for again after this time.
  */
 /** @typedef {(subject: string, network: Network) => Promise<Details>} Topic */
@@ -35,7 +36,8 @@ export function askAgain() {
 export class Inspector {
   #turn = 0;
   #isWaiting = false;
-  #isCostly = false;
+  /** @type {Details | undefined} */
+  #shown;
   #isOutdated = false;
 
   /** @param {NetworkMap} map @param {Record<string, Topic>} topics The one named "" is for any other address. */
@@ -56,7 +58,8 @@ export class Inspector {
   /** After a change of the network. */
   async refresh() {
     this.#isOutdated = true;
-    if (!this.#isCostly && !this.#isWaiting) await this.#fill();
+    const isKept = this.#shown?.costly && !this.#shown.isBelied?.();
+    if (!isKept && !this.#isWaiting) await this.#fill();
   }
 
   /** False if the user has asked for something else meanwhile. */
@@ -67,7 +70,7 @@ export class Inspector {
     /** @type {Details | undefined} */
     const details = await topic?.(subject, this.map.network).catch((error) => ({ content: [problem(error)] }));
     if (!details || turn !== this.#turn) return false;
-    [this.#isWaiting, this.#isCostly] = [false, details.costly ?? false];
+    [this.#isWaiting, this.#shown] = [false, details];
     const focused = buttons().findIndex((button) => button === document.activeElement);
     panel.replaceChildren(...present(details.content));
     buttons()[focused]?.focus({ preventScroll: true });

@@ -60,15 +60,19 @@ function dot(pen, [x, y], radius, style) {
 function label(pen, labels, gap) {
   /** @type {number[][]} */
   const taken = [];
+  const edge = pen.canvas.width / devicePixelRatio;
   dip(pen, colour("ground"), 3);
   pen.fillStyle = colour("text");
   for (const [name, [x, y]] of labels) {
     const text = name.length > LABEL_CHARACTERS ? `${name.slice(0, LABEL_CHARACTERS)}…` : name;
-    const right = x + 6 * text.length + 8 + gap;
-    if (taken.some(([from, to, line]) => x < to && right > from && Math.abs(y - line) < 13 + gap)) continue;
-    pen.strokeText(text, x + 8, y);
-    pen.fillText(text, x + 8, y);
-    if (taken.push([x, right, y]) === MAX_LABELS) return;
+    const width = 6.5 * text.length + 8;
+    const isFlipped = x < edge && x + width > edge;
+    const [left, right] = isFlipped ? [x - width, x + gap] : [x, x + width + gap];
+    if (taken.some(([from, to, line]) => left < to && right > from && Math.abs(y - line) < 13 + gap)) continue;
+    pen.textAlign = isFlipped ? "right" : "left";
+    pen.strokeText(text, x + (isFlipped ? -8 : 8), y);
+    pen.fillText(text, x + (isFlipped ? -8 : 8), y);
+    if (taken.push([left, right, y]) === MAX_LABELS) return;
   }
 }
 

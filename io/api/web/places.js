@@ -46,7 +46,8 @@ export async function linkDetails(outage, id, network) {
     }),
     ...outcome.content,
   ];
-  return { ...outcome, content, marks: [...(outcome.marks ?? []), { tone: isUp ? OUTAGES[outage].tone : "bad", links: [id], routers }] };
+  const isBelied = () => network.states.up[link] !== isUp;
+  return { ...outcome, content, isBelied, marks: [...(outcome.marks ?? []), { tone: isUp ? OUTAGES[outage].tone : "bad", links: [id], routers }] };
 }
 
 /** @type {Topic} */

@@ -41,7 +41,7 @@ export async function sweepDetails() {
   const bar = Object.assign(element("progress", ""), { max: Math.max(1, total), value: done, ariaLabel: "Links tried" });
   const isHarmful = (/** @type {Failure} */ it) => it.lost + it.stranded > 0;
   const [harmful, harmless] = [ranking.filter(isHarmful), ranking.filter((it) => !isHarmful(it))];
-  const keys = present([harmful.length > 0 && keyed("hot", "cuts off or holds LSPs"), harmless.length > 0 && keyed("accent", "only moves LSPs")]);
+  const keys = present([harmful.length > 0 && keyed("bad", "cuts off or holds LSPs"), harmless.length > 0 && keyed("accent", "only moves LSPs")]);
   const content = [
     element("h2", "", "The worst link failures", badge(isRunning ? "accent" : state === "done" ? "good" : "bad", state)),
     isRunning && bar,
@@ -55,7 +55,7 @@ export async function sweepDetails() {
   const links = (/** @type {Failure[]} */ some) => some.map((it) => it.link);
   return {
     content,
-    marks: ranking.length > 0 ? [{ tone: "accent", links: links(harmless) }, { tone: "hot", links: links(harmful) }] : [],
+    marks: ranking.length > 0 ? [{ tone: "accent", links: links(harmless) }, { tone: "bad", links: links(harmful) }] : [],
     refreshMs: isRunning ? POLL_MS : undefined,
   };
 }

@@ -50,7 +50,7 @@ export async function whatIf(outage, kind, name) {
     section(title, [
       element("div", "tiles", tile("accent", moved.count, "would move"), tile("bad", lost.count, "lose a path"),
         tile("warn", stranded.count, "stay pinned")),
-      element("p", "muted", `${count(rerouted.count)} would keep their SIDs and follow the IGP. `,
+      element("p", "muted", rerouted.count > 0 && `${count(rerouted.count)} would keep their SIDs and follow the IGP. `,
         `As of topology ${run.topology_version}. `, button("plain", askAgain, "Ask again")),
       !run.settled && element("p", "notice warn", "LSPs were still displacing each other when the prediction ended."),
       element("p", "keys", keyed(tone, verb), gainers.length > 0 && keyed("accent", "gains LSPs")),
