@@ -8,6 +8,7 @@ use signalbox_path::{Confines, Fence, Plane, Request, Steering, TreeShape};
 use signalbox_topology::{NodeId, Snapshot};
 use utoipa::ToSchema;
 
+use crate::ingress::PrimaryIngress;
 use crate::{Membership, Pin};
 
 /// Many LSPs want the same, so intents are interned.
@@ -22,7 +23,7 @@ pub struct Intent {
     groups: Box<[Membership]>,
     unsupported: Option<&'static str>,
     fanout: Option<Box<Fanout>>,
-    primary_ingress: Option<IpAddr>,
+    primary_ingress: Option<Box<PrimaryIngress>>,
 }
 
 /// What makes an LSP a tree.
@@ -70,15 +71,14 @@ impl Intent {
         self.in_groups(groups.into())
     }
 
-    /// It carries the traffic while that router is down, and is then not moved for a better path.
+    /// It carries the traffic of `source` while the ingress at `address` is down, and is then not moved for a better path.
     #[must_use]
-    pub fn backing_up(self, primary_ingress: IpAddr) -> Self {
-        Self { primary_ingress: Some(primary_ingress), ..self }
+    pub fn backing_up(self, address: IpAddr, source: &str) -> Self {
+        Self { primary_ingress: Some(PrimaryIngress { address, source: source.into() }.into()), ..self }
     }
 
     pub(crate) fn stands_in(&self, snapshot: &Snapshot) -> bool {
-        let is_up = |router| snapshot.outgoing(router).any(|(link, _)| snapshot.is_usable(link));
-        self.primary_ingress.is_some_and(|address| !snapshot.node_at(address).is_some_and(is_up))
+        self.primary_ingress.as_ref().is_some_and(|primary| primary.is_down(snapshot))
     }
 
     /// It is never lower than the setup priority, or two LSPs could preempt each other for ever.

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use signalbox_control::router;
 use signalbox_path::Plane;
 use signalbox_topology::{NodeId, Snapshot};
 
@@ -15,12 +16,6 @@ pub(crate) struct Directory {
     snapshot: Arc<Snapshot>,
     sessions: HashMap<NodeId, Vec<IpAddr>>,
     synchronised: HashSet<IpAddr>,
-}
-
-/// The router that a name or an address stands for.
-pub(crate) fn router(snapshot: &Snapshot, words: &str) -> Option<NodeId> {
-    let address = words.parse::<IpAddr>().ok().map(|address| address.to_canonical());
-    address.and_then(|address| snapshot.node_at(address)).or_else(|| snapshot.node_named(words))
 }
 
 impl Directory {

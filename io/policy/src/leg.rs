@@ -89,6 +89,7 @@ pub(crate) fn mandate(policy: &Policy, claim: &Claim) -> Mandate {
     if let (Some(protection), Some(backup_ingress)) = (&policy.ingress_protection, claim.backup_ingress) {
         let (active, traffic) = (!protection.detect.by_backup(), protection.traffic.clone());
         mandate.backup = Some(Backup { active, primary_ingress: source, service: protection.service, traffic });
+        mandate.intent = mandate.intent.backing_up(source, &protection.source);
         // A binding SID is local to its router.
         (mandate.source, mandate.binding_sid) = (backup_ingress, None);
     }

@@ -6,7 +6,7 @@ use signalbox_runtime::Pce;
 use signalbox_topology::Error;
 
 use crate::document::refuse;
-use crate::{Policy, directory, leg};
+use crate::{Policy, leg};
 
 impl Policy {
     pub fn as_request(&self, pce: &Pce) -> Result<Dossier, Error> {
@@ -18,7 +18,7 @@ impl Policy {
         let network = pce.network();
         let find = |words: &str, field| {
             let unknown = || Error::new(format!("no router is named {words:?}")).in_field(field);
-            directory::router(network.snapshot(), words).ok_or_else(unknown)
+            signalbox_control::router(network.snapshot(), words).ok_or_else(unknown)
         };
         let intent = leg::unconfined_intent(self).confined(self.confines.clone());
         let ends = (find(&self.from, "from")?, find(&self.to[0], "to")?);

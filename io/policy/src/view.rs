@@ -13,7 +13,6 @@ use utoipa::ToSchema;
 use crate::Policy;
 use crate::claim::{Claim, Stage};
 use crate::conductor::Entry;
-use crate::directory;
 use crate::ingress::{ProtectionState, ProtectionView};
 use crate::leg::Leg;
 use crate::sighting::{self, Sighting};
@@ -170,7 +169,7 @@ fn warnings(policy: &Policy, snapshot: &Snapshot) -> Vec<String> {
         _ => None,
     });
     let around = policy.ingress_protection.iter().flat_map(|it| [&it.source].into_iter().chain(&it.backups));
-    let around = around.filter(|words| directory::router(snapshot, words).is_none());
+    let around = around.filter(|words| signalbox_control::router(snapshot, words).is_none());
     (waypoints.map(|it| format!("waypoints: {it}")))
         .chain(exclusions.map(|it| format!("exclude: {it}")))
         .chain(around.map(|it| format!("ingress_protection: the topology has no router {it:?}")))

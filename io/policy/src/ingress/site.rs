@@ -2,10 +2,10 @@
 
 use std::net::IpAddr;
 
+use signalbox_control::{is_cut_off, router};
 use signalbox_topology::{NodeId, Snapshot};
 
 use crate::claim::Ends;
-use crate::directory::router;
 use crate::document::IngressProtection;
 
 pub(crate) struct Site<'a> {
@@ -22,7 +22,6 @@ impl<'a> Site<'a> {
         Self { snapshot, protection, ends, source, primary }
     }
 
-    /// Or the source cannot reach it, which the routers cannot tell from that.
     pub(crate) fn is_primary_down(&self) -> bool {
         self.is_cut_off(self.primary)
     }
@@ -56,12 +55,8 @@ impl<'a> Site<'a> {
         links.any(|(link, _)| self.snapshot.is_usable(link) || self.is_primary_down())
     }
 
-    /// A router that the topology does not join to the source is taken to be reached in some other way.
     pub(super) fn is_cut_off(&self, node: Option<NodeId>) -> bool {
-        let Some(node) = node else { return true };
-        let from_source = self.snapshot.incoming(node).filter(|&(_, near)| Some(near) == self.source);
-        from_source.map(|(link, _)| self.snapshot.is_usable(link)).max() == Some(false)
-            || !self.snapshot.outgoing(node).any(|(link, _)| self.snapshot.is_usable(link))
+        is_cut_off(self.snapshot, node, self.source)
     }
 
     fn listed(&self) -> impl Iterator<Item = NodeId> {

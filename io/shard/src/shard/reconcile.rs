@@ -34,9 +34,6 @@ impl Shard {
             (None, None) => u8::MAX,
         };
         let mut intent = intent.clone().fitted(msd, self.settings.verify_node_protection);
-        if let Some(backup) = &mandate.backup {
-            intent = intent.backing_up(backup.primary_ingress);
-        }
         if mandate.has_service_label() {
             intent = intent.over_service_label();
         }

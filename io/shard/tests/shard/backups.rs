@@ -21,7 +21,7 @@ pub(crate) fn traffic(prefix: &str) -> Traffic {
 
 fn backup(active: bool, service: Service) -> Mandate {
     let backup = Backup { active, primary_ingress: B, service: Some(service), traffic: traffic("203.0.113.0/24") };
-    Mandate { backup: Some(backup), ..mandate("ours", None) }
+    Mandate { backup: Some(backup), intent: strict_intent(None).backing_up(B, "A"), ..mandate("ours", None) }
 }
 
 fn on_wire(active: bool, service: Service) -> Option<Box<IngressProtection>> {
@@ -102,18 +102,21 @@ fn the_tlv_is_in_the_creation_and_in_every_update() {
 }
 
 #[test]
-fn a_backup_is_not_improved_while_its_primary_ingress_is_down() {
-    let (mut lab, mut head) = lab_and_head(edge(10, ABLE));
-    lab.topology.nodes[1].up = false;
-    lab.change("BZ", |link| link.igp = 100);
-    lab.want(&backup(true, Service::Label(99)));
-    head.obey(&mut lab);
-    assert_eq!(head.paths(), [BY_C]);
-    lab.change("DZ", |link| link.igp = 1);
-    lab.expect_silence();
-    lab.topology.nodes[1].up = true;
-    lab.publish();
-    lab.expect_update(BY_D);
+fn a_backup_is_not_improved_while_its_primary_ingress_is_down_or_cut_off_from_the_source() {
+    let failures: [fn(&mut Lab, bool); 2] = [|lab, up| lab.topology.nodes[1].up = up, |lab, up| lab.set_up("AB", up)];
+    for set_up in failures {
+        let (mut lab, mut head) = lab_and_head(edge(10, ABLE));
+        set_up(&mut lab, false);
+        lab.change("BZ", |link| link.igp = 100);
+        lab.want(&backup(true, Service::Label(99)));
+        head.obey(&mut lab);
+        assert_eq!(head.paths(), [BY_C]);
+        lab.change("DZ", |link| link.igp = 1);
+        lab.expect_silence();
+        set_up(&mut lab, true);
+        lab.publish();
+        lab.expect_update(BY_D);
+    }
 }
 
 #[test]
