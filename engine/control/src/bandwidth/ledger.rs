@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 use signalbox_topology::{LinkId, MAX_LINKS, Snapshot};
 
 use super::Load;
+use super::epoch::Epoch;
 use crate::Intent;
 
 const CHUNK_LINKS: usize = 1024;
@@ -31,8 +32,8 @@ impl Level {
 
 pub(crate) struct Ledger {
     chunks: Box<[OnceLock<Box<Chunk>>]>,
-    freed: AtomicU64,
-    overbooked: AtomicU64,
+    pub freed: Epoch,
+    pub overbooked: Epoch,
     /// LSPs that were reported with a path and are not booked yet.
     uncounted: AtomicUsize,
 }
@@ -42,17 +43,10 @@ struct Chunk {
     staying: [[AtomicU64; LEVELS]; CHUNK_LINKS],
 }
 
-/// Counters that tell a shard when to look at its bookings again.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Epochs {
-    pub freed: u64,
-    pub overbooked: u64,
-}
-
 impl Default for Ledger {
     fn default() -> Self {
         let chunks = (0..MAX_LINKS / CHUNK_LINKS).map(|_| OnceLock::new()).collect();
-        Self { chunks, freed: 0.into(), overbooked: 0.into(), uncounted: 0.into() }
+        Self { chunks, freed: Epoch::default(), overbooked: Epoch::default(), uncounted: 0.into() }
     }
 }
 
@@ -68,10 +62,6 @@ impl Ledger {
         sum(&self.counters(link).1[..=level.0.into()])
     }
 
-    pub(crate) fn epochs(&self) -> Epochs {
-        Epochs { freed: self.freed.load(SeqCst), overbooked: self.overbooked.load(SeqCst) }
-    }
-
     /// Whether it knows of every path that has been reported.
     pub(crate) fn is_complete(&self) -> bool {
         self.uncounted.load(SeqCst) == 0
@@ -81,7 +71,7 @@ impl Ledger {
         if uncounted {
             self.uncounted.fetch_add(1, SeqCst);
         } else if self.uncounted.fetch_sub(1, SeqCst) == 1 {
-            self.freed.fetch_add(1, SeqCst);
+            self.freed.advance();
         }
     }
 
@@ -104,7 +94,7 @@ impl Ledger {
         let mut amounts = amounts.peekable();
         if amounts.peek().is_some() {
             amounts.for_each(|(link, bps)| _ = self.counters(link).0.fetch_sub(bps, SeqCst));
-            self.freed.fetch_add(1, SeqCst);
+            self.freed.advance();
         }
     }
 
@@ -115,7 +105,7 @@ impl Ledger {
             overbooked |= self.staying(link, Level::LAST) > snapshot.bandwidth_bps(link);
         }
         if overbooked {
-            self.overbooked.fetch_add(1, SeqCst);
+            self.overbooked.advance();
         }
     }
 

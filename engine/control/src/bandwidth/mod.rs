@@ -4,11 +4,13 @@
 //! computed again if another was quicker.
 
 mod account;
+mod epoch;
 mod ledger;
 mod load;
 mod room;
 
 pub(crate) use self::account::{Account, Escrow, Holdings};
-pub(crate) use self::ledger::{Epochs, Ledger, Level};
+pub(crate) use self::epoch::Watch;
+pub(crate) use self::ledger::{Ledger, Level};
 pub(crate) use self::load::Load;
 pub(crate) use self::room::{Room, Wait};

@@ -63,8 +63,13 @@ impl Inbox {
     }
 
     #[inline]
+    pub(crate) fn has_any(&self) -> bool {
+        self.has_any.load(Ordering::SeqCst)
+    }
+
+    #[inline]
     pub(crate) fn take(&self) -> Vec<Slot> {
-        if !self.has_any.load(Ordering::SeqCst) {
+        if !self.has_any() {
             return Vec::new();
         }
         self.has_any.store(false, Ordering::SeqCst);

@@ -3,11 +3,14 @@
 use signalbox_topology::Snapshot;
 
 use super::Table;
-use crate::bandwidth::{Account, Level, Room, Wait};
+use crate::bandwidth::{Account, Holdings, Level, Room, Wait, Watch};
 use crate::groups::Round;
 use crate::judge::Booking;
 use crate::queue::Urgency;
 use crate::{Change, Slot};
+
+/// Beyond this many, the ledger's news waits for the next tick, so that a busy shard cannot keep an idle one reviewing.
+const REVIEWED_PER_TICK: usize = 16 << 10;
 
 /// What becomes of a proposal at the ledger.
 pub(super) enum Admission {
@@ -23,18 +26,46 @@ impl Table {
     /// unchanged, and a pass over the bookings otherwise.
     pub fn review_bookings(&mut self) {
         let (ledger, snapshot) = (&*self.commons.ledger, self.network.snapshot());
-        let (before, now) = (self.epochs, ledger.epochs());
+        let (overbooked, freed) = (self.overbooked.take_news(&ledger.overbooked), self.freed.take_news(&ledger.freed));
         let mut woken = Vec::new();
-        if now.overbooked != before.overbooked {
+        if overbooked {
             let yielding = self.accounts.iter_mut().filter_map(|(&slot, it)| it.give_way(snapshot).then_some(slot));
             woken.extend(yielding.map(|slot| (slot, Urgency::Suspect)));
         }
-        if now.freed != before.freed {
+        if freed {
             let over = self.waits.iter().filter(|&(&slot, wait)| self.is_over(slot, wait, true));
             woken.extend(over.map(|(&slot, _)| (slot, self.urgency_of_room(slot))));
         }
-        self.epochs = now;
         woken.into_iter().for_each(|(slot, urgency)| self.plan_anew(slot, urgency));
+    }
+
+    /// An idle table reviews what is new, and has the ledger wake it for more. A busy one does so once it is idle.
+    #[inline]
+    pub(super) fn heed_ledger(&mut self) {
+        if self.accounts.is_empty() || self.pending() > 0 || self.reviewed >= REVIEWED_PER_TICK {
+            return;
+        }
+        self.overbooked.set_alarm(&self.commons.ledger.overbooked);
+        if !self.waits.is_empty() {
+            self.freed.set_alarm(&self.commons.ledger.freed);
+        }
+        if let count @ 1.. = self.bookings_to_review() {
+            self.reviewed += count;
+            self.review_bookings();
+        }
+    }
+
+    /// How many a review would look at now.
+    pub(super) fn bookings_to_review(&self) -> usize {
+        let ledger = &self.commons.ledger;
+        let due = |count, watch: &Watch, epoch| if count > 0 && watch.has_news(epoch) { count } else { 0 };
+        due(self.accounts.len(), &self.overbooked, &ledger.overbooked)
+            + due(self.waits.len(), &self.freed, &ledger.freed)
+    }
+
+    /// Empty for an LSP without bandwidth.
+    pub(super) fn holdings(&self, slot: Slot) -> Holdings {
+        self.accounts.get(&slot).map(|account| account.holdings().clone()).unwrap_or_default()
     }
 
     /// Opens or closes the LSP's account, as its intent and list call for.
@@ -117,7 +148,7 @@ impl Table {
         if let Some(wait) = wait.filter(|_| self.accounts.contains_key(&slot)) {
             // Room may have been freed since the worker looked, and before the last review.
             if self.is_over(slot, &wait, false) {
-                self.epochs.freed = self.epochs.freed.wrapping_sub(1);
+                self.freed.force();
             }
             self.waits.insert(slot, wait);
         }

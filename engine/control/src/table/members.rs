@@ -107,7 +107,7 @@ impl Table {
             obeys: lsp.updatable && !lsp.attempts.are_spent(&self.policy),
             torn_down: lsp.torn_down,
             recompute_ordered: lsp.recompute_ordered,
-            holdings: self.accounts.get(&slot).map(|account| account.holdings().clone()).unwrap_or_default(),
+            holdings: self.holdings(slot),
         }
     }
 }

@@ -33,7 +33,7 @@ pub use self::rehearse::Likeness;
 pub(crate) use self::rehearse::{Mark, Played};
 pub use self::reports::Report;
 use self::scan::Scan;
-use crate::bandwidth::{Account, Epochs, Wait};
+use crate::bandwidth::{Account, Wait, Watch};
 use crate::footprint::Footprint;
 use crate::groups::Inbox;
 use crate::journal::Journal;
@@ -72,8 +72,10 @@ pub struct Table {
     commons: Arc<Commons>,
     accounts: FxHashMap<Slot, Account>,
     waits: FxHashMap<Slot, Wait>,
-    /// The ledger's, at the last review.
-    epochs: Epochs,
+    freed: Watch,
+    overbooked: Watch,
+    /// How many bookings the ledger's news has had looked at since the last tick.
+    reviewed: usize,
     members: FxHashMap<Slot, Member>,
     inbox: Arc<Inbox>,
     journal: Journal,
@@ -116,7 +118,9 @@ impl Table {
             commons,
             accounts: FxHashMap::default(),
             waits: FxHashMap::default(),
-            epochs: Epochs::default(),
+            freed: Watch::new(waker.clone()),
+            overbooked: Watch::new(waker.clone()),
+            reviewed: 0,
             members: FxHashMap::default(),
             inbox: Arc::new(Inbox::new(waker)),
             journal: Journal::default(),
@@ -134,8 +138,7 @@ impl Table {
 
     /// What a path request about this LSP may count as its own.
     pub fn standpoint(&self, slot: Slot) -> Standpoint {
-        let holdings = self.accounts.get(&slot).map(|account| account.holdings().clone()).unwrap_or_default();
-        Standpoint { holdings, member: self.members.get(&slot).map(|member| member.id) }
+        Standpoint { holdings: self.holdings(slot), member: self.members.get(&slot).map(|member| member.id) }
     }
 
     /// A copy of what an explanation needs. `session_msd` is what the LSP's router has announced.
@@ -160,6 +163,11 @@ impl Table {
         self.pending.len()
     }
 
+    /// Whether the ledger or a group has news that may make more LSPs pending, and has not been looked at.
+    pub fn owes_review(&self) -> bool {
+        self.inbox.has_any() || self.bookings_to_review() > 0
+    }
+
     pub fn is_pending(&self, slot: Slot) -> bool {
         self.pending.contains(slot)
     }
@@ -169,9 +177,9 @@ impl Table {
         self.timer_of.contains_key(&slot)
     }
 
-    /// Whether every LSP that an event touched has been examined and, if need be, updated.
+    /// Whether every LSP that an event touched has been examined and, if need be, updated, and no review is owed.
     pub fn is_caught_up(&self) -> bool {
-        self.behind == 0 && !self.is_scanning()
+        self.behind == 0 && !self.is_scanning() && !self.owes_review()
     }
 
     /// How many LSPs are in `state`.

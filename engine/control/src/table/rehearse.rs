@@ -142,6 +142,7 @@ impl Table {
             }
             self.note_member(slot);
         }
-        self.epochs = self.commons.ledger.epochs();
+        self.freed.take_news(&self.commons.ledger.freed);
+        self.overbooked.take_news(&self.commons.ledger.overbooked);
     }
 }

@@ -22,12 +22,14 @@ impl Table {
             self.attribute_if_first(slot, Cause::Timer);
             self.enqueue(slot, Urgency::Improvable);
         }
+        self.reviewed = 0;
         self.review_bookings();
     }
 
     /// Takes up to `size` of the most urgent LSPs from the queue.
     pub fn next_batch(&mut self, size: usize) -> Option<Batch> {
         self.take_calls();
+        self.heed_ledger();
         // The background can call for labels of every class, and a small event's updates must not wait for those.
         let least = match (self.is_scanning(), self.pressing_batches) {
             (true, _) => Urgency::Suspect,
@@ -156,7 +158,7 @@ impl Table {
         let lsp = self.lsps[slot].as_ref().expect("the slot holds an LSP");
         let mut ties = None;
         if lsp.intent.is_entangled() {
-            let holdings = self.accounts.get(&slot).map(|account| account.holdings().clone()).unwrap_or_default();
+            let holdings = self.holdings(slot);
             let mut round = None;
             if let Some(member) = self.members.get_mut(&slot) {
                 round = Some(self.commons.groups.enter(member.id, self.network.version())?);

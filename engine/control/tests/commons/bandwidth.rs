@@ -177,3 +177,24 @@ fn a_pinned_lsp_grows_in_place_if_it_fits() {
         assert_eq!(world.routers.lock().unwrap().0[lsp].path, too_much, "{pin:?}");
     }
 }
+
+#[test]
+fn freed_room_wakes_the_idle_table_that_waits_for_it_and_is_owed_until_reviewed() {
+    let mut world = World::new(topology(2, &[(0, 1, 1)]), 1);
+    let holder = world.add((0, 1), wanting(CAPACITY, 7, None));
+    world.settle();
+    let waiter = world.add((0, 1), wanting(CAPACITY, 7, None));
+    let core = world.settle()[waiter].core;
+    world.cores.iter().for_each(|core| _ = core.take_wakes());
+    assert!(world.cores.iter().all(|core| core.table.is_caught_up()));
+
+    world.remove(holder);
+    for (index, each) in world.cores.iter().enumerate() {
+        let waits = index == core;
+        assert_eq!((each.take_wakes(), each.table.pending()), (usize::from(waits), 0));
+        assert_eq!((each.table.owes_review(), each.table.is_caught_up()), (waits, !waits));
+    }
+    let table = &mut world.cores[core].table;
+    assert!(table.next_batch(1).is_some());
+    assert_eq!((table.owes_review(), table.pending()), (false, 1));
+}

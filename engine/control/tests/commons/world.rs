@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::net::Ipv4Addr;
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
-use std::task::Waker;
+use std::task::Wake;
 use std::time::Instant;
 
 use fastrand::Rng;
@@ -59,7 +60,7 @@ pub(crate) struct Held {
     /// Paths that were sent to it and are not installed yet.
     pub arriving: VecDeque<Vec<usize>>,
     pub updates: usize,
-    core: usize,
+    pub core: usize,
     slot: Option<Slot>,
 }
 
@@ -75,7 +76,17 @@ impl Routers {
     }
 }
 
+#[derive(Default)]
+struct Wakes(AtomicUsize);
+
+impl Wake for Wakes {
+    fn wake(self: Arc<Self>) {
+        self.0.fetch_add(1, Ordering::SeqCst);
+    }
+}
+
 pub(crate) struct Core {
+    wakes: Arc<Wakes>,
     index: usize,
     pub table: Table,
     batches: Vec<Batch>,
@@ -84,6 +95,11 @@ pub(crate) struct Core {
 }
 
 impl Core {
+    /// How often it was woken since the last call.
+    pub(crate) fn take_wakes(&self) -> usize {
+        self.wakes.0.swap(0, Ordering::SeqCst)
+    }
+
     /// Takes one step of the given kind, and says whether there was one to take.
     pub(crate) fn step(&mut self, kind: u8, newest: &Arc<Network>, rng: &mut Rng) -> bool {
         let now = Instant::now();
@@ -168,8 +184,9 @@ impl World {
         let network = Arc::new(Network::new(Snapshot::new(&topology, 1), Limits::default()));
         let (commons, routers) = (Arc::<Commons>::default(), Arc::<Mutex<Routers>>::default());
         let core = |index| {
-            let table = Table::sharing(network.clone(), Policy::default(), commons.clone(), Waker::noop().clone());
-            Core { index, table, batches: Vec::new(), scratch: Scratch::default(), routers: routers.clone() }
+            let wakes = Arc::<Wakes>::default();
+            let table = Table::sharing(network.clone(), Policy::default(), commons.clone(), wakes.clone().into());
+            Core { wakes, index, table, batches: Vec::new(), scratch: Scratch::default(), routers: routers.clone() }
         };
         Self { cores: (0..3).map(core).collect(), topology, network, routers, rng: Rng::with_seed(seed), commons }
     }

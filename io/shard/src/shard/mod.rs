@@ -160,7 +160,7 @@ impl Shard {
         self.telemetry.lsps_examined += self.table.scan(SCAN_SLICE_SLOTS) as u64;
     }
 
-    /// The newest version whose updates are all written.
+    /// The newest version whose updates are all written. The gauges show what this last found.
     pub fn converged_version(&mut self) -> u64 {
         if self.table.is_caught_up() && self.unwritten_event_updates == 0 {
             self.converged_version = self.version();

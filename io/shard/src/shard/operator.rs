@@ -29,15 +29,13 @@ pub enum ActionError {
 }
 
 impl Shard {
-    pub fn gauges(&mut self) -> Gauges {
-        // What other shards have done may be work for this one.
-        self.table.take_calls();
-        self.table.review_bookings();
+    /// A review that is owed counts as one pending LSP, as it may find some.
+    pub fn gauges(&self) -> Gauges {
         Gauges {
             sessions: self.sessions_up,
             lsps: PathState::ALL.map(|state| self.table.count(state)),
-            pending: self.table.pending() + self.unwritten_updates,
-            converged_version: self.converged_version(),
+            pending: self.table.pending() + usize::from(self.table.owes_review()) + self.unwritten_updates,
+            converged_version: self.converged_version,
         }
     }
 

@@ -55,6 +55,7 @@ fn updates_do_not_pile_up_for_a_peer_that_stops_reading() {
         assert!(lab.shard.output(lab.routers[0].id.unwrap()).len() <= 129 << 10);
     }
     lab.wait(15);
+    lab.shard.converged_version();
     let gauges = lab.shard.gauges();
     assert_eq!((gauges.sessions, gauges.pending, gauges.converged_version), (0, 0, lab.shard.version()));
 }

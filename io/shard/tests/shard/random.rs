@@ -223,6 +223,7 @@ impl World {
 
     /// Gives how many paths the oracle has approved.
     fn check(&mut self) -> Result<usize, String> {
+        self.lab.shard.converged_version();
         let gauges = self.lab.shard.gauges();
         assert_eq!((gauges.sessions, gauges.pending, gauges.converged_version), (HEADS, 0, self.lab.shard.version()));
         assert_eq!(gauges.lsps.iter().sum::<usize>(), self.heads.iter().map(|head| head.lsps.len()).sum::<usize>());

@@ -182,7 +182,7 @@ fn a_version_has_converged_once_its_last_update_is_written() {
     (1..=2).for_each(|plsp_id| lab.send(&lsp(plsp_id, BY_B)));
     let progress = |lab: &mut Lab| {
         lab.settle();
-        (lab.shard.gauges().converged_version, lab.shard.gauges().pending)
+        (lab.shard.converged_version(), lab.shard.gauges().pending)
     };
     assert_eq!(progress(&mut lab), (1, 0));
     lab.routers[0].reading = false;
