@@ -5,20 +5,12 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use signalbox_control::{GroupKey, Intent, Membership, Pin, Role};
 use signalbox_path::{Bounds, Exclusion, Plane, Request, Steering};
-use signalbox_shard::{Backup, Instruction, Mandate, PrimaryLsp};
+use signalbox_shard::{AssociationType, Backup, DEFAULT_PREFERENCE, Instruction, Mandate, PrimaryLsp};
 use utoipa::ToSchema;
 
 use crate::claim::{Claim, Ends};
-use crate::document::{BOUNDS, Circuit, Disjoint, LOWEST_PRIORITY, USUAL_PREFERENCE, excluded_router};
+use crate::document::{BOUNDS, Circuit, Disjoint, LOWEST_PRIORITY, excluded_router};
 use crate::{Policy, kind};
-
-// IANA's association types.
-const PATH_PROTECTION: u16 = 1;
-const DISJOINT: u16 = 2;
-const DOUBLE_SIDED_BIDIRECTIONAL: u16 = 5;
-const BIDIRECTIONAL_SR: u16 = 8;
-/// The protection type of RFC 8745, section 4.5, for a standby that carries nothing until it is needed.
-const ONE_FOR_N: u8 = 0x04;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -97,7 +89,7 @@ pub(crate) fn mandate(policy: &Policy, claim: &Claim) -> Mandate {
         let size = Leg::all_of(policy).len() as u8;
         mandate.intent =
             mandate.intent.in_groups(circuit_groups(circuit, policy.setup_type, claim)).part_of_whole(size);
-        mandate.preference = Some(policy.preference.unwrap_or(USUAL_PREFERENCE) - u32::from(leg.is_protecting()));
+        mandate.preference = Some(policy.preference.unwrap_or(DEFAULT_PREFERENCE) - u32::from(leg.is_protecting()));
         // Candidate paths share their policy's binding SID (RFC 9256, section 6.1), which two RSVP-TE LSPs cannot.
         let is_bound = policy.setup_type != Plane::Rsvp || !leg.is_protecting();
         mandate.binding_sid = leg.orient(policy.binding_sid, circuit.reverse_binding_sid).0.filter(|_| is_bound);
@@ -151,7 +143,13 @@ fn intent(policy: &Policy, claim: &Claim) -> Intent {
 }
 
 fn membership(Disjoint { group, source, diversity, strict, shortest_first }: Disjoint) -> Membership {
-    let key = GroupKey { kind: DISJOINT, id: group, source, extension: Box::default(), global_source: None };
+    let key = GroupKey {
+        kind: AssociationType::DISJOINT.0,
+        id: group,
+        source,
+        extension: Box::default(),
+        global_source: None,
+    };
     Membership { key, role: Role::Disjoint { diversity, strict, shortest_first } }
 }
 
@@ -170,20 +168,27 @@ fn circuit_groups(circuit: &Circuit, plane: Plane, claim: &Claim) -> Vec<Members
     extension.resize(extension.len().next_multiple_of(4), 0);
     // For routers that show or compare only the ID. RFC 8697 reserves 0 and 0xffff.
     let first_id = 1 + 2 * (crc32fast::hash(claim.policy.as_bytes()) % 0x7fff) as u16;
-    let member = |kind, is_second: bool, role| {
+    let member = |AssociationType(kind), is_second: bool, role| {
         let (id, extension) = (first_id + u16::from(is_second), extension.as_slice().into());
         Membership { key: GroupKey { kind, id, source: *source, extension, global_source: None }, role }
     };
-    let (protecting, both_ways) =
-        (leg.is_protecting(), if plane == Plane::Rsvp { DOUBLE_SIDED_BIDIRECTIONAL } else { BIDIRECTIONAL_SR });
+    let protecting = leg.is_protecting();
+    let both_ways = match plane {
+        Plane::Rsvp => AssociationType::DOUBLE_SIDED_BIDIRECTIONAL,
+        _ => AssociationType::SR_BIDIRECTIONAL,
+    };
     vec![
         // Each end is given its own forward LSP (RFC 9059, section 3.2.1).
         member(both_ways, protecting, Role::Bidirectional { co_routed: true, reverse: false }),
         member(
-            PATH_PROTECTION,
+            AssociationType::PATH_PROTECTION,
             leg.is_back(),
-            Role::Protection { protecting, secondary: false, protection_type: ONE_FOR_N },
+            Role::Protection { protecting, secondary: false, protection_type: Role::ONE_FOR_N },
         ),
-        member(DISJOINT, leg.is_back(), Role::Disjoint { diversity, strict: true, shortest_first: false }),
+        member(
+            AssociationType::DISJOINT,
+            leg.is_back(),
+            Role::Disjoint { diversity, strict: true, shortest_first: false },
+        ),
     ]
 }

@@ -25,13 +25,13 @@ mod window;
 
 pub use connection::ConnectionId;
 pub use filter::{LspFilter, RouterFilter};
-pub use mandate::{BindingSid, Mandate, MandateKey, MandateState, MandateStatus};
+pub use mandate::{BindingSid, DEFAULT_PREFERENCE, Mandate, MandateKey, MandateState, MandateStatus};
 pub use profile::Profile;
 pub use protection::{Abilities, Backup, Instruction, InstructionState, InstructionStatus, PrimaryLsp};
 pub use record::{Kept, Record};
 pub use settings::{Limits, PeerSettings, RpOFlag, Settings};
 pub use shard::{Action, ActionError, LspName, Shard};
-pub use signalbox_pcep::{CodePoints, Fec, Flow, Interface, Service, Traffic};
+pub use signalbox_pcep::{AssociationType, CodePoints, Fec, Flow, Interface, Service, Traffic};
 pub use task::Task;
 pub use telemetry::{Gauges, Latency, Telemetry};
 pub use view::{GroupView, LspKey, LspView, SessionState, SessionView, SidView, TreeView};

@@ -9,6 +9,9 @@ use utoipa::ToSchema;
 
 use crate::{Backup, LspView, Service};
 
+/// Of a candidate path that states none (RFC 9256, section 2.7).
+pub const DEFAULT_PREFERENCE: u32 = 100;
+
 /// An LSP of this name that a PCE created on this router is taken to be ours.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct MandateKey {

@@ -82,6 +82,9 @@ impl Conflict {
 }
 
 impl Role {
+    /// The protection type of RFC 8745, section 4.5, for a standby that carries nothing until it is needed.
+    pub const ONE_FOR_N: u8 = 0x04;
+
     pub fn keeps_apart(self) -> bool {
         !matches!(self, Self::Bidirectional { .. })
     }

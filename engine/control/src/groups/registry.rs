@@ -12,9 +12,8 @@ use super::{Conflict, Facts, GroupKey, MAX_CLUSTER_LSPS, Membership, Role, Round
 use crate::Slot;
 use crate::bandwidth::{Escrow, Ledger};
 
-/// The protection types of RFC 8745, section 4.5, that limit who may join.
+/// The protection types of RFC 8745, section 4.5, that allow one working and one protecting LSP.
 const ONE_PLUS_ONE: [u8; 2] = [0x08, 0x10];
-const ONE_FOR_N: u8 = 0x04;
 
 #[derive(Default)]
 pub(crate) struct Registry(Mutex<State>);
@@ -261,7 +260,7 @@ fn agree((own, ends): Standpoint, (other, other_ends): Standpoint) -> Result<(),
         ) => {
             require(both_ends.is_none_or(|(one, other)| one == other), Conflict::ProtectionEnds)?;
             require(kind == their_kind || their_kind == 0, Conflict::Terms)?;
-            let is_single = ONE_PLUS_ONE.contains(&kind) || kind == ONE_FOR_N && protecting;
+            let is_single = ONE_PLUS_ONE.contains(&kind) || kind == Role::ONE_FOR_N && protecting;
             require(!is_single || protecting != theirs, Conflict::ProtectionTaken)
         }
         (Role::Bidirectional { co_routed, reverse }, Role::Bidirectional { co_routed: theirs, reverse: back }) => {

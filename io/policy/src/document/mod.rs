@@ -18,8 +18,6 @@ pub(crate) use self::places::excluded_router;
 pub(crate) use self::read::refuse;
 pub use self::read::{check_name, parse_file};
 
-/// The default of RFC 9256, section 2.7.
-pub(crate) const USUAL_PREFERENCE: u32 = 100;
 pub(crate) const LOWEST_PRIORITY: u8 = 7;
 /// Every BIER router takes BitStrings of 256 bits.
 pub(crate) const USUAL_TREE: TreeShape = TreeShape { goal: TreeGoal::ShortestPaths, bits: 256, sub_domain: 0 };

@@ -12,10 +12,7 @@ use super::Shard;
 use super::mandates::{Mandated, Wish};
 use crate::mandate::Told;
 use crate::peer::Tunnel;
-use crate::{ConnectionId, Mandate, MandateKey, mapping};
-
-/// Of a candidate path that states none (RFC 9862).
-const DEFAULT_PREFERENCE: u32 = 100;
+use crate::{ConnectionId, DEFAULT_PREFERENCE, Mandate, MandateKey, mapping};
 
 impl Shard {
     /// What the mandate's path would be computed with, were it set.
