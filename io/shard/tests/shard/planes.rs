@@ -155,3 +155,21 @@ fn a_pin_holds_the_recorded_hops() {
     lab.set_up("DZ", false);
     assert_eq!(lab.sent()[0].ero, hops_by(1));
 }
+
+#[test]
+fn the_link_filter_finds_an_invalid_list_that_names_the_failed_link() {
+    let mut lab = two_way_lab();
+    let by_hops = |middle| signalbox_pcep::Route::from_hops([interface(middle, 0), interface(4, middle)]);
+    let rsvp = |id, middle| lsp(id, NO_PATH).with(|it| (it.srp, it.ero) = (None, by_hops(middle)));
+    for report in [lsp(1, BY_B), lsp(2, BY_C), lsp(3, &[16_001, 201]), rsvp(4, 1), rsvp(5, 2)] {
+        lab.send(&report.with(|it| it.lsp.delegate = false));
+    }
+    lab.settle();
+    lab.set_up("BZ", false);
+    lab.settle();
+    let snapshot = std::sync::Arc::new(signalbox_topology::Snapshot::new(&lab.topology, 1));
+    let crossing = signalbox_control::Crossing::new(snapshot.clone(), snapshot.link_named("BZ").unwrap());
+    let filter = signalbox_shard::LspFilter { link: Some(crossing.into()), ..Default::default() };
+    let found = Vec::from_iter(lab.shard.lsps(None, filter).map(|it| (it.key.plsp_id, it.path_state)));
+    assert_eq!(found, [1, 3, 4].map(|id| (id, signalbox_control::PathState::Invalid)));
+}
