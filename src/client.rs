@@ -51,6 +51,14 @@ pub(crate) enum Failure {
     NotFound(String),
 }
 
+/// Any other refusal in the server's words, with the field of the request that it blames.
+#[derive(Debug)]
+pub(crate) struct Refusal {
+    pub cause: String,
+    pub field: Option<String>,
+    status: StatusCode,
+}
+
 /// A query parameter, which is left out if it has no value.
 pub(crate) type Parameter<'a> = (&'a str, Option<String>);
 
@@ -146,7 +154,9 @@ impl Client {
                 bail!("{} needs its token; name the right file with --token-file", self.api)
             }
             (StatusCode::NOT_FOUND, Some(cause)) => bail!(Failure::NotFound(cause.into())),
-            (_, Some(cause)) => bail!("{cause} ({status})"),
+            (_, Some(cause)) => {
+                bail!(Refusal { cause: cause.into(), status, field: refusal["field"].as_str().map(Into::into) })
+            }
             (_, None) => bail!("{} answered {status}; is it a Signalbox server?", self.api),
         }
     }
@@ -188,3 +198,11 @@ impl fmt::Display for Failure {
 }
 
 impl std::error::Error for Failure {}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({})", self.cause, self.status)
+    }
+}
+
+impl std::error::Error for Refusal {}

@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 
 use super::Common;
-use crate::client::Client;
+use crate::client::{Client, Failure, Refusal};
 use crate::output::{Table, bandwidth, items, print, print_json, router, text};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -65,8 +65,18 @@ pub(super) fn run(Args { question, limit, common }: &Args) -> anyhow::Result<()>
         "fail": {"links": question.fail_link, "routers": question.fail_router, "srlgs": question.fail_srlg},
         "drain": {"links": question.drain_link, "routers": question.drain_router, "srlgs": question.drain_srlg},
     });
-    let answer = client.post(&format!("/v1/what-if?limit={limit}"), &body)?;
+    let answer = client.post(&format!("/v1/what-if?limit={limit}"), &body).map_err(as_not_found)?;
     if common.json { print_json(&answer) } else { print(&prediction(&answer)) }
+}
+
+/// Our question is well formed, so an item that the server blames is one that its topology lacks.
+fn as_not_found(error: anyhow::Error) -> anyhow::Error {
+    match error.downcast_ref() {
+        Some(Refusal { cause, field: Some(field), .. }) if field.ends_with(']') => {
+            Failure::NotFound(cause.clone()).into()
+        }
+        _ => error,
+    }
 }
 
 /// Joins a sweep that is already running.

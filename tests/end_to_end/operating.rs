@@ -117,7 +117,6 @@ fn what_if_predicts_and_changes_nothing() -> Result<()> {
     assert_eq!(ask_json(&server, "what-if --drain-link b-d")?["moved"]["count"], 3);
     // Only d-a leaves D.
     assert_has(&lines(&server, "what-if --sweep")?, &["6 single failures", "b-d B D 2 0 3 0", "d-a D A 0 2 0 0"]);
-    assert!(!ask(&server, "what-if --fail-router Q")?.status.success());
     assert_eq!(ask(&server, "what-if --sweep --fail-link b-d")?.status.code(), Some(2));
     assert_eq!(server.api.status()?.topology_version, 1);
     Ok(())
@@ -142,6 +141,9 @@ fn exit_codes_tell_failures_apart() -> Result<()> {
         ("sessions --router Q&a=#", 4, "no router \"Q&a=#\""),
         ("lsps --link q", 4, "no link \"q\""),
         ("lsp teardown A 1", 4, "no LSP"),
+        ("what-if --fail-link q", 4, "the id of a link"),
+        ("what-if --drain-router Q", 4, "the name of a router"),
+        ("what-if --fail-srlg 7", 4, "an SRLG"),
         ("link down q", 4, "no link"),
         ("link down A Q", 4, "no link"),
     ] {
