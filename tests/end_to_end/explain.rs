@@ -19,7 +19,12 @@ fn ask(server: &Server, request: &Value) -> Result<Value> {
 }
 
 fn open_stream(server: &Server, query: &str) -> Result<impl Iterator<Item = Value> + use<>> {
+    resume_stream(server, query, None)
+}
+
+fn resume_stream(server: &Server, query: &str, last_id: Option<&str>) -> Result<impl Iterator<Item = Value> + use<>> {
     let request = ureq::get(format!("http://{}/v1/events/stream{query}", server.api_address));
+    let request = last_id.into_iter().fold(request, |request, id| request.header("Last-Event-ID", id));
     let response = request.config().proxy(None).timeout_global(Some(Duration::from_secs(120))).build().call()?;
     let lines = BufReader::new(response.into_body().into_reader()).lines().map_while(Result::ok);
     let events = lines.filter_map(|line| serde_json::from_str::<Value>(line.strip_prefix("data: ")?).ok());
@@ -109,6 +114,41 @@ fn events_are_put_into_words_and_bounded() -> Result<()> {
     assert!(open_stream(&server, "").is_err_and(|error| error.to_string().contains("503")));
     drop(clients);
     poll("a place in the stream", || Ok(open_stream(&server, "").ok().map(drop)))
+}
+
+#[test]
+fn a_stream_resumes_after_the_last_event_id() -> Result<()> {
+    let server = serve().topology(SQUARE).start("auto")?;
+    let change = |igp| server.api.post_events(&json!([{"link": "b-d", "igp": igp}]));
+    (1..=3).try_for_each(change)?;
+    // A browser reconnects with the query that it first had, so the header must win.
+    for (query, id, first) in [("", "2", 3), ("?after=1", "3", 4)] {
+        let event = resume_stream(&server, query, Some(id))?.next().context("it ended")?;
+        assert_eq!(event["topology_version"], first);
+    }
+    let mut from_before_a_restart = resume_stream(&server, "", Some("99"))?;
+    change(4)?;
+    assert_eq!(from_before_a_restart.next().context("it ended")?["topology_version"], 5);
+    assert!(resume_stream(&server, "", Some("two")).is_err_and(|error| error.to_string().contains("400")));
+    Ok(())
+}
+
+#[test]
+fn a_drain_is_blamed_only_where_the_links_work() -> Result<()> {
+    let server = serve().topology(SQUARE).start("auto")?;
+    let (drained, broken) =
+        ("every path has a link or a router that is drained", "no working links join the two routers");
+    for (changes, reason) in [
+        (json!([{"link": "a-b", "drained": true}]), None),
+        (json!([{"node": "C", "drained": true}]), Some(drained)),
+        (json!([{"link": "a-c", "up": false}]), Some(drained)),
+        (json!([{"link": "a-b", "up": false}]), Some(broken)),
+    ] {
+        server.api.post_events(&changes)?;
+        let lack = &ask(&server, &json!({"from": "A", "to": "D"}))?["no_path"];
+        assert_eq!((lack["reason"].as_str(), lack["constraint"].as_str()), (reason, reason.and(Some("topology"))));
+    }
+    Ok(())
 }
 
 #[test]
