@@ -117,6 +117,7 @@ impl Creations {
         let name = order.lsp.name.take();
         (order.lsp, order.ero) = (update.lsp.clone(), update.ero.clone());
         (order.attributes, order.associations) = (update.attributes.clone(), update.associations.clone());
+        order.associations.retain(|it| !it.remove);
         order.lsp.name = name;
         order.protection = update.protection.clone().or(order.protection.take());
         order.p2mp = update.p2mp.clone().or(order.p2mp.take());

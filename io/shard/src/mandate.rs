@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv6Addr};
 
 use serde::{Deserialize, Serialize};
-use signalbox_control::{Fanout, Intent};
+use signalbox_control::{Fanout, GroupKey, Intent};
 use signalbox_path::Plane;
 use utoipa::ToSchema;
 
@@ -39,6 +39,10 @@ pub struct Mandate {
 }
 
 impl Mandate {
+    pub(crate) fn is_in(&self, group: &GroupKey) -> bool {
+        self.intent.groups().iter().any(|it| it.key == *group)
+    }
+
     pub(crate) fn has_service_label(&self) -> bool {
         self.backup.as_ref().is_some_and(|backup| matches!(backup.service, Some(Service::Label(_))))
     }
@@ -91,6 +95,8 @@ pub(crate) struct Told {
     pub backup: Option<Box<Backup>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tree: Option<Box<Fanout>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub groups: Vec<GroupKey>,
     /// It has been sent a change since, and has not acknowledged that.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_unsure: bool,
@@ -101,7 +107,20 @@ impl Told {
         let Mandate { source, destination, color, preference, binding_sid, .. } = *mandate;
         let (name, plane) = (mandate.key.name.clone(), mandate.intent.request().plane);
         let (backup, tree) = (mandate.backup.clone().map(Box::new), mandate.intent.fanout().cloned().map(Box::new));
-        Self { name, source, destination, plane, color, preference, binding_sid, backup, tree, is_unsure: false }
+        let groups = mandate.intent.groups().iter().map(|it| it.key.clone()).collect();
+        Self {
+            name,
+            source,
+            destination,
+            plane,
+            color,
+            preference,
+            binding_sid,
+            backup,
+            tree,
+            groups,
+            is_unsure: false,
+        }
     }
 
     pub(crate) fn is_same_lsp(&self, mandate: &Mandate) -> bool {

@@ -11,7 +11,7 @@ mod units;
 
 use std::net::IpAddr;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use signalbox_path::Diversity;
 use utoipa::ToSchema;
 
@@ -28,7 +28,8 @@ pub struct Membership {
     pub role: Role,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+/// It is stored.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct GroupKey {
     /// The association type.
     pub kind: u16,

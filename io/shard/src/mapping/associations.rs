@@ -129,9 +129,7 @@ fn key(association: &Association) -> GroupKey {
 
 /// The other way round.
 pub(super) fn association(Membership { key, role }: &Membership) -> Association {
-    let mut association = Association::new(AssociationType(key.kind), key.id, key.source);
-    association.global_source = key.global_source;
-    association.extended_id = Some(key.extension.clone()).filter(|extension| !extension.is_empty());
+    let mut association = named(key);
     match *role {
         Role::Disjoint { diversity, strict, shortest_first } => {
             association.disjointness = Some(disjointness(diversity, shortest_first, strict));
@@ -145,6 +143,21 @@ pub(super) fn association(Membership { key, role }: &Membership) -> Association 
             (flags.co_routed, flags.reverse) = (co_routed, reverse);
         }
     }
+    association
+}
+
+/// Takes an LSP out of the group. A disjoint association is malformed without its TLV (RFC 8800, section 5.2).
+pub(super) fn removal(key: &GroupKey) -> Association {
+    let mut association = named(key);
+    association.remove = true;
+    association.disjointness = (association.kind == AssociationType::DISJOINT).then(Disjointness::default);
+    association
+}
+
+fn named(key: &GroupKey) -> Association {
+    let mut association = Association::new(AssociationType(key.kind), key.id, key.source);
+    association.global_source = key.global_source;
+    association.extended_id = Some(key.extension.clone()).filter(|extension| !extension.is_empty());
     association
 }
 

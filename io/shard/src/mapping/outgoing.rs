@@ -10,7 +10,7 @@ use signalbox_pcep::{
 };
 use signalbox_topology::Snapshot;
 
-use super::associations::{association, with_status};
+use super::associations::{association, removal, with_status};
 use super::constraints::{metric, metric_type};
 use crate::mandate::Told;
 use crate::peer::Tunnel;
@@ -43,6 +43,12 @@ impl Outgoing<'_> {
     pub(crate) fn withdrawn(&self, told: &Told, mandate: &Mandate) -> Option<BindingSid> {
         let is_replaced = |old| matches!(old, BindingSid::Label(_)) && self.terms.quirks().has_vendor_forms;
         told.binding_sid.filter(|&old| Some(old) != mandate.binding_sid && !is_replaced(old))
+    }
+
+    /// A router keeps an LSP in a group that an update merely leaves out (RFC 8697, section 6.3.1).
+    pub(crate) fn removals(&self, told: &Told, mandate: &Mandate) -> Vec<Association> {
+        let left = told.groups.iter().filter(|group| !mandate.is_in(group));
+        left.map(removal).filter(|it| self.terms.takes_association(it.kind)).collect()
     }
 
     pub(crate) fn update_of_ours(

@@ -129,6 +129,7 @@ impl Shard {
                 binding_sid: None,
                 backup: None,
                 tree: None,
+                groups: Vec::new(),
                 is_unsure: false,
             },
         };
@@ -157,6 +158,14 @@ impl Shard {
             && told.backup.as_ref().is_some_and(|backup| mapping::protection(backup) != *reported)
         {
             self.set_told(slot, Told { is_unsure: true, ..told.clone() });
+        }
+    }
+
+    /// The router knows no group that an update took the LSP out of, as when it had acted on an earlier one.
+    pub(super) fn forget_left_groups(&mut self, slot: Slot) {
+        if let Some((mut told, mandate)) = self.tunnel(slot).told().cloned().zip(self.mandate_of(slot)) {
+            told.groups.retain(|group| mandate.is_in(group));
+            self.set_told(slot, told);
         }
     }
 

@@ -59,6 +59,9 @@ impl Shard {
                     Some(mandate) => outgoing.update_of_ours(tunnel.plsp_id, mandate, withdrawn),
                     None => outgoing.update(tunnel),
                 };
+                if let Some((told, mandate)) = tunnel.told().zip(mandate.as_ref()) {
+                    message.associations.splice(..0, outgoing.removals(told, mandate));
+                }
                 if update.change() == Change::Release {
                     let tunnel = self.tunnel_mut(slot);
                     (message.lsp.delegate, tunnel.delegation) = (false, Delegation::HandedBack);
@@ -138,6 +141,9 @@ impl Shard {
             self.tunnel_mut(slot).set_error(Some(error.code.to_string()));
             self.table.update_rejected(slot, now);
             self.mandated_mut(slot).into_iter().for_each(|mandated| mandated.is_in_doubt = false);
+            if error.codes().any(|code| code == ErrorCode::UNKNOWN_ASSOCIATION) {
+                self.forget_left_groups(slot);
+            }
             if error.codes().any(|code| code == ErrorCode::LSP_NOT_DELEGATED) {
                 self.tunnel_mut(slot).delegation = Delegation::Withheld;
                 self.table.set_updatable(slot, false);

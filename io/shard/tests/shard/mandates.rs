@@ -80,6 +80,40 @@ fn a_binding_sid_is_withdrawn_before_it_is_changed_or_dropped() {
 }
 
 #[test]
+fn a_group_is_left_with_the_r_flag_until_the_router_has_taken_that() {
+    let in_group = |id: Option<u16>| {
+        let diversity = Diversity { link: true, node: false, srlg: false };
+        let role = Role::Disjoint { diversity, strict: false, shortest_first: false };
+        let key = |id| GroupKey { kind: 2, id, source: A, extension: [].into(), global_source: None };
+        let groups = Vec::from_iter(id.map(|id| Membership { key: key(id), role }));
+        Mandate { intent: strict_intent(None).in_groups(groups), ..mandate("ours", None) }
+    };
+    let groups = |update: &pcep::Update| {
+        Vec::from_iter(update.associations.iter().filter(|it| it.kind.0 == 2).map(|it| (it.id, it.remove)))
+    };
+    let ((mut lab, mut head), mut store) = (lab_and_head(capable()), Store::default());
+    lab.want(&in_group(Some(1)));
+    head.obey(&mut lab);
+    store.save(&mut lab);
+    store.restart(&mut lab);
+    lab.want(&in_group(Some(2)));
+    head.reconnect(&mut lab);
+    let update = lab.expect_update(BY_B);
+    assert_eq!(groups(&update), [(1, true), (2, false)]);
+    head.carry_out(&mut lab, pcep::Event::Update(update));
+    lab.expect_silence();
+
+    lab.want(&in_group(None));
+    for code in [pcep::ErrorCode::ASSOCIATION_MISMATCH, pcep::ErrorCode::UNKNOWN_ASSOCIATION] {
+        let update = lab.expect_update(BY_B);
+        assert_eq!(groups(&update), [(2, true)]);
+        lab.reject(&update, code);
+        lab.wait(2);
+    }
+    assert_eq!(groups(&lab.expect_update(BY_B)), []);
+}
+
+#[test]
 fn other_planes_are_created_only_on_a_router_that_has_them() {
     let on = |plane| Mandate {
         intent: Intent::new(Request { plane, ..Request::default() }, None, 7),
