@@ -62,13 +62,14 @@ fn report(output: &Output) -> Value {
 fn converge_verifies_every_lsp_after_every_event() {
     for (driver, mix) in DRIVERS.into_iter().zip(["loose", "carrier"]) {
         let folder = tempfile::tempdir().unwrap();
-        let options = format!("--mix {mix} --fleet-io {driver} --rounds 2 --verify-s 600 --out out --json");
+        let options = format!("--mix {mix} --fleet-io {driver} --rounds 2 --verify-s 600 --paging --out out --json");
         let report = report(&bench(folder.path(), &format!("converge {NETWORK} {options}")));
         let count = |name: &str| report[name].as_u64().unwrap();
         assert_eq!(["wrong", "pins_broken", "session_drops"].map(count), [0; 3]);
         assert_eq!(count("verified_updated") + count("verified_untouched"), 300 * (1 + 2 * 6));
         assert!(count("updates") > 0 && count("pins_checked") > 0, "{report}");
         assert!(["first_update_ms", "last_update_ms", "floor_ms"].iter().all(|name| report[name].is_f64()), "{report}");
+        assert_eq!(report["paging"]["pages"], 1);
         assert!(folder.path().join("out/percentiles.svg").exists());
     }
 }

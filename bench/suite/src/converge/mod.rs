@@ -2,6 +2,7 @@
 
 mod floor;
 mod load;
+mod paging;
 mod report;
 mod server;
 mod targets;
@@ -53,6 +54,9 @@ pub(crate) struct Options {
     /// Run again with a fifth of the LSPs reserving this many bits a second each, and compare
     #[arg(long, value_name = "BPS", value_parser = value_parser!(u64).range(1..=1 << 40))]
     reserve: Option<u64>,
+    /// After the events, read every LSP through the API while the routers ask for paths
+    #[arg(long)]
+    paging: bool,
     /// How the routers drive their sockets: auto, uring or epoll
     #[arg(long, value_name = "IO", default_value = "auto")]
     fleet_io: Driver,
@@ -132,6 +136,9 @@ fn measure(options: &Options, reserved_bps: u64) -> anyhow::Result<Report> {
     let stages = [started, idle_sessions, loaded, rig.server.resident()?];
     let peak_bytes = process::memory_bytes(rig.server.process.id(), "VmHWM")?;
 
+    progress.set_message("paging");
+    let paging = options.paging.then(|| rig.page_through()).transpose()?;
+
     progress.set_message("the floor");
     drop(rig.server);
     let mut floor = Floor::start(&mut rig.fleet, &heads, status.shards)?;
@@ -158,6 +165,7 @@ fn measure(options: &Options, reserved_bps: u64) -> anyhow::Result<Report> {
         memory: Memory::new(stages, peak_bytes, *sessions, scenario.lsps),
         events,
         peak_load: verifier.peak_load,
+        paging,
         reserving: None,
     })
 }

@@ -7,6 +7,7 @@ use serde::Serialize;
 use signalbox_routers::Driver;
 
 use super::Storm;
+use super::paging::Paging;
 use super::targets::Target;
 use super::verify::Verdict;
 use crate::latency::{Latencies, cell, ms};
@@ -36,6 +37,8 @@ pub(crate) struct Report {
     pub events: Vec<Event>,
     /// Of the fullest link, as a share of its capacity.
     pub peak_load: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub paging: Option<Paging>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reserving: Option<Box<Reserving>>,
 }
@@ -199,6 +202,7 @@ impl fmt::Display for Report {
             "faults    {} wrong, {} pins broken, {} sessions dropped",
             verdict.wrong, verdict.pins_broken, self.session_drops
         )?;
+        self.paging.iter().try_for_each(|paging| write!(f, "\n{paging}"))?;
         let Some(Reserving { bps, ratio, report }) = self.reserving.as_deref() else { return Ok(()) };
         write!(
             f,
