@@ -63,7 +63,8 @@ pub(super) fn connected(out: &mut impl Write, step: &Step) -> io::Result<()> {
 }
 
 pub(super) fn page(out: &mut impl Write, address: SocketAddr) -> io::Result<()> {
-    writeln!(out, "\nOpen http://{address}/ in a browser. Something fails now and then; Ctrl-C ends it all.\n")
+    writeln!(out, "\nOpen http://{address}/ in a browser. Something fails now and then; Ctrl-C ends it all.")?;
+    writeln!(out, "The command line reaches it too: signalbox status --api {address}\n")
 }
 
 pub(super) fn happening(out: &mut impl Write, name: &str, up: bool, outcome: anyhow::Result<()>) -> io::Result<()> {

@@ -11,8 +11,8 @@ use crate::output::{Table, age, items, json_line, note, print, router, text};
 #[derive(clap::Args)]
 struct Listing {
     /// Stop after this many
-    #[arg(long, value_name = "N")]
-    limit: Option<std::num::NonZeroUsize>,
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    limit: Option<u32>,
     #[command(flatten)]
     common: Common,
 }
@@ -133,7 +133,7 @@ impl Listing {
     fn print(&self, list: &str, filters: &[Parameter<'_>], columns: &[Column]) -> anyhow::Result<()> {
         let (client, path) = (self.common.server.client()?, format!("/v1/{list}"));
         let (mut table, mut count) = (Table::new(&Vec::from_iter(columns.iter().map(|column| column.0))), 0);
-        for page in client.pages::<Value>(&path, filters, self.limit.map_or(usize::MAX, usize::from)) {
+        for page in client.pages::<Value>(&path, filters, self.limit.map_or(usize::MAX, |most| most as usize)) {
             let page = page?;
             if self.common.json {
                 let line = |(place, item)| format!("{}\n{}", if place == 0 { '[' } else { ',' }, json_line(item));

@@ -73,7 +73,7 @@ pub(super) fn run(Args { question, limit, common }: &Args) -> anyhow::Result<()>
 fn as_not_found(error: anyhow::Error) -> anyhow::Error {
     match error.downcast_ref() {
         Some(Refusal { cause, field: Some(field), .. }) if field.ends_with(']') => {
-            Failure::NotFound(cause.clone()).into()
+            Failure::NotFound(cause.strip_prefix(&format!("{field}: ")).unwrap_or(cause).into()).into()
         }
         _ => error,
     }
@@ -115,20 +115,30 @@ fn prediction(answer: &Value) -> String {
         format!("{} -> {}", show(&it[format!("{field}_before")]), show(&it[format!("{field}_after")]))
     };
     let lsp = |it: &Value| {
-        let (from, cost, links) =
-            (router(&it["head"], &it["pcc_id"]), change(it, "cost", text), change(it, "links", text));
-        vec![from, text(&it["plsp_id"]), text(&it["symbolic_path_name"]), text(&it["tail"]), cost, links]
+        let (from, cost) = (router(&it["head"], &it["pcc_id"]), change(it, "cost", text));
+        let detour = new_links(items(&it["links_before"]), items(&it["links_after"]));
+        vec![from, text(&it["plsp_id"]), text(&it["symbolic_path_name"]), text(&it["tail"]), cost, detour]
     };
     let link = |it: &Value| {
         let load = [change(it, "lsps", text), change(it, "reserved_bps", bandwidth), bandwidth(&it["bandwidth_bps"])];
         ["id", "from", "to"].map(|field| text(&it[field])).into_iter().chain(load).collect()
     };
     let lsps = OUTCOMES.map(|(name, meaning)| {
-        section(&format!("{name}: {meaning}"), &["FROM", "ID", "NAME", "TO", "COST", "LINKS"], &answer[name], lsp)
+        section(&format!("{name}: {meaning}"), &["FROM", "ID", "NAME", "TO", "COST", "NEW LINKS"], &answer[name], lsp)
     });
     let heading = ["LINK", "FROM", "TO", "LSPS", "RESERVED", "CAPACITY"];
     let links = section("links whose load changes", &heading, &answer["links"], link);
     format!("{totals}, {}\n{unsettled}{}{links}", basis(answer), lsps.concat())
+}
+
+/// Whole paths would not fit a terminal.
+fn new_links(before: &[Value], after: &[Value]) -> String {
+    let mut new = after.iter().filter(|link| !before.contains(link));
+    match (new.next().map(text), new.count()) {
+        (None, _) => "-".into(),
+        (Some(first), 0) => first,
+        (Some(first), more) => format!("{first} +{more}"),
+    }
 }
 
 fn section(title: &str, heading: &[&str], list: &Value, row: impl Fn(&Value) -> Vec<String>) -> String {

@@ -99,6 +99,8 @@ fn events_are_put_into_words_and_bounded() -> Result<()> {
         server.api.post_events(&json!([change]))?;
         assert_eq!(newest()?["summary"], words);
     }
+    server.api.post_events(&json!([{"link": "a-d", "up": false}, {"link": "d-a", "up": false}]))?;
+    assert_eq!(newest()?["summary"], "link a-d (A to D) went down, both ways");
     let larger = signalbox_topology::load_with("isp:30", &Default::default())?.topology;
     server.api.call("PUT", "/v1/topology", &serde_json::to_string(&larger.to_native())?)?.accepted()?;
     let replaced = newest()?;

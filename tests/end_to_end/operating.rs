@@ -112,7 +112,7 @@ fn a_drain_moves_what_may_move_until_the_link_is_up() -> Result<()> {
 #[test]
 fn what_if_predicts_and_changes_nothing() -> Result<()> {
     let (server, _lab) = loaded_square("auto")?;
-    let expected = ["2 stranded, 0 lost, 3 moved", "A (127.2.0.1) 1 lsp-1 D 20 -> 30 a-b b-d -> a-c c-d", "and 2 more"];
+    let expected = ["2 stranded, 0 lost, 3 moved", "A (127.2.0.1) 1 lsp-1 D 20 -> 30 a-c +1", "and 2 more"];
     assert_has(&lines(&server, "what-if --fail-link b-d --limit 1")?, &expected);
     assert_eq!(ask_json(&server, "what-if --drain-link b-d")?["moved"]["count"], 3);
     // Only d-a leaves D.

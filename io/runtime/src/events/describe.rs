@@ -61,6 +61,7 @@ impl Description {
         let freshness = pair.freshness();
 
         let count = routers.len() + links.len() + freshness.iter().len();
+        let both_ways = pair.both_ways(&links).filter(|_| count == links.len());
         let routers = routers.into_iter().map(|node| pair.router(node, switched.contains(&node)));
         let all = routers.chain(links.into_iter().map(|link| pair.link(link))).chain(freshness);
         let changes = Vec::from_iter(all.take(MAX_LISTED));
@@ -70,7 +71,7 @@ impl Description {
                 format!("the first topology, of {} routers and {} links", new.node_count(), new.link_count())
             }
             0 => "nothing that paths depend on changed".into(),
-            1..=MAX_IN_SUMMARY => first,
+            1..=MAX_IN_SUMMARY => both_ways.unwrap_or(first),
             _ => format!("{first}; and {} more", count - MAX_IN_SUMMARY),
         };
         Self { summary, more_changes: count - changes.len(), changes }
@@ -131,6 +132,15 @@ impl Pair<'_> {
         let (id, (from, to)) = (self.new.link_id(link), self.new.ends(link));
         let (from, to) = (self.new.node_name(from), self.new.node_name(to));
         Item { link: Some(id.into()), router: None, text: format!("link {id} ({from} to {to}) {}", self.fate(link)) }
+    }
+
+    /// One sentence, if these are the two directions of a link and the same befell both.
+    fn both_ways(&self, links: &[LinkId]) -> Option<String> {
+        let &[there, back] = links else { return None };
+        let ((from, to), fate) = (self.new.ends(there), self.fate(there));
+        let [id, one, other] = [self.new.link_id(there), self.new.node_name(from), self.new.node_name(to)];
+        (self.new.reverse(there) == Some(back) && self.fate(back) == fate)
+            .then(|| format!("link {id} ({one} to {other}) {fate}, both ways"))
     }
 
     fn fate(&self, link: LinkId) -> String {
