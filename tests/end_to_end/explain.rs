@@ -109,8 +109,8 @@ fn events_are_put_into_words_and_bounded() -> Result<()> {
     );
 
     (0..1024).try_for_each(|_| server.api.post_events(&json!([])))?;
-    let oldest = server.api.get("/v1/events?after=12")?;
-    assert_eq!(column(&oldest["items"], "topology_version"), json!([11, 10]));
+    let oldest = server.api.get("/v1/events?after=13")?;
+    assert_eq!(column(&oldest["items"], "topology_version"), json!([12, 11]));
 
     let clients = (0..32).map(|_| open_stream(&server, "")).collect::<Result<Vec<_>>>()?;
     assert!(open_stream(&server, "").is_err_and(|error| error.to_string().contains("503")));
