@@ -15,6 +15,7 @@ mod mailbox;
 mod pce;
 mod placement;
 mod publisher;
+pub mod tls;
 mod what_if;
 mod workers;
 
