@@ -100,7 +100,7 @@ fn only_allowed_peers_get_a_session(io: &str) -> Result<()> {
     fleet.connect([A])?;
     fleet.settle(&server.api)?;
     assert!(fleet.connect([B]).is_err_and(|error| error.to_string().contains("127.2.0.2 lost its session")));
-    assert_eq!((server.api.status()?.sessions, server.metric("connections_refused_total")?), (1, 1));
+    assert_eq!((server.api.status()?.sessions, server.refusals("allowed-peers")?), (1, 1));
     Ok(())
 }
 

@@ -232,6 +232,10 @@ impl Server {
     pub(crate) fn metric(&self, series: &str) -> Result<usize> {
         Ok(self.api.metrics()?.get(&format!("signalbox_{series}")).map_or(0, |&value| value as usize))
     }
+
+    pub(crate) fn refusals(&self, limit: &str) -> Result<usize> {
+        self.metric(&format!(r#"refusals_total{{limit="{limit}"}}"#))
+    }
 }
 
 impl Ended {

@@ -7,6 +7,7 @@ use axum::{Extension, Json};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::DescriptorEncoder;
 use signalbox_bgp::{Monitor, PeerState, PeerStatus, Status};
+use signalbox_shard::{Limit, Refusals};
 
 use crate::error::Error;
 use crate::metrics::{Out, label, plain};
@@ -45,8 +46,13 @@ impl Collector for Metrics {
         out.counter("bgp_sessions", "BGP sessions that came up", by_peer(|peer| peer.sessions))?;
         out.counter("bgp_updates", "UPDATE messages received", by_peer(|peer| peer.intake.updates))?;
         out.counter("bgp_discarded_attributes", "Malformed link-state attributes", bad_attributes)?;
-        out.counter("bgp_discarded_nlri", "Malformed NLRI", by_peer(|peer| peer.intake.discarded_nlri))?;
-        out.counter("bgp_connections_refused", "BGP connections turned away", plain(status.connections_refused))?;
-        out.counter("bgp_over_limit", "Times that a limit kept something out of the topology", plain(status.over_limit))
+        out.counter("bgp_discarded_nlri", "Malformed NLRI", by_peer(|peer| peer.intake.discarded_nlri))
     }
+}
+
+/// The speaker counts its own.
+pub(crate) fn add_refusals(status: &Status, refusals: &mut Refusals) {
+    refusals.add(Limit::BgpConnections, status.connections_refused);
+    refusals.add(Limit::BgpNlri, status.over_max_nlri);
+    refusals.add(Limit::BgpTopology, status.over_limit);
 }

@@ -14,7 +14,7 @@ use prometheus_client::metrics::MetricType;
 use prometheus_client::registry::Registry;
 use signalbox_control::{Change, PathState};
 use signalbox_runtime::Pce;
-use signalbox_shard::{Latency, Telemetry};
+use signalbox_shard::{Latency, Limit, Telemetry};
 
 use crate::error::Error;
 use crate::status::Status;
@@ -40,13 +40,15 @@ pub(crate) async fn get(
     Extension(bgp): Extension<Option<signalbox_bgp::Monitor>>,
     Extension(policies): Extension<signalbox_policy::Policies>,
 ) -> Result<impl IntoResponse, Error> {
-    let (status, telemetry) = (Status::of(&pce).await?, pce.telemetry().await?);
+    let (status, mut telemetry) = (Status::of(&pce).await?, pce.telemetry().await?);
+    let bgp = bgp.map(|monitor| monitor.status());
+    bgp.iter().for_each(|bgp| crate::bgp::add_refusals(bgp, &mut telemetry.refusals));
     let mut registry = Registry::with_prefix("signalbox");
     registry.register_collector(Box::new(Reading { status, telemetry, label_bytes: pce.network().label_bytes() }));
     registry.register_collector(Box::new(crate::cores::Metrics::of(&pce).await?));
     registry.register_collector(Box::new(crate::policies::Metrics(policies.census().await?)));
     if let Some(bgp) = bgp {
-        registry.register_collector(Box::new(crate::bgp::Metrics(bgp.status())));
+        registry.register_collector(Box::new(crate::bgp::Metrics(bgp)));
     }
     let mut body = String::new();
     text::encode(&mut body, &registry).map_err(|error| Error::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
@@ -103,12 +105,13 @@ impl Reading {
         );
         let updates = Change::ALL.map(|change| label("reason", change.name())).into_iter().zip(all.updates);
         let failures = [("rejected", all.updates_rejected), ("timed-out", all.updates_timed_out)];
+        let refusals = Limit::ALL.iter().map(|&limit| (label("limit", limit.name()), all.refusals.of(limit)));
         let searches =
             [("labels", all.searches.labels), ("dijkstra", all.searches.dijkstra), ("exact", all.searches.exact)];
 
         out.counter("sessions_opened", "PCEP sessions that came up", plain(all.sessions_opened))?;
         out.counter("sessions_closed", "PCEP sessions that ended", plain(all.sessions_closed))?;
-        out.counter("connections_refused", "Connections that were turned away", plain(all.connections_refused))?;
+        out.counter("refusals", "What each limit has turned away", refusals)?;
         out.counter("messages", "PCEP messages", messages)?;
         out.counter("errors", "PCEP errors by type and value", errors)?;
         out.counter("updates", "PCUpd messages by reason", updates)?;

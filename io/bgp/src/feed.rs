@@ -17,6 +17,7 @@ pub struct Feed {
     rib: Rib,
     builder: Builder,
     view: View,
+    over_max_nlri: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,7 +58,7 @@ enum Progress {
 impl Feed {
     pub fn new(peers: usize, config: FeedConfig, damping: Option<DampingConfig>) -> Self {
         let (rib, builder) = (Rib::new(peers), Builder::new(damping));
-        Self { config, peers: vec![Peer::default(); peers], rib, builder, view: View::Awaited }
+        Self { config, peers: vec![Peer::default(); peers], rib, builder, view: View::Awaited, over_max_nlri: 0 }
     }
 
     pub fn peer_up(&mut self, peer: usize, promises_end_of_rib: bool) {
@@ -86,6 +87,7 @@ impl Feed {
         intake.discarded_nlri += self.rib.announce(peer, update.announced, checked.and_then(Result::ok));
         let announced = self.rib.counts(peer).announced;
         if announced > self.config.max_nlri {
+            self.over_max_nlri += 1;
             return Err(Notification::TOO_MANY_NLRI);
         }
         match progress {
@@ -145,6 +147,7 @@ impl Feed {
 
     pub(crate) fn report(&self, status: &mut Status) {
         status.live = self.view == View::Live;
+        status.over_max_nlri = self.over_max_nlri;
         self.builder.report(status);
     }
 

@@ -21,6 +21,8 @@ pub struct Status {
     pub connections_refused: u64,
     /// How often something was left out of the topology because of a limit.
     pub over_limit: u64,
+    /// How many sessions were ended for announcing more than `feed.max_nlri`.
+    pub over_max_nlri: u64,
     pub links_damped: usize,
     /// The ids of the first of them.
     pub damped: Vec<String>,

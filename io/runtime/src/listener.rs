@@ -4,6 +4,7 @@ use std::io;
 use std::net::{SocketAddr, TcpListener};
 use std::time::{Duration, Instant};
 
+use signalbox_shard::Limit;
 use socket2::{Domain, Socket, Type};
 
 use crate::Pce;
@@ -63,7 +64,7 @@ impl Acceptor {
             _ = stream.set_nodelay(true);
             self.pce.hand_over(stream.into_std()?, address).await;
         } else {
-            self.pce.count_refusal();
+            self.pce.count_refusal(Limit::AllowedPeers);
             self.warn(format_args!("refused a connection from {address}, which is not an allowed peer"));
         }
         Ok(())

@@ -12,7 +12,7 @@ use arc_swap::ArcSwap;
 use rustc_hash::FxBuildHasher;
 use signalbox_control::Commons;
 use signalbox_path::{Limits, Network};
-use signalbox_shard::{Settings, Shard, Telemetry};
+use signalbox_shard::{Limit, Settings, Shard, Telemetry};
 use signalbox_topology::{Edit, Freshness, LinkId, Snapshot, Topology};
 use tokio::sync::{Notify, oneshot};
 
@@ -67,7 +67,8 @@ pub(crate) struct Shared {
     pub responders: Workers,
     /// One for each shard.
     pub mailboxes: Vec<Arc<Mailbox>>,
-    refused_by_acceptor: AtomicU64,
+    /// By [`Limit`], for those that no shard enforces.
+    refusals: [AtomicU64; Limit::ALL.len()],
     thread_ended: Notify,
 }
 
@@ -100,7 +101,7 @@ impl Threads {
     fn start_on(io: Io, cpus: &Cpus, settings: Arc<Settings>, publisher: Arc<Publisher>) -> Result<Self, StartError> {
         let [(workers, worker_parkers), (responders, responder_parkers)] = [cpus.workers.len(); 2].map(Workers::new);
         let mailboxes = cpus.shards.iter().map(|_| Arc::new(Mailbox::new())).collect();
-        let (commons, refused_by_acceptor, thread_ended) = Default::default();
+        let (commons, thread_ended) = Default::default();
         let shared = Arc::new(Shared {
             io,
             settings: ArcSwap::new(settings),
@@ -109,7 +110,7 @@ impl Threads {
             workers,
             responders,
             mailboxes,
-            refused_by_acceptor,
+            refusals: [const { AtomicU64::new(0) }; _],
             thread_ended,
         });
         let mut threads = Self { shared, shards: Vec::new(), workers: Vec::new() };
@@ -306,7 +307,9 @@ impl Pce {
         self.0.workers.add_to(&mut total);
         self.0.responders.add_to(&mut total);
         self.0.publisher.convergence.add_to(&mut total);
-        total.connections_refused += self.0.refused_by_acceptor.load(Ordering::Relaxed);
+        for (&limit, count) in Limit::ALL.iter().zip(&self.0.refusals) {
+            total.refusals.add(limit, count.load(Ordering::Relaxed));
+        }
         Ok(total)
     }
 
@@ -332,8 +335,9 @@ impl Pce {
         self.mailbox_of(peer).post(Letter::Connection(socket, peer)).await;
     }
 
-    pub(crate) fn count_refusal(&self) {
-        self.0.refused_by_acceptor.fetch_add(1, Ordering::Relaxed);
+    /// Counts towards `signalbox_refusals_total`, from any thread.
+    pub fn count_refusal(&self, limit: Limit) {
+        self.0.refusals[limit as usize].fetch_add(1, Ordering::Relaxed);
     }
 
     fn mailbox_of(&self, peer: IpAddr) -> &Mailbox {

@@ -6,6 +6,7 @@
 mod company;
 mod connection;
 mod filter;
+mod limit;
 mod mandate;
 mod mapping;
 mod pace;
@@ -25,6 +26,7 @@ mod window;
 
 pub use connection::ConnectionId;
 pub use filter::{LspFilter, RouterFilter};
+pub use limit::{Limit, Refusals};
 pub use mandate::{BindingSid, DEFAULT_PREFERENCE, Mandate, MandateKey, MandateState, MandateStatus};
 pub use profile::Profile;
 pub use protection::{Abilities, Backup, Instruction, InstructionState, InstructionStatus, PrimaryLsp};

@@ -8,6 +8,8 @@ use signalbox_control::{Change, PathState};
 use signalbox_path::Effort;
 use signalbox_pcep::{Counters, ErrorCode};
 
+use crate::{Limit, Refusals};
+
 /// Peers choose the errors that they send, so any beyond this many kinds are counted together as 0/0.
 const MAX_ERROR_KINDS: usize = 128;
 const LONGEST_NS: u64 = 3_600_000_000_000;
@@ -31,7 +33,7 @@ pub struct Telemetry {
     latencies_ns: [Histogram<u64>; Latency::ALL.len()],
     pub sessions_opened: u64,
     pub sessions_closed: u64,
-    pub connections_refused: u64,
+    pub refusals: Refusals,
     /// By message type.
     pub messages_sent: BTreeMap<&'static str, u64>,
     pub messages_received: BTreeMap<&'static str, u64>,
@@ -71,7 +73,7 @@ impl Default for Telemetry {
             latencies_ns: Latency::ALL.map(histogram),
             sessions_opened: 0,
             sessions_closed: 0,
-            connections_refused: 0,
+            refusals: Refusals::default(),
             messages_sent: BTreeMap::new(),
             messages_received: BTreeMap::new(),
             errors_sent: BTreeMap::new(),
@@ -106,7 +108,7 @@ impl Telemetry {
         }
         self.sessions_opened += other.sessions_opened;
         self.sessions_closed += other.sessions_closed;
-        self.connections_refused += other.connections_refused;
+        self.refusals.merge(&other.refusals);
         add_all(&mut self.messages_sent, other.messages_sent.clone());
         add_all(&mut self.messages_received, other.messages_received.clone());
         add_all(&mut self.errors_sent, other.errors_sent.clone());
@@ -123,6 +125,9 @@ impl Telemetry {
         add_all(&mut self.messages_sent, counters.messages_sent().map(|(kind, count)| (kind.name(), count)));
         add_all(&mut self.messages_received, counters.messages_received().map(|(kind, count)| (kind.name(), count)));
         add_all(&mut self.errors_sent, counters.errors_sent());
+        for (code, count) in counters.errors_sent() {
+            Limit::behind(code).into_iter().for_each(|limit| self.refusals.add(limit, count));
+        }
         for (code, count) in counters.errors_received() {
             let has_room = self.errors_received.len() < MAX_ERROR_KINDS || self.errors_received.contains_key(&code);
             *self.errors_received.entry(if has_room { code } else { ErrorCode { kind: 0, value: 0 } }).or_default() +=

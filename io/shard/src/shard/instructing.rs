@@ -5,6 +5,7 @@ use std::time::Instant;
 use signalbox_pcep::{self as pcep, ErrorCode, InstructionReport, Operation, PcErr, SetupType, Srp, Traffic};
 
 use super::Shard;
+use crate::Limit;
 use crate::connection::Connection;
 use crate::source::{Asked, Entry};
 use crate::{ConnectionId, MandateKey, mapping};
@@ -98,6 +99,7 @@ impl Shard {
             if report.is_removal() {
                 source.reported.remove(&cci.id);
             } else if is_full && holder.is_none() && !source.reported.contains_key(&cci.id) {
+                self.telemetry.refusals.count(Limit::Instructions);
                 return connection.close_over_limit("instructions", now);
             } else {
                 source.reported.insert(cci.id, entry);

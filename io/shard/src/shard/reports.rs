@@ -8,7 +8,7 @@ use signalbox_pcep::{Association, ErrorCode, LspIdentifiers, PcErr, PlspId, Repo
 
 use super::Shard;
 use crate::peer::{Delegation, MAX_NAME_BYTES, Tunnel};
-use crate::{ConnectionId, mapping};
+use crate::{ConnectionId, Limit, mapping};
 
 impl Shard {
     pub(super) fn handle_report(&mut self, id: ConnectionId, owner: Owner, mut report: Report, now: Instant) {
@@ -37,6 +37,8 @@ impl Shard {
         let (limits, held): (_, usize) =
             (self.settings.limits, PathState::ALL.map(|it| self.table.count(it)).iter().sum());
         if self.peer(owner).lsps.len() >= limits.lsps_per_peer || held >= limits.lsps_per_shard {
+            let limit = if held >= limits.lsps_per_shard { Limit::LspsPerShard } else { Limit::LspsPerPeer };
+            self.telemetry.refusals.count(limit);
             return self.connections[id.index()].close_over_limit("LSPs", now);
         }
         let delegated = report.lsp.delegate && self.connections[id.index()].synchronised;

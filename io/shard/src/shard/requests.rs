@@ -10,7 +10,7 @@ use super::Shard;
 use crate::question::Question;
 use crate::task::Work;
 use crate::terms::Terms;
-use crate::{ConnectionId, Latency, mapping};
+use crate::{ConnectionId, Latency, Limit, mapping};
 
 const MAX_REQUESTS_PER_TASK: usize = 32;
 
@@ -85,7 +85,10 @@ impl Shard {
                     self.questions.extend(company.into_questions());
                     continue;
                 }
-                _ => PcErr::new(ErrorCode::UNSUPPORTED_PARAMETER),
+                _ => {
+                    self.telemetry.refusals.count(Limit::GroupSize);
+                    PcErr::new(ErrorCode::UNSUPPORTED_PARAMETER)
+                }
             };
             for question in &company.questions {
                 connection.requests_in_hand -= 1;

@@ -4,14 +4,14 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use signalbox_control::Owner;
-use signalbox_pcep::{CloseReason, ErrorCode, Event, PcErr, SrpId};
+use signalbox_pcep::{CloseReason, Closed, ErrorCode, Event, PcErr, SrpId};
 
 use super::Shard;
 use super::mandates::Mandated;
 use crate::company::Gathering;
 use crate::connection::{Connection, MAX_INPUT_BYTES, MAX_OUTPUT_BYTES, Unwritten};
 use crate::peer::{Delegation, Peer};
-use crate::{ConnectionId, Latency};
+use crate::{ConnectionId, Latency, Limit};
 
 /// How long a closed session has to write its last message.
 const LINGER: Duration = Duration::from_secs(2);
@@ -25,7 +25,8 @@ impl Shard {
         let (address, serial) = (address.to_canonical(), self.next_serial);
         let open = self.connections_per_address.get(&address).copied().unwrap_or(0);
         if self.connections.len() >= self.settings.limits.sessions_per_shard || open >= MAX_CONNECTIONS_PER_ADDRESS {
-            self.telemetry.connections_refused += 1;
+            let is_greedy = open >= MAX_CONNECTIONS_PER_ADDRESS;
+            self.telemetry.refusals.count(if is_greedy { Limit::HalfOpenPerAddress } else { Limit::Sessions });
             return None;
         }
         self.connections_per_address.insert(address, open + 1);
@@ -158,6 +159,15 @@ impl Shard {
             }
             (Event::Closed(why), _) => {
                 connection.drop_at.get_or_insert(now + LINGER);
+                match why {
+                    Closed::Locally(CloseReason::UNKNOWN_MESSAGES) => {
+                        self.telemetry.refusals.count(Limit::UnknownMessages)
+                    }
+                    Closed::Locally(CloseReason::UNKNOWN_REQUESTS) => {
+                        self.telemetry.refusals.count(Limit::UnknownRequests)
+                    }
+                    _ => {}
+                }
                 self.end_session(id, &why, now);
             }
             // The session keeps a PCE from being sent what only a router can take.
@@ -199,7 +209,6 @@ impl Shard {
     }
 
     fn refuse_second_session(&mut self, id: ConnectionId, now: Instant) {
-        self.telemetry.connections_refused += 1;
         self.connections[id.index()].session.close_with_error(&PcErr::new(ErrorCode::SECOND_SESSION), now);
     }
 
@@ -250,7 +259,10 @@ impl Shard {
         }
         let peer = self.peer(owner);
         let too_many_absent = self.peers.len() - self.sessions_up > self.settings.limits.sessions_per_shard;
-        if too_many_absent || peer.slots().next().is_none() {
+        if peer.slots().next().is_none() {
+            self.forget_peer(owner);
+        } else if too_many_absent {
+            self.telemetry.refusals.count(Limit::RememberedRouters);
             self.forget_peer(owner);
         }
     }
@@ -279,7 +291,9 @@ impl Shard {
                 connection.unwritten.shrink_to_fit();
                 connection.window.shrink();
             } else if now - *connection.stalled_since.get_or_insert(now) >= self.settings.write_timeout {
-                connection.drop_at = Some(now);
+                if connection.drop_at.replace(now).is_none() {
+                    self.telemetry.refusals.count(Limit::UnreadOutput);
+                }
                 connection.session.close(CloseReason::NO_EXPLANATION, now);
                 self.end_session(id, &"the peer stopped reading", now);
             }
