@@ -69,7 +69,7 @@ error_codes! {
     7/0 SYNCHRONIZED_REQUEST_MISSING "a request of a synchronized set is missing",
     8/0 UNKNOWN_REQUEST "unknown request ID",
     9/1 SECOND_SESSION "a session with this peer already exists",
-    10/1 P_FLAG_CLEAR "an object lacks the P flag that it must have",
+    10/1 P_FLAG_CLEAR "an object has the wrong P flag",
     10/2 BAD_LABEL_VALUE "bad label value",
     10/3 TOO_MANY_SIDS "the path has more SIDs than the router supports",
     10/4 BAD_LABEL_FORMAT "bad label format",

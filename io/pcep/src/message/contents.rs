@@ -47,12 +47,22 @@ pub(super) struct Subject {
 impl Subject {
     #[cold]
     pub(super) fn refuse(self, code: ErrorCode) -> DecodeError {
+        self.error(code).into()
+    }
+
+    /// Refuses with one error for each object that is missing, if any is (RFC 5440, section 7.15).
+    pub(super) fn check_missing<const N: usize>(self, objects: [(bool, ErrorCode); N]) -> Result<(), DecodeError> {
+        let mut codes = objects.into_iter().filter_map(|(is_missing, code)| is_missing.then_some(code));
+        codes.next().map_or(Ok(()), |first| Err(PcErr { further_codes: codes.collect(), ..self.error(first) }.into()))
+    }
+
+    fn error(self, code: ErrorCode) -> PcErr {
         let mut error = PcErr::new(code);
         error.rps.extend(self.rp);
         // The grammar of a PCErr has RPs or SRPs, never both.
         error.srps.extend(self.srp.filter(|_| self.rp.is_none()));
         error.plsp_id = self.plsp_id;
-        error.into()
+        error
     }
 
     pub(super) fn require<T>(self, object: Option<T>, missing: ErrorCode) -> Result<T, DecodeError> {
@@ -73,6 +83,10 @@ impl Contents {
             // The attributes that follow a second ERO describe another path.
             if kind == MessageType::Reply && object.class == Class::ERO && self.ero.is_some() {
                 break;
+            }
+            // RFC 5440, section 7.6: nothing about a second END-POINTS counts, not even a fault.
+            if kind == MessageType::Request && object.class == Class::END_POINTS && self.end_points.is_some() {
+                continue;
             }
             match self.add(kind, object, codes).and_then(|()| check_p_flag(kind, object)) {
                 Ok(()) => {}
@@ -95,7 +109,7 @@ impl Contents {
                     self.protection = srp.find_protection(object, codes)?;
                 }
             }
-            (Class::LSP, 1) => keep_first(&mut self.lsp, Lsp::decode(object)?),
+            (Class::LSP, 1) => self.add_lsp(kind, object)?,
             (Class::END_POINTS, EndPoints::IPV4 | EndPoints::IPV6) => {
                 keep_first(&mut self.end_points, EndPoints::decode(object)?);
             }
@@ -134,6 +148,14 @@ impl Contents {
             _ => self.pass_over(kind, object)?,
         }
         Ok(())
+    }
+
+    /// Only an LSP that a PCE created may name a speaker (RFC 8281, section 5.3.2).
+    fn add_lsp(&mut self, kind: MessageType, object: Object<'_>) -> Result<(), Fault> {
+        let (lsp, names_speaker) = Lsp::decode(object)?;
+        let is_wrong = names_speaker && kind == MessageType::Report && !lsp.create && lsp.plsp_id != PlspId::NONE;
+        keep_first(&mut self.lsp, lsp);
+        if is_wrong { Err(ErrorCode::UNEXPECTED_SPEAKER_IDENTITY.into()) } else { Ok(()) }
     }
 
     fn is_tree(&self) -> bool {

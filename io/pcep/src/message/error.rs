@@ -66,7 +66,7 @@ impl PcErr {
             match object.class {
                 ObjectClass::RP => error.rps.push(Rp::decode(object, codes)?),
                 ObjectClass::SRP => error.srps.push(Srp::decode(object, codes)?),
-                ObjectClass::LSP => error.plsp_id = Lsp::decode(object).ok().map(|lsp| lsp.plsp_id),
+                ObjectClass::LSP => error.plsp_id = Lsp::decode(object).ok().map(|(lsp, _)| lsp.plsp_id),
                 ObjectClass::OPEN => error.proposal = Open::decode(object, codes).ok().map(Box::new),
                 _ => {}
             }

@@ -2,9 +2,8 @@
 
 use smallvec::SmallVec;
 
-use crate::error::Fault;
 use crate::wire::{Objects, Writer};
-use crate::{CodePoints, ErrorCode, Notification, ObjectClass, ObjectOrder, Rp};
+use crate::{CodePoints, DecodeError, ErrorCode, Notification, ObjectClass, ObjectOrder, PcErr, Rp};
 
 /// Notifications, and the requests that they are about.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,7 +21,7 @@ impl PcNtf {
         Self { notifications: [notification].into(), rps: SmallVec::new() }
     }
 
-    pub(super) fn decode(objects: Objects<'_>, codes: &CodePoints) -> Result<Self, Fault> {
+    pub(super) fn decode(objects: Objects<'_>, codes: &CodePoints) -> Result<Self, DecodeError> {
         let mut message = Self { notifications: SmallVec::new(), rps: SmallVec::new() };
         for object in objects {
             match (object.class, object.kind) {
@@ -31,7 +30,14 @@ impl PcNtf {
                 _ => {}
             }
         }
-        if message.notifications.is_empty() { Err(ErrorCode::MALFORMED_OBJECT.into()) } else { Ok(message) }
+        if message.notifications.is_empty() {
+            Err(PcErr::new(ErrorCode::MALFORMED_OBJECT).into())
+        } else if objects.into_iter().any(|object| object.class == ObjectClass::RP && object.mandatory) {
+            // RFC 5440, section 7.4, has this error for a P flag that is wrong either way.
+            Err(PcErr { rps: message.rps, ..PcErr::new(ErrorCode::P_FLAG_CLEAR) }.into())
+        } else {
+            Ok(message)
+        }
     }
 
     pub(crate) fn encode(&self, order: ObjectOrder, out: &mut Writer<'_>) {

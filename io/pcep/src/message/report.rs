@@ -93,6 +93,9 @@ impl Report {
             return InstructionReport::from_contents(contents, subject).map(Message::InstructionReport);
         }
         let has_ero = contents.ero.is_some();
+        if contents.lsp.is_none() {
+            subject.check_missing([(true, ErrorCode::LSP_MISSING), (!has_ero, ErrorCode::ERO_MISSING)])?;
+        }
         let report = Self {
             srp: contents.srp,
             lsp: subject.require(contents.lsp, ErrorCode::LSP_MISSING)?,

@@ -42,8 +42,13 @@ impl Request {
     pub(super) fn decode(objects: Objects<'_>, codes: &CodePoints, preamble: &Preamble) -> Result<Self, DecodeError> {
         let mut contents = Contents::default();
         let subject = contents.gather(MessageType::Request, objects, codes)?;
+        subject.check_missing([
+            (contents.rp.is_none(), ErrorCode::RP_MISSING),
+            (contents.end_points.is_none(), ErrorCode::END_POINTS_MISSING),
+            (lacks_rro(&contents), ErrorCode::RRO_MISSING),
+        ])?;
         let rp = subject.require(contents.rp, ErrorCode::RP_MISSING)?;
-        let request = Self {
+        Ok(Self {
             rp,
             end_points: subject.require(contents.end_points, ErrorCode::END_POINTS_MISSING)?,
             lsp: contents.lsp,
@@ -52,14 +57,7 @@ impl Request {
             existing_bandwidth: contents.actual.bandwidth,
             associations: contents.associations,
             svecs: preamble.sets_of(rp.id).map_err(|code| subject.refuse(code))?,
-        };
-        if request.lacks_rro() { Err(subject.refuse(ErrorCode::RRO_MISSING)) } else { Ok(request) }
-    }
-
-    /// RFC 5440, section 7.4.2: without the current path, the LSP's bandwidth would be counted twice.
-    fn lacks_rro(&self) -> bool {
-        let held = self.existing_bandwidth.or(self.attributes.bandwidth);
-        self.rp.reoptimization && self.rro.is_none() && held.is_some_and(|held| held.bytes_per_s != 0.0)
+        })
     }
 
     pub(crate) fn encode(&self, out: &mut Writer<'_>) {
@@ -81,4 +79,11 @@ impl Request {
         }
         self.attributes.encode_route_constraints(out);
     }
+}
+
+/// RFC 5440, section 7.4.2: without the current path, the LSP's bandwidth would be counted twice.
+fn lacks_rro(contents: &Contents) -> bool {
+    let held = contents.actual.bandwidth.or(contents.attributes.bandwidth);
+    let reoptimizes = contents.rp.is_some_and(|rp| rp.reoptimization);
+    reoptimizes && contents.rro.is_none() && held.is_some_and(|held| held.bytes_per_s != 0.0)
 }

@@ -21,6 +21,7 @@ const PLSP_ID_SHIFT: u32 = 12;
 
 const SYMBOLIC_PATH_NAME: u16 = 17;
 const LSP_ERROR_CODE: u16 = 20;
+const SPEAKER_ENTITY_ID: u16 = 24;
 const LSP_EXTENDED_FLAG: u16 = 64;
 const STRICT_PATH: u32 = 0x0800_0000;
 const COLOR: u16 = 67;
@@ -160,8 +161,9 @@ impl Lsp {
         Self { plsp_id, delegate: true, administrative: true, ..Self::default() }
     }
 
-    pub(crate) fn decode(object: Object<'_>) -> Result<Self, Fault> {
-        let mut body = object.body;
+    /// The object, and whether it has a SPEAKER-ENTITY-ID TLV.
+    pub(crate) fn decode(object: Object<'_>) -> Result<(Self, bool), Fault> {
+        let (mut body, mut names_speaker) = (object.body, false);
         let word = body.u32()?;
         let mut lsp = Self {
             plsp_id: PlspId(word >> PLSP_ID_SHIFT),
@@ -180,6 +182,7 @@ impl Lsp {
                     lsp.identifiers = Some(LspIdentifiers::decode(value, kind == IPV6_LSP_IDENTIFIERS)?);
                 }
                 LSP_ERROR_CODE if lsp.error.is_none() => lsp.error = Some(LspErrorCode(value.u32()?)),
+                SPEAKER_ENTITY_ID => names_speaker = true,
                 // Flags beyond the end of this TLV count as clear.
                 LSP_EXTENDED_FLAG => lsp.strict_path |= value.u32().unwrap_or(0) & STRICT_PATH != 0,
                 COLOR if lsp.color.is_none() => lsp.color = Some(value.u32()?),
@@ -190,7 +193,7 @@ impl Lsp {
                 _ => {}
             }
         }
-        Ok(lsp)
+        Ok((lsp, names_speaker))
     }
 
     pub(crate) fn encode(&self, out: &mut Writer<'_>) {

@@ -98,6 +98,10 @@ impl Session {
             Message::Reply(reply) => {
                 check_reply(local, peer, reply).map_err(|code| PcErr::for_rp(code, reply.rp).into())
             }
+            Message::Notification(notification) => notification
+                .rps
+                .iter()
+                .try_for_each(|&rp| check_request_id(rp).map_err(|code| PcErr::for_rp(code, rp).into())),
             Message::Report(report) if !self.negotiated(MessageType::Report) => {
                 Err(about_report(ErrorCode::REPORT_WITHOUT_CAPABILITY, report).into())
             }

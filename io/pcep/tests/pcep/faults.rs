@@ -40,6 +40,34 @@ fn a_faulty_request_spares_the_next() {
 }
 
 #[test]
+fn each_missing_object_has_its_own_error() {
+    let codes = |kind, objects: &[&str]| match &decode(&message(kind, objects))[..] {
+        [Err(DecodeError::Refused(error))] => Vec::from_iter(error.codes()),
+        other => panic!("not one refusal: {other:?}"),
+    };
+    let (reoptimization, bandwidth) = ("0212000c 00000008 00000001", "05100008 3f800000");
+    assert_eq!(codes(PCREQ, &[bandwidth]), [code(6, 1), code(6, 3)]);
+    assert_eq!(codes(PCREQ, &[reoptimization, bandwidth]), [code(6, 3), code(6, 2)]);
+    assert_eq!(codes(PCRPT, &[SRP_7]), [code(6, 8), code(6, 9)]);
+    assert_eq!(codes(PCRPT, &[SRP_7, ERO]), [code(6, 8)]);
+}
+
+#[test]
+fn a_second_end_points_is_ignored_with_its_faults() {
+    for second in ["0412000c c0000209 c0000208", "0410000c c0000209 c0000208", "04120008 c0000209", "04320004"] {
+        assert_eq!(decode(&message(PCREQ, &[RP_1, ENDS, second])), [Ok(Message::Request(request(1)))]);
+    }
+}
+
+#[test]
+fn only_a_created_lsp_may_name_a_speaker() {
+    let reported = |word| outline(PCRPT, &[SRP_7, &format!("20100010 {word} 00180003 70636500"), ERO]);
+    assert_eq!(reported("00001009"), ["23/2 srp 7"]);
+    assert_eq!(reported("00001089"), ["lsp 1 srp 7"]);
+    assert_eq!(reported("00000000"), ["lsp 0 srp 7"]);
+}
+
+#[test]
 fn optional_objects_and_unknown_tlvs_are_skipped() {
     let rp = "02120018 00000000 00000001 fff00005 01020304 05000000";
     let cheapest_path = "15120008 00010000";

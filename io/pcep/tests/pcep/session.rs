@@ -172,3 +172,11 @@ fn a_peer_cannot_grow_the_counters() {
 fn a_session_is_small() {
     assert!(size_of::<Session>() <= 1024, "{} bytes", size_of::<Session>());
 }
+
+#[test]
+fn the_rp_of_a_notification_has_no_p_flag_and_a_valid_id() {
+    let cancel = |rp| message(PCNTF, &[rp, "0c100008 00000101"]);
+    assert_eq!(refusal(pair().0, &cancel("0212000c 00000000 00000001")), (code(10, 1), true));
+    assert_eq!(refusal(pair().0, &cancel("0210000c 00000000 00000000")), (code(8, 0), true));
+    assert!(matches!(pair().0.receive(&cancel("0210000c 00000000 00000001"))[..], [Event::Notification(_)]));
+}
