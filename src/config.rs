@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde::de::{Deserializer, Error};
 use signalbox_control::Policy;
 use signalbox_runtime::{CpuList, IoChoice, Options, Placement};
-use signalbox_shard::{CodePoints, Limits, PeerSettings, Profile, RpOFlag, Settings};
+use signalbox_shard::{CodePoints, Limits, Mode, PeerSettings, Profile, RpOFlag, Settings};
 
 pub(crate) const DEFAULT_PCEP: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 4189);
 pub(crate) const DEFAULT_API: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8189);
@@ -69,6 +69,9 @@ struct Peer {
     #[serde(default)]
     allow_zero_msd: bool,
     update_window: Option<NonZeroUsize>,
+    #[serde(default)]
+    mode: Mode,
+    segment_routing: Option<bool>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -201,9 +204,10 @@ impl Config {
 
 impl Peer {
     fn settings(&self) -> PeerSettings {
-        let Self { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, .. } = *self;
+        let Self { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, mode, .. } = *self;
+        let without_sr = self.segment_routing == Some(false);
         let update_window = self.update_window.map(NonZeroUsize::get);
-        PeerSettings { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, update_window }
+        PeerSettings { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, update_window, mode, without_sr }
     }
 }
 

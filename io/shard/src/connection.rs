@@ -59,6 +59,8 @@ pub(crate) struct Connection {
     pub stalled_since: Option<Instant>,
     /// When to drop the connection, whatever is left of its output.
     pub drop_at: Option<Instant>,
+    /// The peer has sent a Close, after which nothing may be written (RFC 5440, section 6.8).
+    pub is_dismissed: bool,
     /// Whether it is in the list for the driver.
     pub flagged: bool,
     pub last_error: Option<String>,
@@ -111,6 +113,7 @@ impl Connection {
             unwritten: VecDeque::new(),
             stalled_since: None,
             drop_at: None,
+            is_dismissed: false,
             flagged: false,
             last_error: None,
         }
@@ -127,15 +130,23 @@ impl Connection {
 
     /// What may be written now.
     pub(crate) fn output(&self) -> &[u8] {
+        if self.is_dismissed {
+            return &[];
+        }
         let output = self.session.output();
         self.pace.as_ref().map_or(output, |pace| &output[..pace.writable(&self.session)])
     }
 
     /// Why no update at all may be sent for such an LSP, not even one that hands back its delegation.
     pub(crate) fn harm_of_update(&self, setup_type: SetupType, destination: IpAddr) -> Option<&'static str> {
-        // A router closes its session over a setup type that it did not advertise (RFC 8408, section 5).
-        let advertised = || self.session.peer_open().is_some_and(|open| open.supports(setup_type));
-        if setup_type != SetupType::SR_MPLS && !advertised() {
+        let is_sr = matches!(setup_type, SetupType::SR_MPLS | SetupType::SRV6);
+        // A router closes its session over a setup type that it did not advertise (RFC 8408, section 5). One that lists none
+        // may still have SR-MPLS.
+        let is_advertised =
+            |open: &Open| open.supports(setup_type) || open.setup_types.is_empty() && setup_type == SetupType::SR_MPLS;
+        if is_sr && self.terms.peer.without_sr {
+            Some("segment routing on a router for which it is turned off")
+        } else if !self.session.peer_open().is_some_and(is_advertised) {
             Some(UNADVERTISED_SETUP_TYPE)
         } else {
             (!self.terms.can_reach(destination)).then_some(IPV6_ENDPOINT)
@@ -179,6 +190,12 @@ impl Connection {
         tracing::warn!(peer = %self.address, "closing a session that reports more {what} than the limit");
         _ = self.session.send_notification(&PcNtf::new(Notification::ResourceLimitExceeded), now);
         self.session.close(CloseReason::NO_EXPLANATION, now);
+    }
+
+    /// An error about a request cancels it and its sets (RFC 5440, sections 7.4 and 7.13.3).
+    pub(crate) fn note_refusal(&mut self, id: RequestId, now: Instant) {
+        self.open_requests.remove(&id);
+        self.gathering.note_refusal(id, &[], now);
     }
 
     /// The router no longer has this LSP.

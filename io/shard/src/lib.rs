@@ -31,7 +31,7 @@ pub use mandate::{BindingSid, DEFAULT_PREFERENCE, Mandate, MandateKey, MandateSt
 pub use profile::Profile;
 pub use protection::{Abilities, Backup, Instruction, InstructionState, InstructionStatus, PrimaryLsp};
 pub use record::{Kept, Record};
-pub use settings::{Limits, PeerSettings, RpOFlag, Settings};
+pub use settings::{Limits, Mode, PeerSettings, RpOFlag, Settings};
 pub use shard::{Action, ActionError, LspName, Shard};
 pub use signalbox_pcep::{AssociationType, CodePoints, Fec, Flow, Interface, Service, Traffic};
 pub use task::Task;

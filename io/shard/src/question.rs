@@ -129,7 +129,9 @@ impl Question {
         let cheapest = ObjectiveFunction { code: ObjectiveCode::MINIMUM_COST_PATH, mandatory: false };
         reply.attributes.objective_function = reply.rp.supply_objective.then_some(cheapest);
         for &object in &self.message.attributes.metrics {
-            if object.bound {
+            // A bound in a reply must hold the path's cost (RFC 5440, section 7.8), so it is best left out. FRR would then
+            // lose it, and gets it back as it came.
+            if object.bound && self.terms.quirks().adopts_metrics {
                 reply.attributes.metrics.push(object);
             }
             // A reply holds at most one cost of each type (RFC 5440, section 7.8).
@@ -181,7 +183,8 @@ impl Question {
     fn reply(&self, path: Result<pcep::Route, NoPath>) -> Reply {
         let mut reply = Reply::new(self.message.rp, path);
         reply.rp.supply_objective = false;
-        reply.lsp = self.message.lsp.as_ref().map(|lsp| pcep::Lsp::new(lsp.plsp_id));
+        reply.lsp =
+            self.message.lsp.as_ref().filter(|_| self.terms.offers.state).map(|lsp| pcep::Lsp::new(lsp.plsp_id));
         reply
     }
 }

@@ -56,6 +56,22 @@ pub struct PeerSettings {
     pub allow_zero_msd: bool,
     /// How many updates may be unacknowledged at once, if not as many as the profile says.
     pub update_window: Option<usize>,
+    pub mode: Mode,
+    /// Leaves SR-MPLS and SRv6 out of our Open (RFC 8664, section 6.1).
+    pub without_sr: bool,
+}
+
+/// Which stateful capabilities our Open has (RFC 8231, section 9.1).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    /// LSPs are reported, updated and created.
+    #[default]
+    Active,
+    /// They are only reported.
+    Passive,
+    /// Paths are only requested.
+    Stateless,
 }
 
 /// What the O flag of a request's RP object means when it is set.

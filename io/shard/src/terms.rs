@@ -10,7 +10,7 @@ use signalbox_pcep::{
 
 use crate::mapping::ASSOCIATION_TYPES;
 use crate::profile::Quirks;
-use crate::{PeerSettings, Profile};
+use crate::{Mode, PeerSettings, Profile};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Terms {
@@ -24,6 +24,7 @@ pub(crate) struct Terms {
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Offers {
+    pub state: bool,
     pub instantiation: bool,
     pub strict_path: bool,
     pub path_recomputation: bool,
@@ -46,11 +47,12 @@ impl Terms {
         let StatefulCapability { instantiation, strict_path, path_recomputation, color, .. } = stateful;
         let is_shared = |kind| !quirks.wants_plain_open && open.association_types.contains(&kind);
         let offers = Offers {
-            instantiation,
+            state: open.stateful.is_some() && peer.mode != Mode::Stateless,
+            instantiation: instantiation && peer.mode == Mode::Active,
             strict_path,
             path_recomputation,
             color: color && !quirks.wants_plain_open,
-            sr_policy: open.sr_policy.is_some() && is_shared(AssociationType::SR_POLICY),
+            sr_policy: open.sr_policy.is_some() && !peer.without_sr && is_shared(AssociationType::SR_POLICY),
             associations: ASSOCIATION_TYPES.map(is_shared),
         };
         let [msd, srv6_msd] = [open.msd(), open.srv6_msd()].map(|msd| msd.unwrap_or(u8::MAX).min(quirks.max_sids));
@@ -61,28 +63,36 @@ impl Terms {
     /// sub-TLV of its own goes only to a peer that has sent the same.
     pub(crate) fn advertise(&self, own: &mut Open, peer: &Open) {
         let is_plain = self.quirks().wants_plain_open;
-        own.stateful.iter_mut().for_each(|stateful| stateful.color = !is_plain);
-        own.setup_types = (!is_plain).then_some(SetupType::RSVP_TE).into_iter().chain([SetupType::SR_MPLS]).collect();
+        let (is_active, has_sr) = (self.peer.mode == Mode::Active, !self.peer.without_sr);
+        own.stateful = match self.peer.mode {
+            Mode::Active => own.stateful,
+            Mode::Passive => Some(StatefulCapability::default()),
+            Mode::Stateless => None,
+        };
+        own.stateful.iter_mut().for_each(|stateful| stateful.color = is_active && !is_plain);
+        let rsvp = (!is_plain || !has_sr).then_some(SetupType::RSVP_TE);
+        own.setup_types = rsvp.into_iter().chain(has_sr.then_some(SetupType::SR_MPLS)).collect();
+        own.sr = own.sr.filter(|_| has_sr);
         (own.srv6, own.sr_policy, own.association_types) = (None, None, Vec::new());
         (own.ingress_protection, own.pcecc, own.bier_te) = (None, None, false);
         if is_plain {
             return;
         }
-        if peer.supports(SetupType::SRV6) && peer.sr_form == SrForm::SubTlv {
+        if has_sr && peer.supports(SetupType::SRV6) && peer.sr_form == SrForm::SubTlv {
             own.setup_types.push(SetupType::SRV6);
             own.srv6 = Some(Srv6Capability::default());
         }
-        if let Some(theirs) = peer.ingress_protection {
+        if let Some(theirs) = peer.ingress_protection.filter(|_| is_active) {
             own.offer_ingress_protection(IngressProtectionCapability {
                 detects: false,
                 active: !theirs.detects,
                 ..theirs
             });
         }
-        if peer.pcecc.is_some_and(|pcecc| pcecc.ingress_protection) {
+        if is_active && peer.pcecc.is_some_and(|pcecc| pcecc.ingress_protection) {
             own.offer_pcecc(PceccCapability::INGRESS_PROTECTION);
         }
-        if peer.bier_te {
+        if is_active && peer.bier_te {
             own.offer_bier_te();
         }
         if !peer.association_types.is_empty() {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use signalbox_control::Slot;
-use signalbox_pcep::{PlspId, SrpId};
+use signalbox_pcep::{PlspId, SetupType, SrpId};
 
 #[derive(Default)]
 pub(crate) struct Window {
@@ -18,6 +18,7 @@ pub(crate) struct Sent {
     pub slot: Slot,
     /// [`PlspId::NONE`] for an LSP that is being created.
     pub plsp_id: PlspId,
+    pub setup_type: SetupType,
     /// The update before it for the same LSP, if that was unanswered.
     pub previous: SrpId,
     pub at: Instant,

@@ -81,6 +81,12 @@ impl Shard {
         let connection = &mut self.connections[id.index()];
         let Some(source) = &mut connection.source else { return };
         let srp_id = report.srp.map(|srp| srp.id).unwrap_or_default();
+        // RFC 8408, section 5.
+        if let Some(srp) = report.srp.filter(|srp| srp.setup_type != Some(SetupType::PCECC))
+            && source.unanswered.contains_key(&srp_id)
+        {
+            return connection.session.close_with_error(&PcErr::for_srp(ErrorCode::MISMATCHED_SETUP_TYPE, srp), now);
+        }
         for cci in &report.ccis {
             let mut entry = Entry { lsp: report.lsp.clone(), cci: cci.clone() };
             if source.unanswered.get(&srp_id).is_some_and(|asked| asked.entry.cci.id == cci.id)

@@ -21,6 +21,10 @@ impl Shard {
             error.plsp_id = Some(plsp_id);
             return self.connections[id.index()].session.close_with_error(&error, now);
         }
+        if self.mistakes_setup_type(id, &report) {
+            let error = mapping::error_about(ErrorCode::MISMATCHED_SETUP_TYPE, &report);
+            return self.connections[id.index()].session.close_with_error(&error, now);
+        }
         mapping::gather_constraints(&mut report);
         let known = self.peer(owner).lsps.get(&plsp_id).copied();
         let known = known.or_else(|| self.bear(id, owner, &report)).or_else(|| self.reclaim(id, owner, &report));

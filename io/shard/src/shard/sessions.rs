@@ -154,11 +154,12 @@ impl Shard {
             (Event::Up, _) => self.begin_session(id, now),
             (Event::Refused(error), _) => {
                 tracing::debug!(peer = %connection.address, %error, "refused a message");
-                error.rps.iter().for_each(|rp| connection.gathering.note_refusal(rp.id, &[], now));
+                error.rps.iter().for_each(|rp| connection.note_refusal(rp.id, now));
                 connection.last_error = Some(format!("we refused a message: {}", error.code));
             }
             (Event::Closed(why), _) => {
-                connection.drop_at.get_or_insert(now + LINGER);
+                connection.is_dismissed = matches!(why, Closed::ByPeer(_));
+                connection.drop_at.get_or_insert(if connection.is_dismissed { now } else { now + LINGER });
                 match why {
                     Closed::Locally(CloseReason::UNKNOWN_MESSAGES) => {
                         self.telemetry.refusals.count(Limit::UnknownMessages)
@@ -230,8 +231,8 @@ impl Shard {
         connection.owner = Some(owner);
         connection.source = connection.session.carries_instructions().then(Box::default);
         tracing::debug!(peer = %address, profile = ?connection.terms.profile, "session up");
-        // A peer without the stateful capability has no state to synchronise.
-        if connection.session.peer_open().is_some_and(|open| open.stateful.is_none()) {
+        // A session without the stateful capability has no state to synchronise.
+        if !connection.terms.offers.state {
             self.end_sync(id, owner, now);
         }
         self.sessions_up += 1;

@@ -104,12 +104,20 @@ impl Shard {
         }
         let (previous, end) = (std::mem::replace(&mut tunnel.awaited, srp_id), connection.session.bytes_queued());
         let bytes = (end - start) as u32;
-        connection.window.insert(srp_id, Sent { slot, plsp_id: tunnel.plsp_id, previous, at: now, bytes, end });
+        let (plsp_id, setup_type) = (tunnel.plsp_id, tunnel.setup_type);
+        connection.window.insert(srp_id, Sent { slot, plsp_id, setup_type, previous, at: now, bytes, end });
         connection.mark_unwritten(true, event_at.map(|at| (Latency::EventToUpdate, at)));
         self.unwritten_updates += 1;
         self.unwritten_event_updates += usize::from(event_at.is_some());
         self.flag(id);
         true
+    }
+
+    /// Whether `report` answers a message of another setup type than its own (RFC 8408, section 5).
+    pub(super) fn mistakes_setup_type(&self, id: ConnectionId, report: &Report) -> bool {
+        self.connections[id.index()].window.get(report.srp_id()).is_some_and(|sent| {
+            sent.setup_type != report.setup_type() && [PlspId::NONE, report.lsp.plsp_id].contains(&sent.plsp_id)
+        })
     }
 
     /// Frees the place of the update that `report` answers, if any. `known` is the LSP that it is about.

@@ -245,3 +245,16 @@ fn the_window_and_the_limit_hold() {
     source.lab.settle();
     assert!(source.lab.routers[0].session.is_closed());
 }
+
+/// RFC 8408, section 5.
+#[test]
+fn an_answer_of_another_setup_type_ends_the_session() {
+    let mut source = Source::new(Settings::default());
+    source.set(instruction("one", 2));
+    let answer = source.orders()[0].acknowledgement();
+    source.report(&answer.with(|it| it.srp.as_mut().unwrap().setup_type = Some(SetupType::SR_MPLS)));
+    assert_eq!(
+        (source.lab.errors()[0].code, source.lab.shard.gauges().sessions),
+        (ErrorCode { kind: 21, value: 2 }, 0)
+    );
+}

@@ -3,6 +3,7 @@
 mod associations;
 mod backups;
 mod circuit_fixture;
+mod conformance;
 mod constraints;
 mod delegation;
 mod fixture;

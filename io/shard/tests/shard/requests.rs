@@ -32,8 +32,8 @@ fn a_reply_gives_each_cost_that_was_asked_for_once() {
     lab.routers[0].reading = false;
     lab.ask(&strict(with_metrics(&asked)));
     lab.settle();
-    // Decoding hides a repeated object, so the length is checked too: a header, an RP, two SIDs and six METRICs.
-    assert_eq!(lab.shard.output(lab.routers[0].id.unwrap()).len(), 4 + 20 + (4 + 2 * 8) + 6 * 12);
+    // Decoding hides a repeated object, so the length is checked too: a header, an RP, two SIDs and three METRICs.
+    assert_eq!(lab.shard.output(lab.routers[0].id.unwrap()).len(), 4 + 20 + (4 + 2 * 8) + 3 * 12);
     lab.routers[0].reading = true;
     let reply = lab.replies().remove(0);
     assert_eq!(labels(&reply.path.unwrap()), BY_C);
