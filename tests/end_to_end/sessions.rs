@@ -1,7 +1,8 @@
 //! Requests, reconnection and shutdown.
 
-use std::net::{IpAddr, TcpListener};
-use std::time::Instant;
+use std::io::Read;
+use std::net::{IpAddr, TcpListener, TcpStream};
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use serde_json::json;
@@ -123,5 +124,17 @@ fn sigterm_closes_every_session(io: &str) -> Result<()> {
         );
     }
     assert_eq!(server.process.wait()?.status.code(), Some(0));
+    Ok(())
+}
+
+#[test]
+fn state_and_segment_routing_can_be_left_out_of_the_open() -> Result<()> {
+    let config = "[[pcep.peers]]\naddress = '127.0.0.0/8'\nmode = 'stateless'\nsegment_routing = false";
+    let server = serve().topology(SQUARE).config(config).start("epoll")?;
+    let (mut peer, mut open) = (TcpStream::connect(server.pcep[0])?, [0; 24]);
+    peer.set_read_timeout(Some(Duration::from_secs(30)))?;
+    peer.read_exact(&mut open)?;
+    // Its only TLV lists setup type 0 (RFC 8408, section 3).
+    assert_eq!((&open[..4], &open[12..]), (&[0x20, 1, 0, 24][..], &[0, 34, 0, 5, 0, 0, 0, 1, 0, 0, 0, 0][..]));
     Ok(())
 }
