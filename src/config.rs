@@ -9,7 +9,7 @@ use anyhow::{Context, ensure};
 use ipnet::IpNet;
 use serde::Deserialize;
 use serde::de::{Deserializer, Error};
-use signalbox_control::Policy;
+use signalbox_control::{BrakeLimits, Policy};
 use signalbox_runtime::{CpuList, IoChoice, Options, Placement};
 use signalbox_shard::{CodePoints, Limits, Mode, PeerSettings, Profile, RpOFlag, Settings};
 
@@ -29,6 +29,7 @@ pub(crate) struct Config {
     pub bgp: Option<signalbox_bgp::Config>,
     pub paths: Paths,
     updates: Updates,
+    brake: BrakeLimits,
     limits: Limits,
     pub code_points: CodePoints,
 }
@@ -169,6 +170,7 @@ impl Config {
         ensure!(dead_timer_s > keepalive_s, "`pcep.dead_timer_s` must be longer than `pcep.keepalive_s`");
         let threshold = updates.improvement_threshold_percent;
         ensure!((0.0..=100.0).contains(&threshold), "`updates.improvement_threshold_percent` must be from 0 to 100");
+        ensure!((0.0..=100.0).contains(&self.brake.share_percent), "`brake.share_percent` must be from 0 to 100");
         let least = [
             limits.sessions_per_shard,
             limits.lsps_per_peer,
@@ -193,6 +195,7 @@ impl Config {
                 improvement_hold_down: or(updates.improvement_hold_down_s, usual.policy.improvement_hold_down),
                 max_attempts: updates.max_attempts.map_or(usual.policy.max_attempts, NonZeroU8::get),
                 retry_delay: or(updates.retry_delay_s, usual.policy.retry_delay),
+                brake: self.brake,
             },
             limits: *limits,
             code_points: self.code_points,

@@ -13,6 +13,8 @@ tests:
       - {series: 'signalbox_topology_version{instance="ill"}', values: 2+2x30}
       - {series: 'signalbox_converged_version{instance="well"}', values: 1+2x30}
       - {series: 'signalbox_converged_version{instance="ill"}', values: 1x30}
+      - {series: 'signalbox_withdrawals_held{instance="well"}', values: 0x30}
+      - {series: 'signalbox_withdrawals_held{instance="ill"}', values: 2000x30}
       - {series: 'signalbox_lsps_held{instance="well"}', values: 0x30}
       - {series: 'signalbox_lsps_held{instance="ill"}', values: 2x30}
       - {series: 'signalbox_lsps{instance="well",state="no-path"}', values: 3x4 0x25}
@@ -35,4 +37,4 @@ tests:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 20m
         exp_samples:
-          - {labels: '{instance="ill"}', value: 13}
+          - {labels: '{instance="ill"}', value: 14}

@@ -29,6 +29,12 @@ groups:
         annotations:
           summary: The updates of an event are still not written
           description: A router may have stopped reading. Look for pending LSPs.
+      - alert: SignalboxBrakeEngaged
+        expr: signalbox_withdrawals_held > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The brake holds {{ $value }} withdrawals"
+          description: Mend the topology if it is wrong. If it is right, run `signalbox brake release`.
       - alert: SignalboxLspsHeld
         expr: signalbox_lsps_held > 0
         for: 1m

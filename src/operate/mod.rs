@@ -1,5 +1,6 @@
 //! The commands that look at a running server and act on it.
 
+mod brake;
 mod events;
 mod explanation;
 mod link;
@@ -31,6 +32,9 @@ pub(crate) enum Command {
     /// Tell the server that a link is down, up or drained
     #[command(subcommand)]
     Link(link::Command),
+    /// Act on the brake that holds a mass of withdrawals
+    #[command(subcommand)]
+    Brake(brake::Command),
     /// Predict what failures or drains would do, and change nothing
     WhatIf(what_if::Args),
 }
@@ -54,6 +58,7 @@ pub(crate) fn run(command: &Command) -> anyhow::Result<()> {
         Command::Policies(args) => lists::policies(args),
         Command::Events(args) => events::run(args),
         Command::Link(command) => link::run(command),
+        Command::Brake(command) => brake::run(command),
         Command::WhatIf(args) => what_if::run(args),
     }
 }

@@ -19,6 +19,7 @@ struct Status {
     topology_stale_s: Option<u64>,
     converged_version: u64,
     pending: u64,
+    withdrawals_held: u64,
 }
 
 pub(super) fn run(args: &Common) -> anyhow::Result<()> {
@@ -35,6 +36,9 @@ pub(super) fn run(args: &Common) -> anyhow::Result<()> {
     }
     if let Some(age_s) = status.topology_stale_s {
         writeln!(out, "          STALE: last confirmed {age_s} s ago")?;
+    }
+    if status.withdrawals_held > 0 {
+        writeln!(out, "BRAKE     holds {} withdrawals; `signalbox brake release` sends them", status.withdrawals_held)?;
     }
     writeln!(out, "sessions  {}", status.sessions)?;
     writeln!(out, "LSPs      {} ({} waiting to be computed or written)", status.lsps, status.pending)?;

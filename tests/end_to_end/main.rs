@@ -15,6 +15,7 @@ macro_rules! on_both_executors {
 mod api;
 mod apply;
 mod bgp;
+mod brake;
 mod circuits;
 mod commands;
 mod crash;

@@ -139,6 +139,10 @@ fn every_operation_answers_as_it_is_described() -> Result<()> {
     tour.call("PUT", "/v1/policies/p", &json!({"from": "A"}), 400)?;
     tour.call("GET", "/v1/policies/circuit", none, 404)?;
     tour.call("GET", "/v1/bgp", none, 404)?;
+    tour.call("POST", "/v1/brake/release", none, 409)?;
+    let (braking, _) = crate::brake::after_a_wrong_file()?;
+    tour.api = braking.api.clone();
+    tour.call("POST", "/v1/brake/release", none, 202)?;
     let (with_bgp, _) = crate::bgp::listening_server()?;
     tour.api = with_bgp.api.clone();
     tour.get("/v1/bgp")?;

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use signalbox_topology::LinkId;
 
 use crate::bandwidth::Ledger;
+use crate::brake::Brake;
 use crate::groups::Registry;
 
 #[derive(Default)]
 pub struct Commons {
     pub(crate) ledger: Arc<Ledger>,
     pub(crate) groups: Registry,
+    pub(crate) brake: Brake,
 }
 
 impl Commons {

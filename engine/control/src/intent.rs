@@ -8,6 +8,7 @@ use signalbox_path::{Confines, Fence, Plane, Request, Steering, TreeShape};
 use signalbox_topology::{NodeId, Snapshot};
 use utoipa::ToSchema;
 
+use crate::brake::BrakeLimits;
 use crate::ingress::PrimaryIngress;
 use crate::{Membership, Pin};
 
@@ -229,6 +230,7 @@ pub struct Policy {
     /// How many times in a row an update is sent to a router that rejects it or stays silent.
     pub max_attempts: u8,
     pub retry_delay: Duration,
+    pub brake: BrakeLimits,
 }
 
 impl Default for Policy {
@@ -238,6 +240,7 @@ impl Default for Policy {
             improvement_hold_down: Duration::ZERO,
             max_attempts: 3,
             retry_delay: Duration::from_secs(1),
+            brake: BrakeLimits::default(),
         }
     }
 }

@@ -3,11 +3,12 @@
 //!
 //! Read `pin.rs`, then `judge/mod.rs`, then `table/mod.rs`. A [`Table`] belongs to one shard. It hands out [`Batch`]es for
 //! any thread to run, takes them back, and lets an [`Update`] out only through `table/gate.rs`. Tables share
-//! the [`Commons`]: the ledger of `bandwidth/` and the registry of `groups/`.
+//! the [`Commons`]: the ledger of `bandwidth/`, the registry of `groups/` and the `brake/`.
 
 mod attempts;
 mod bandwidth;
 mod batch;
+mod brake;
 mod commons;
 mod compact;
 mod crossing;
@@ -31,6 +32,7 @@ mod table;
 mod what_if;
 
 pub use batch::Batch;
+pub use brake::BrakeLimits;
 pub use commons::Commons;
 pub use crossing::Crossing;
 pub use explain::{Dossier, Explanation};

@@ -74,6 +74,13 @@ impl SlotSet {
         self.len -= 1;
     }
 
+    #[inline]
+    pub(crate) fn discard(&mut self, slot: Slot) {
+        if self.len > 0 && self.contains(slot) {
+            self.remove(slot);
+        }
+    }
+
     pub(crate) fn pop(&mut self) -> Option<Slot> {
         if self.len == 0 {
             return None;

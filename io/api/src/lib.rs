@@ -5,6 +5,7 @@
 
 mod auth;
 mod bgp;
+mod brake;
 mod cores;
 mod error;
 mod events;
@@ -49,6 +50,7 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .routes(routes!(status::get))
         .routes(routes!(topology::get, topology::put))
         .routes(routes!(topology::post_events))
+        .routes(routes!(brake::release))
         .routes(routes!(bgp::get))
         .routes(routes!(sessions::list))
         .routes(routes!(lsps::list))

@@ -72,6 +72,7 @@ impl Reading {
         out.gauge("sessions", "PCEP sessions that are up", plain(status.sessions as u64))?;
         out.gauge("lsps", "LSPs by the state of their path", by_state)?;
         out.gauge("lsps_held", "LSPs that a pin holds on an invalid path", plain(held as u64))?;
+        out.gauge("withdrawals_held", "Withdrawals that the brake holds", plain(status.withdrawals_held as u64))?;
         out.gauge("lsps_pending", "LSPs that wait to be computed or written", plain(status.pending as u64))?;
         let stale = status.topology_stale_s.map(|age_s| (Labels::new(), age_s));
         out.gauge("topology_stale_seconds", "The age of the topology; absent unless it is stale", stale)?;

@@ -25,6 +25,8 @@ pub(crate) struct Status {
     pub topology_stale_s: Option<u64>,
     pub converged_version: u64,
     pub pending: usize,
+    /// LSPs that the brake keeps on a path that would have been withdrawn. Above 0 it waits for the operator.
+    pub withdrawals_held: usize,
 }
 
 impl Status {
@@ -46,6 +48,7 @@ impl Status {
                 .map(|since| since.elapsed().unwrap_or_default().as_secs()),
             converged_version: gauges.converged_version,
             pending: gauges.pending,
+            withdrawals_held: gauges.withdrawals_held,
         })
     }
 }

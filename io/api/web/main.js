@@ -15,7 +15,7 @@ import { findings, listenForSearches } from "./search.js";
 import { sweepDetails } from "./sweep.js";
 
 /** @import { Tone } from "./dom.js" */
-/** @typedef {{sessions: number, lsps: number, lsps_by_state: Record<string, number>, topology_version: number, topology_stale_s: number | null, pending: number}} Status */
+/** @typedef {{sessions: number, lsps: number, lsps_by_state: Record<string, number>, topology_version: number, topology_stale_s: number | null, pending: number, withdrawals_held: number}} Status */
 
 const POLL_MS = 3000;
 /** However many events there are, the page asks no more often than this. */
@@ -39,7 +39,7 @@ function showHealth(tone, text) {
 }
 
 /** @param {Status} status */
-function showStatus({ sessions, lsps, lsps_by_state: states, topology_version, topology_stale_s, pending }) {
+function showStatus({ sessions, lsps, lsps_by_state: states, topology_version, topology_stale_s, pending, withdrawals_held }) {
   /** @param {number} value @param {string} name @param {Tone} [alarm] */
   const figure = (value, name, alarm) => element("span", "", element("b", (value > 0 && alarm) || "", count(value)), name);
   const down = map.network.states.up.filter((up) => !up).length;
@@ -52,6 +52,7 @@ function showStatus({ sessions, lsps, lsps_by_state: states, topology_version, t
     figure(states["no-path"], "without a path", "bad"),
   );
   if (topology_version === 0) showHealth("warn", "No topology");
+  else if (withdrawals_held > 0) showHealth("bad", `The brake holds ${withdrawals_held} withdrawals`);
   else if (topology_stale_s !== null) showHealth("warn", "Stale topology");
   else if (pending > 0) showHealth("accent", "Converging");
   else showHealth("good", "Converged");

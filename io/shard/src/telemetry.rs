@@ -57,6 +57,8 @@ pub struct Gauges {
     pub lsps: [usize; PathState::ALL.len()],
     /// LSPs that wait to be computed or written.
     pub pending: usize,
+    /// LSPs that the brake keeps on a path that would have been withdrawn.
+    pub withdrawals_held: usize,
     /// The newest version whose updates are all written.
     pub converged_version: u64,
 }
@@ -143,6 +145,7 @@ impl Gauges {
             sessions: self.sessions + other.sessions,
             lsps: std::array::from_fn(|state| self.lsps[state] + other.lsps[state]),
             pending: self.pending + other.pending,
+            withdrawals_held: self.withdrawals_held + other.withdrawals_held,
             converged_version: self.converged_version.min(other.converged_version),
         }
     }

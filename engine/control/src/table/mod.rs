@@ -14,6 +14,7 @@ mod rehearse;
 mod reports;
 mod scan;
 mod schedule;
+mod withdrawals;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -33,6 +34,7 @@ pub use self::rehearse::Likeness;
 pub(crate) use self::rehearse::{Mark, Played};
 pub use self::reports::Report;
 use self::scan::Scan;
+use self::withdrawals::Withdrawals;
 use crate::bandwidth::{Account, Wait, Watch};
 use crate::footprint::Footprint;
 use crate::groups::Inbox;
@@ -67,6 +69,9 @@ pub struct Table {
     /// Those among them that an event made so.
     behind: usize,
     states: [usize; PathState::ALL.len()],
+    /// How many LSPs may be updated.
+    delegated: usize,
+    withdrawals: Withdrawals,
     unstored: SlotSet,
     remarks: FxHashMap<Slot, Box<str>>,
     commons: Arc<Commons>,
@@ -96,6 +101,7 @@ impl Table {
     /// Other tables use `waker` when they have given this one work.
     pub fn sharing(network: Arc<Network>, policy: Policy, commons: Arc<Commons>, waker: Waker) -> Self {
         Self {
+            withdrawals: Withdrawals::new(&commons, network.version()),
             network,
             policy,
             lsps: SlotMap::default(),
@@ -113,6 +119,7 @@ impl Table {
             pending: SlotSet::default(),
             behind: 0,
             states: [0; PathState::ALL.len()],
+            delegated: 0,
             unstored: SlotSet::default(),
             remarks: FxHashMap::default(),
             commons,

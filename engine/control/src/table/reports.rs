@@ -55,6 +55,7 @@ impl Table {
         });
         self.lsps.insert(slot, lsp);
         self.states[PathState::Pending as usize] += 1;
+        self.delegated += usize::from(updatable);
         self.enqueue(slot, Urgency::Suspect);
         slot
     }
@@ -63,9 +64,8 @@ impl Table {
         self.leave_groups(slot);
         self.finish(slot);
         (_, _, _) = (self.accounts.remove(&slot), self.waits.remove(&slot), self.remarks.remove(&slot));
-        if self.unstored.contains(slot) {
-            self.unstored.remove(slot);
-        }
+        self.unstored.discard(slot);
+        self.delegated -= usize::from(self.lsp(slot).updatable);
         self.states[self.lsp(slot).state as usize] -= 1;
         self.lsps[slot] = None;
         self.journal.close(slot);
@@ -156,6 +156,7 @@ impl Table {
                 lsp.attempts.unanswered();
             }
         }
+        self.delegated = if updatable { self.delegated + 1 } else { self.delegated - 1 };
         self.attribute_if_first(slot, Cause::Report);
         self.enqueue(slot, Urgency::Suspect);
     }

@@ -37,6 +37,7 @@ impl Table {
             Some(links) => Diff { links: links.to_vec(), ..Diff::default() },
             None => new.diff(&old),
         };
+        self.weigh_event(&diff, event_at);
         let scan = Scan {
             impact: Impact::new(old, new, &diff),
             addresses_changed: diff.addresses,
@@ -71,6 +72,9 @@ impl Table {
         black_box(near.clone().flat_map(|slot| &self.lsps[slot]).fold(0, |sum, lsp| sum ^ lsp.touch()));
         let queued = near.filter(|&slot| !scan.restarted.contains(slot) && self.look_at(slot, &scan)).count();
         self.scan = Some(scan).filter(|scan| !scan.left.is_empty());
+        if self.scan.is_none() {
+            self.note_end_of_scan();
+        }
         queued
     }
 

@@ -8,6 +8,7 @@ use super::bookings::Admission;
 use super::gate::Waiting;
 use crate::bandwidth::{Load, Wait};
 use crate::batch::{Batch, Job};
+use crate::brake::Signal;
 use crate::footprint::Footprint;
 use crate::judge::{Booking, Case, Ties, Verdict};
 use crate::lsp::Work;
@@ -22,6 +23,7 @@ impl Table {
             self.attribute_if_first(slot, Cause::Timer);
             self.enqueue(slot, Urgency::Improvable);
         }
+        self.review_withdrawals(true, now);
         self.reviewed = 0;
         self.review_bookings();
     }
@@ -70,6 +72,7 @@ impl Table {
                 None => self.enqueue(slot, Urgency::Background),
             }
         }
+        self.review_withdrawals(false, now);
         if self.pending() == 0 {
             self.review_bookings();
         }
@@ -103,14 +106,23 @@ impl Table {
         let proposal = proposal.filter(|_| !lsp.paused && lsp.attempts.may_try(&policy, now));
         let due = proposal.as_ref().and_then(|it| lsp.attempts.not_before(it.change, &policy)).filter(|&due| due > now);
         lsp.recompute_ordered &= proposal.is_some() || lsp.paused;
-        let Some(proposal) = proposal.filter(|_| due.is_none()) else {
+        let withdraws = due.is_none() && proposal.as_ref().is_some_and(|it| it.change == Change::Withdraw);
+        let signal = if withdraws { self.ask_to_withdraw(slot, now) } else { Signal::Pass };
+        let Some(proposal) = proposal.filter(|_| due.is_none() && signal == Signal::Pass) else {
             // A path that was sound when we first saw it is no news.
             if states.0 != states.1 && states != (PathState::Pending, PathState::Valid) {
                 self.record_outcome(slot, Happening::Became(states.1), now);
             }
-            self.rest(slot, booking.map(|booking| *booking), is_content, due);
+            if signal != Signal::Wait {
+                self.rest(slot, booking.map(|booking| *booking), is_content, due);
+            }
+            if signal == Signal::Hold {
+                self.withdrawals.held.insert(slot);
+                self.lsp_mut(slot).recompute_ordered = false;
+            }
             return None;
         };
+        let lsp = self.lsp_mut(slot);
         // An order for one direction of a co-routed pair moves both.
         lsp.recompute_ordered |= round.is_some() && proposal.change == Change::Recompute;
         if let Some(booking) = booking {
@@ -203,6 +215,7 @@ impl Table {
     pub(super) fn finish(&mut self, slot: Slot) {
         self.cancel_work(slot);
         self.set_timer(slot, None);
+        self.withdrawals.held.discard(slot);
         self.lsp_mut(slot).cause = None;
         self.behind -= usize::from(self.lsp_mut(slot).event_at.take().is_some());
         self.footprints[slot.index()] = Footprint::of(self.lsp(slot), self.network.snapshot());
@@ -217,7 +230,7 @@ impl Table {
         match work {
             Work::Idle => return None,
             Work::Queued(rank) => self.queue.remove(rank, slot),
-            Work::Computing(_) => {}
+            Work::Computing(_) => self.withdrawals.waiting.discard(slot),
             Work::Ready(rank) => drop(self.at_gate.remove(&(owner, rank, slot))),
         }
         self.generations[slot.index()] = self.generations[slot.index()].wrapping_add(1);

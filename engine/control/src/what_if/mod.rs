@@ -11,7 +11,7 @@ use signalbox_topology::{LinkId, Outage, Snapshot};
 
 pub use self::outcome::{Course, Fate, LinkLoad, Prediction, Shift, Tally};
 use crate::table::{Mark, Played};
-use crate::{Likeness, Lsp, PathState, Policy, Slot, Table};
+use crate::{BrakeLimits, Likeness, Lsp, PathState, Policy, Slot, Table};
 
 pub struct Rehearsal {
     /// Lends its order of the nodes to the network of each outage. It has no labels.
@@ -33,7 +33,8 @@ impl Rehearsal {
     pub fn new(live: &Network, policy: Policy, lsps: impl IntoIterator<Item = Likeness>, now: Instant) -> Self {
         let copy = || live.succeed(live.snapshot().supposing(&Outage::default(), live.version() + 1).0);
         let (network, mut scratch) = (Arc::new(copy()), Scratch::default());
-        let mut table = Table::new(network.clone(), Policy { improvement_hold_down: Duration::ZERO, ..policy });
+        let policy = Policy { improvement_hold_down: Duration::ZERO, brake: BrakeLimits::OFF, ..policy };
+        let mut table = Table::new(network.clone(), policy);
         lsps.into_iter().for_each(|lsp| table.insert_likeness(lsp));
         let is_settled = table.play(network.clone(), &[], &mut scratch, now).is_settled;
 

@@ -1,6 +1,7 @@
 //! Several tables that share one ledger and one registry of groups, stepped in a seeded order or by real threads.
 
 mod bandwidth;
+mod brake;
 mod groups;
 mod trees;
 mod world;

@@ -120,7 +120,7 @@ impl Core {
             4 => return self.acknowledge(now),
             5 => {
                 self.table.take_calls();
-                self.table.review_bookings();
+                self.table.handle_timeout(now);
                 return self.table.pending() > 0;
             }
             _ => return false,

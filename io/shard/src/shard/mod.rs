@@ -85,6 +85,7 @@ pub struct Shard {
     next_sweep: Instant,
     /// How many LSPs the last alarm was about.
     held_when_logged: usize,
+    was_braking: bool,
     telemetry: Telemetry,
 }
 
@@ -125,6 +126,7 @@ impl Shard {
             unwritten_event_updates: 0,
             next_sweep: now,
             held_when_logged: 0,
+            was_braking: false,
             telemetry: Telemetry::default(),
             settings,
         }
@@ -236,6 +238,12 @@ impl Shard {
             tracing::warn!(held, "pins hold LSPs on invalid paths; they are listed as held-invalid");
         }
         self.held_when_logged = held;
+        let is_braking = self.table.withdrawals_held() > 0;
+        if !std::mem::replace(&mut self.was_braking, is_braking) && is_braking {
+            tracing::error!(
+                "the brake holds a mass of withdrawals: mend the topology, or run `signalbox brake release`"
+            );
+        }
     }
 
     fn peer(&self, owner: Owner) -> &Peer {

@@ -35,8 +35,14 @@ impl Shard {
             sessions: self.sessions_up,
             lsps: PathState::ALL.map(|state| self.table.count(state)),
             pending: self.table.pending() + usize::from(self.table.owes_review()) + self.unwritten_updates,
+            withdrawals_held: self.table.withdrawals_held(),
             converged_version: self.converged_version,
         }
+    }
+
+    /// Lets the withdrawals go that the brake holds.
+    pub fn release_brake(&mut self) {
+        self.table.release_brake();
     }
 
     pub fn telemetry(&mut self) -> Telemetry {
