@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::io::{BufRead, BufReader};
-use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
@@ -15,7 +14,9 @@ use serde_json::Value;
 use ureq::Body;
 use ureq::http::{Request, StatusCode};
 
-use crate::config::{DEFAULT_API, read_token};
+use crate::api_config::read_token;
+use crate::config::DEFAULT_API;
+use crate::endpoint::Endpoint;
 
 const PATIENCE: Duration = Duration::from_secs(10);
 const PAGE_ITEMS: usize = 1000;
@@ -29,9 +30,12 @@ pub(crate) const EXIT_CODES: &str = "Exit codes:
 
 #[derive(clap::Args)]
 pub(crate) struct Server {
-    /// The server's API
-    #[arg(long, value_name = "ADDR:PORT", default_value_t = DEFAULT_API)]
-    pub api: SocketAddr,
+    /// The server's API: HOST:PORT, or an http:// or https:// URL
+    #[arg(long, value_name = "ADDR:PORT|URL", default_value_t = DEFAULT_API.into())]
+    pub api: Endpoint,
+    /// Use TLS, and trust the authorities in this PEM file in place of the host's
+    #[arg(long, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
     /// A file that holds the API's token, if it has one
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
@@ -39,7 +43,8 @@ pub(crate) struct Server {
 
 pub(crate) struct Client {
     agent: ureq::Agent,
-    api: SocketAddr,
+    api: Endpoint,
+    url: String,
     token: Option<String>,
     patience: Option<Duration>,
 }
@@ -47,7 +52,7 @@ pub(crate) struct Client {
 /// The failures that a script can tell from the rest.
 #[derive(Debug)]
 pub(crate) enum Failure {
-    NoAnswer(SocketAddr, String),
+    NoAnswer(Endpoint, String),
     NotFound(String),
 }
 
@@ -72,9 +77,10 @@ impl Server {
     pub(crate) fn client(&self) -> anyhow::Result<Client> {
         // A redirect would lead away from the server that was named.
         let config = ureq::Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false);
-        let agent = config.timeout_connect(Some(PATIENCE)).build().new_agent();
-        let token = self.token_file.as_deref().map(read_token).transpose()?;
-        Ok(Client { agent, api: self.api, token, patience: Some(PATIENCE) })
+        let (url, tls) = self.api.resolve(self.ca_file.as_deref())?;
+        let agent = config.tls_config(tls.unwrap_or_default()).timeout_connect(Some(PATIENCE)).build().new_agent();
+        let token = self.token_file.as_deref().map(|file| read_token(file, "--token-file")).transpose()?;
+        Ok(Client { agent, api: self.api.clone(), url, token, patience: Some(PATIENCE) })
     }
 }
 
@@ -138,7 +144,10 @@ impl Client {
     }
 
     fn open(&self, method: &str, path: &str, body: &str) -> anyhow::Result<Body> {
-        let mut request = Request::builder().method(method).uri(format!("http://{}{path}", self.api));
+        let mut request = Request::builder().method(method).uri(format!("{}{path}", self.url));
+        if method != "GET" {
+            request = request.header("Content-Type", "application/json");
+        }
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {token}"));
         }
@@ -166,7 +175,7 @@ impl Client {
     }
 
     fn no_answer(&self, cause: impl ToString) -> Failure {
-        Failure::NoAnswer(self.api, cause.to_string())
+        Failure::NoAnswer(self.api.clone(), cause.to_string())
     }
 }
 

@@ -25,7 +25,7 @@ pub(crate) struct Config {
     pub state_dir: Option<PathBuf>,
     pub runtime: Runtime,
     pub pcep: Pcep,
-    pub api: Api,
+    pub api: crate::api_config::Api,
     pub bgp: Option<signalbox_bgp::Config>,
     pub paths: Paths,
     updates: Updates,
@@ -75,13 +75,6 @@ struct Peer {
     segment_routing: Option<bool>,
 }
 
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Api {
-    pub listen: Option<SocketAddr>,
-    pub token_file: Option<PathBuf>,
-}
-
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Paths {
@@ -107,7 +100,7 @@ pub(crate) struct Prefix(pub IpNet);
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(try_from = "f64")]
-struct Seconds(Duration);
+pub(crate) struct Seconds(pub Duration);
 
 impl Config {
     /// Paths in the file are relative to its folder.
@@ -115,7 +108,7 @@ impl Config {
         let read = || crate::config_file::parse::<Self>(&std::fs::read(file)?, encoding);
         let mut config = read().with_context(|| format!("config {file:?}"))?;
         let folder = file.parent().unwrap_or(Path::new(""));
-        for path in [&mut config.state_dir, &mut config.api.token_file].into_iter().flatten() {
+        for path in config.state_dir.iter_mut().chain(config.api.files()) {
             *path = folder.join(&path);
         }
         if let Some(topology) = config.topology.as_mut().filter(|source| !source.starts_with("isp:")) {
@@ -133,16 +126,6 @@ impl Config {
             );
         }
         Ok(if self.pcep.listen.is_empty() { vec![DEFAULT_PCEP] } else { self.pcep.listen.clone() })
-    }
-
-    /// The API's address and token. Refuses to open the API to strangers.
-    pub(crate) fn api_access(&self) -> anyhow::Result<(SocketAddr, Option<String>)> {
-        let (address, token) = (self.api.listen.unwrap_or(DEFAULT_API), self.api.token_file.as_deref().map(read_token));
-        ensure!(
-            address.ip().is_loopback() || token.is_some(),
-            "serving the API on {address}, beyond loopback, needs a token in `api.token_file`"
-        );
-        Ok((address, token.transpose()?))
     }
 
     pub(crate) fn options(&self) -> anyhow::Result<Options> {
@@ -212,14 +195,6 @@ impl Peer {
         let update_window = self.update_window.map(NonZeroUsize::get);
         PeerSettings { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, update_window, mode, without_sr }
     }
-}
-
-pub(crate) fn read_token(file: &Path) -> anyhow::Result<String> {
-    let text = std::fs::read_to_string(file).with_context(|| format!("token file {file:?}"))?;
-    let token = text.trim_start_matches('\u{feff}').trim();
-    let printable = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
-    ensure!(printable, "token file {file:?} must hold one word of printable ASCII");
-    Ok(token.into())
 }
 
 impl TryFrom<String> for Prefix {

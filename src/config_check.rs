@@ -26,7 +26,7 @@ pub(crate) enum Command {
 pub(crate) fn run(Command::Check { file, encoding, json }: &Command) -> anyhow::Result<()> {
     let mut config = Config::load(file, encoding.as_deref())?;
     config.import.encoding = encoding.clone().or(config.import.encoding);
-    let (pcep, (api, token)) = (config.pcep_addresses()?, config.api_access()?);
+    let (pcep, (api, access)) = (config.pcep_addresses()?, config.api_access()?);
     config.options()?.placement.resolve()?;
     ensure!(config.runtime.cores != Some(0), "`runtime.cores` must be at least 1");
     config.bgp.iter().try_for_each(signalbox_bgp::Config::check).map_err(Error::msg)?;
@@ -36,7 +36,8 @@ pub(crate) fn run(Command::Check { file, encoding, json }: &Command) -> anyhow::
     let found = json!({
         "pcep": pcep,
         "api": api,
-        "token": token.is_some(),
+        "token": access.tokens.are_needed(),
+    "api_tls": access.tls.is_some(),
         "bgp": config.bgp.is_some(),
         "routers": topology.as_ref().map(|it| it.nodes.len()),
         "links": topology.as_ref().map(|it| it.links.len()),
@@ -49,6 +50,7 @@ pub(crate) fn run(Command::Check { file, encoding, json }: &Command) -> anyhow::
         ("PCEP", "pcep"),
         ("API", "api"),
         ("token", "token"),
+        ("API TLS", "api_tls"),
         ("BGP-LS", "bgp"),
         ("routers", "routers"),
         ("links", "links"),

@@ -9,13 +9,21 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue, Deserializer};
 
-/// How much of a line a message repeats.
+/// How much of a key a message repeats.
 const MAX_QUOTED_CHARS: usize = 80;
 
 pub(crate) fn parse<T: DeserializeOwned>(bytes: &[u8], encoding: Option<&str>) -> anyhow::Result<T> {
     let text = &*signalbox_topology::decode_file(bytes, encoding)?;
     let refusal = |fault: toml::de::Error| located(text, fault.span(), &explained(fault.message()));
-    let mut document = DeTable::parse(text).map_err(refusal)?;
+    // Where the syntax is wrong, even what looks like a key may be a secret.
+    let malformed = |fault: toml::de::Error| match fault.span().and_then(|place| text.get(..place.start)) {
+        Some(before) => {
+            let column = before.chars().rev().take_while(|&letter| letter != '\n').count() + 1;
+            anyhow!("line {}, column {column}: {}", before.matches('\n').count() + 1, explained(fault.message()))
+        }
+        None => refusal(fault),
+    };
+    let mut document = DeTable::parse(text).map_err(malformed)?;
     let written = std::mem::take(document.get_mut());
     merge(document.get_mut(), written).map_err(|key| located(text, Some(key), "this key is given twice"))?;
     loop {
@@ -108,14 +116,26 @@ fn explained(message: &str) -> String {
         let hint = signalbox_topology::suggestion(word, known.iter().copied()).unwrap_or_else(|| ".".into());
         return format!("unknown {noun} {word:?}{hint} The {noun}s here are {}", known.join(", "));
     }
-    message.replace(char::is_control, " ")
+    let mismatch = ["invalid type: ", "invalid value: "].into_iter().find_map(|start| message.strip_prefix(start));
+    match mismatch.and_then(|rest| rest.rsplit_once(", expected ")) {
+        // serde quotes the value after its type.
+        Some((found, wanted)) => {
+            format!("expected {wanted}, not this {}", found.split(['"', '`']).next().unwrap_or_default().trim())
+        }
+        None => message.replace(char::is_control, " "),
+    }
 }
 
+/// Repeats the key that the line begins with, but never a value or a comment: either may be a secret.
 fn located(text: &str, place: Option<Range<usize>>, cause: &str) -> Error {
     let Some(before) = place.and_then(|place| text.get(..place.start)) else { return anyhow!("{cause}") };
     let above = before.matches('\n').count();
-    let line = String::from_iter(text.lines().nth(above).unwrap_or_default().trim().chars().take(MAX_QUOTED_CHARS));
-    anyhow!("line {} ({line:?}): {cause}", above + 1)
+    let line = text.lines().nth(above).unwrap_or_default().trim().trim_start_matches('[');
+    let is_of_key = |letter: &char| letter.is_alphanumeric() || "_-. ".contains(*letter);
+    match String::from_iter(line.chars().take_while(is_of_key).take(MAX_QUOTED_CHARS)).trim() {
+        "" => anyhow!("line {}: {cause}", above + 1),
+        key => anyhow!("line {} ({key}): {cause}", above + 1),
+    }
 }
 
 #[cfg(test)]

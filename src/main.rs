@@ -1,5 +1,6 @@
 //! The `signalbox` command: arguments, configuration and wiring. `serve.rs` puts the server together.
 
+mod api_config;
 mod apply;
 mod bgp;
 mod client;
@@ -8,6 +9,7 @@ mod config_check;
 mod config_file;
 mod demo;
 mod doctor;
+mod endpoint;
 mod import;
 mod logging;
 mod manual;

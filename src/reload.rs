@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use anyhow::Context;
-use signalbox_api::Token;
+use signalbox_api::Guard;
 use signalbox_runtime::Pce;
 use tokio::signal::unix::Signal;
 
@@ -15,7 +15,7 @@ pub(crate) struct Reloader {
     pub args: Args,
     pub started_with: Config,
     pub pce: Pce,
-    pub token: Token,
+    pub guard: Guard,
 }
 
 impl Reloader {
@@ -27,6 +27,7 @@ impl Reloader {
                 Ok(waiting) => format!("configuration reloaded; a restart is needed for {}", waiting.join(", ")),
                 Err(error) => format!("configuration refused, and the old one stays: {error:#}"),
             };
+            self.guard.record_reload(outcome.is_ok(), &summary).await;
             match outcome {
                 Ok(waiting) if waiting.is_empty() => tracing::info!("{summary}"),
                 Ok(_) => tracing::warn!("{summary}"),
@@ -48,9 +49,10 @@ impl Reloader {
         let waiting = keep_fixed(&mut config, &self.started_with);
         // The old listeners stay, and must not lose their guards.
         let guards = config.pcep_addresses().and_then(|_| config.api_access());
-        let (_, token) = guards.context("the listeners stay as they are until a restart")?;
+        let (_, access) = guards.context("the listeners stay as they are until a restart")?;
+        let audit = config.open_audit_file()?;
         self.pce.reconfigure(config.options()?.settings).await?;
-        self.token.set(token);
+        self.guard.reconfigure(access, audit);
         Ok(waiting)
     }
 }

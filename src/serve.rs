@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, bail};
-use signalbox_api::Token;
+use signalbox_api::{AuditFile, Guard};
 use signalbox_policy::{Policies, Recorder};
 use signalbox_runtime::{Acceptor, CpuList, IoChoice, Pce, Threads, raise_file_limit};
 use signalbox_store::Tables;
@@ -58,7 +58,7 @@ pub(crate) struct Args {
 pub(crate) struct Running {
     pub pcep: Vec<SocketAddr>,
     pub api: SocketAddr,
-    token: Token,
+    guard: Guard,
     bgp: Option<Bgp>,
     recorder: Recorder,
     /// The conductor's and the recorder's loops.
@@ -79,9 +79,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         Some(loaded) => Some((loaded.topology, Freshness::Live)),
         None => state::restore(&store)?,
     };
-    let running = Running::start(&config, topology, Arc::new(store.tables()?))?;
+    let running = Running::start(&config, topology, Arc::new(store.tables()?), Some(config.open_audit_file()?))?;
     let _keeper = state::Keeper::start(store, running.pce())?;
-    let reloader = Reloader { args, started_with: config, pce: running.pce(), token: running.token.clone() };
+    let reloader = Reloader { args, started_with: config, pce: running.pce(), guard: running.guard.clone() };
     running.until_signalled(&reloader, &supervisor)
 }
 
@@ -111,10 +111,14 @@ impl Running {
         config: &Config,
         topology: Option<(Topology, Freshness)>,
         tables: Arc<dyn Tables>,
+        audit: Option<AuditFile>,
     ) -> anyhow::Result<Self> {
-        let (pcep, (api, token), options) = (config.pcep_addresses()?, config.api_access()?, config.options()?);
+        let (pcep, (api, access), options) = (config.pcep_addresses()?, config.api_access()?, config.options()?);
         raise_file_limit();
         let pcep = pcep.into_iter().map(|address| bind("PCEP", address)).collect::<Result<Vec<_>, _>>()?;
+        if !api.ip().is_loopback() && access.tls.is_none() {
+            tracing::warn!("the API's tokens cross the network in clear text; `api.certificate_file` turns on TLS");
+        }
         let api = bind("the API", api)?;
         let service = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(1)
@@ -128,7 +132,7 @@ impl Running {
         let mut running = Self {
             pcep: pcep.iter().map(TcpListener::local_addr).collect::<Result<_, _>>()?,
             api: api.local_addr()?,
-            token: Token::default(),
+            guard: Guard::new(access, audit)?,
             bgp: None,
             recorder: recorder.clone(),
             chores: JoinSet::new(),
@@ -144,10 +148,8 @@ impl Running {
         }
         running.bgp = config.bgp.as_ref().map(|bgp| Bgp::start(bgp, pce.clone())).transpose()?;
         let bgp = running.bgp.as_ref().map(Bgp::monitor);
-        running.token.set(token);
-        let token = running.token.clone();
-        let routes = signalbox_api::router(pce, signalbox_api::Options { token, bgp, policies, recorder });
-        tokio::spawn(axum::serve(tokio::net::TcpListener::from_std(api)?, routes).into_future());
+        let options = signalbox_api::Options { guard: running.guard.clone(), bgp, policies, recorder };
+        tokio::spawn(signalbox_api::serve(tokio::net::TcpListener::from_std(api)?, pce, options));
         Ok(running)
     }
 

@@ -23,12 +23,15 @@ pub(crate) struct Keeper {
     thread: Option<JoinHandle<()>>,
 }
 
-pub(crate) fn open(folder: Option<&Path>) -> anyhow::Result<Store> {
+pub(crate) fn folder(folder: Option<&Path>) -> anyhow::Result<PathBuf> {
     let absolute = |variable| std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
     let usual = || absolute("XDG_STATE_HOME").or_else(|| Some(absolute("HOME")?.join(".local/state")));
     let folder = folder.map(PathBuf::from).or_else(|| Some(usual()?.join("signalbox")));
-    let folder = folder.context("there is no home folder to keep state in; name one with --state-dir")?;
-    Store::open(&folder).context("the state folder cannot be used; --state-dir names another")
+    folder.context("there is no home folder to keep state in; name one with --state-dir")
+}
+
+pub(crate) fn open(named: Option<&Path>) -> anyhow::Result<Store> {
+    Store::open(&folder(named)?).context("the state folder cannot be used; --state-dir names another")
 }
 
 pub(crate) fn restore(store: &Store) -> anyhow::Result<Option<(Topology, Freshness)>> {

@@ -14,7 +14,7 @@ use crate::support::{A, ANY_PORT, B, D, OVER_B, OVER_C, SQUARE, Server, installe
 on_both_executors!(a_reload_changes_a_running_server_and_keeps_its_sessions, threads_run_on_the_cpus_that_are_named);
 
 /// Returns the line of the log that says how it went.
-fn reload(server: &Server, toml: &str) -> Result<String> {
+pub(crate) fn reload(server: &Server, toml: &str) -> Result<String> {
     let before = server.process.log()?.len();
     server.process.write("signalbox.toml", toml)?;
     server.process.hang_up()?;

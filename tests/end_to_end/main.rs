@@ -13,7 +13,10 @@ macro_rules! on_both_executors {
 }
 
 mod api;
+mod api_access;
+mod api_limits;
 mod apply;
+mod audit;
 mod bgp;
 mod brake;
 mod circuits;
@@ -25,6 +28,7 @@ mod explain;
 mod forwarding;
 mod forwarding_plane;
 mod frr;
+mod http;
 mod ingress;
 mod inquiring;
 mod openapi;

@@ -58,7 +58,7 @@ fn a_bad_config_is_refused_with_its_place_and_cause() -> Result<()> {
         ("code_points.service_id = 65518", &["code_points", "service_label", "service_id", "65518"]),
         ("code_points.bier_te_setup_type = 2", &["bier_te_setup_type", "assigned"]),
         ("runtime.cores = 0", &["0 cores"]),
-        (r#"api.token_file = "absent""#, &["token file", "absent"]),
+        (r#"api.token_file = "absent""#, &["token file", "api.token_file", "No such file"]),
         (r#"topology = "absent.json""#, &["absent.json"]),
     ] {
         serve().config(toml).run()?.assert_refused(words);

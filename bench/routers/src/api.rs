@@ -53,6 +53,9 @@ impl Api {
     /// A refusal is a response like any other.
     pub fn call(&self, method: &str, path: &str, body: &str) -> anyhow::Result<Response> {
         let mut request = http::Request::builder().method(method).uri(format!("http://{}{path}", self.address));
+        if method != "GET" {
+            request = request.header("Content-Type", "application/json");
+        }
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {token}"));
         }

@@ -27,6 +27,13 @@ impl Error {
         Self { error: format!("{words}: {}", self.error), ..self }
     }
 
+    /// The whole answer, for a connection that is not served.
+    pub(crate) fn to_http(&self) -> String {
+        let (status, body) = (self.status, serde_json::json!(self).to_string());
+        let headers = format!("connection: close\r\ncontent-type: application/json\r\ncontent-length: {}", body.len());
+        format!("HTTP/1.1 {status}\r\n{headers}\r\n\r\n{body}")
+    }
+
     pub(crate) fn in_field(field: &str, cause: impl std::fmt::Display) -> Self {
         Self { field: Some(field.into()), ..Self::new(StatusCode::BAD_REQUEST, format!("{field}: {cause}")) }
     }

@@ -17,6 +17,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use utoipa::IntoParams;
 
 use crate::error::Error;
+use crate::guard::{self, Guard};
 use crate::page::{Limit, Page};
 
 const MAX_CLIENTS: usize = 32;
@@ -89,6 +90,7 @@ pub(crate) async fn list(
 pub(crate) async fn stream(
     State(pce): State<Pce>,
     Extension(Seats(seats)): Extension<Seats>,
+    Extension(guard): Extension<Guard>,
     headers: HeaderMap,
     start: Result<Query<Start>, QueryRejection>,
 ) -> Result<Sse<impl Stream<Item = Result<sse::Event, axum::Error>>>, Error> {
@@ -97,7 +99,13 @@ pub(crate) async fn stream(
         let version = id.to_str().ok().and_then(|id| id.parse().ok());
         version.ok_or_else(|| Error::in_field("Last-Event-ID", "must be the id of an earlier event"))
     });
-    let full = |_| Error::new(StatusCode::SERVICE_UNAVAILABLE, format!("the stream has its {MAX_CLIENTS} clients"));
+    let full = |_| {
+        guard.refuse(
+            guard::Limit::Streams,
+            StatusCode::SERVICE_UNAVAILABLE,
+            format!("the stream has its {MAX_CLIENTS} clients"),
+        )
+    };
     let (after, seat) = (resumed.transpose()?.or(after), seats.try_acquire_owned().map_err(full)?);
     // A version from the future is from before a restart.
     let start = after.unwrap_or(u64::MAX).min(pce.network().version());

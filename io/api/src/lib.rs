@@ -1,15 +1,16 @@
 //! The HTTP API and the metrics. Internal to Signalbox: its Rust API may change in any release, its routes may not.
 //!
-//! [`router`] lists the routes, and each group of them has a file. A route takes its path and method from its
+//! `router` lists the routes, and each group of them has a file. A route takes its path and method from its
 //! OpenAPI entry, so it cannot be without one.
 
-mod auth;
+mod audit;
 mod bgp;
 mod brake;
 mod cores;
 mod error;
 mod events;
 mod explain;
+mod guard;
 mod health;
 mod latency;
 mod links;
@@ -19,6 +20,7 @@ mod metrics;
 mod openapi;
 mod page;
 mod policies;
+mod server;
 mod sessions;
 mod status;
 mod topology;
@@ -28,24 +30,30 @@ mod what_if;
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
+use axum::middleware::from_fn_with_state;
 use signalbox_policy::{Policies, Recorder};
 use signalbox_runtime::Pce;
 use utoipa_axum::router::{OpenApiRouter, UtoipaMethodRouterExt};
 use utoipa_axum::routes;
 
-pub use crate::auth::Token;
+pub use crate::audit::AuditFile;
 use crate::error::Error;
+pub use crate::guard::{Access, Guard, HostName, Token, Tokens};
+pub use crate::server::Tls;
 
 pub struct Options {
-    pub token: Token,
+    pub guard: Guard,
     pub bgp: Option<signalbox_bgp::Monitor>,
     pub policies: Policies,
     pub recorder: Recorder,
 }
 
-/// Must be called inside a Tokio runtime.
-pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> Router {
-    let small_body = DefaultBodyLimit::max(policies::MAX_BODY_BYTES);
+pub async fn serve(listener: tokio::net::TcpListener, pce: Pce, options: Options) {
+    let guard = options.guard.clone();
+    server::accept(listener, router(pce, options), guard).await;
+}
+
+fn router(pce: Pce, Options { guard, bgp, policies, recorder }: Options) -> Router {
     let (routes, guarded_paths) = OpenApiRouter::new()
         .routes(routes!(status::get))
         .routes(routes!(topology::get, topology::put))
@@ -57,12 +65,12 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .routes(routes!(lsps::get))
         .routes(routes!(lsps::act))
         .routes(routes!(explain::lsp))
-        .routes(routes!(explain::request).layer(small_body))
+        .routes(routes!(explain::request))
         .routes(routes!(events::list))
         .routes(routes!(events::stream))
         .routes(routes!(links::list))
         .routes(routes!(policies::list))
-        .routes(routes!(policies::get, policies::put, policies::delete).layer(small_body))
+        .routes(routes!(policies::get, policies::put, policies::delete))
         .routes(routes!(map::shape))
         .routes(routes!(map::state))
         .routes(routes!(latency::percentiles))
@@ -79,7 +87,9 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .method_not_allowed_fallback(async || {
             Error::new(StatusCode::METHOD_NOT_ALLOWED, "the route has no such method")
         })
-        .layer(DefaultBodyLimit::max(signalbox_topology::MAX_INPUT_BYTES))
+        // The guard has read the body, within the limit of its route.
+        .layer(DefaultBodyLimit::disable())
+        .layer(axum::Extension(guard.clone()))
         .layer(axum::Extension(topology::HasFeed(bgp.is_some())))
         .layer(axum::Extension(bgp))
         .layer(axum::Extension(openapi::Document::new(guarded_paths, open_paths)))
@@ -88,6 +98,6 @@ pub fn router(pce: Pce, Options { token, bgp, policies, recorder }: Options) -> 
         .layer(axum::Extension(policies))
         .layer(axum::Extension(recorder))
         .with_state(pce.clone());
-    let guarded = routes.layer(axum::middleware::from_fn_with_state(token, auth::require_token));
-    guarded.merge(open.with_state(pce)).merge(web::routes())
+    let open = open.with_state(pce).merge(web::routes()).layer(from_fn_with_state(guard.clone(), guard::check_site));
+    open.merge(routes.layer(from_fn_with_state(guard, guard::protect)))
 }

@@ -28,6 +28,7 @@ struct Reading {
     status: Status,
     telemetry: Telemetry,
     label_bytes: usize,
+    guard: crate::Guard,
 }
 
 /// Metrics for Prometheus
@@ -39,14 +40,21 @@ pub(crate) async fn get(
     State(pce): State<Pce>,
     Extension(bgp): Extension<Option<signalbox_bgp::Monitor>>,
     Extension(policies): Extension<signalbox_policy::Policies>,
+    Extension(guard): Extension<crate::Guard>,
 ) -> Result<impl IntoResponse, Error> {
     let (status, mut telemetry) = (Status::of(&pce).await?, pce.telemetry().await?);
     let bgp = bgp.map(|monitor| monitor.status());
     bgp.iter().for_each(|bgp| crate::bgp::add_refusals(bgp, &mut telemetry.refusals));
     let mut registry = Registry::with_prefix("signalbox");
-    registry.register_collector(Box::new(Reading { status, telemetry, label_bytes: pce.network().label_bytes() }));
+    registry.register_collector(Box::new(Reading {
+        status,
+        telemetry,
+        label_bytes: pce.network().label_bytes(),
+        guard: guard.clone(),
+    }));
     registry.register_collector(Box::new(crate::cores::Metrics::of(&pce).await?));
     registry.register_collector(Box::new(crate::policies::Metrics(policies.census().await?)));
+    registry.register_collector(Box::new(guard));
     if let Some(bgp) = bgp {
         registry.register_collector(Box::new(crate::bgp::Metrics(bgp)));
     }
@@ -107,6 +115,7 @@ impl Reading {
         let updates = Change::ALL.map(|change| label("reason", change.name())).into_iter().zip(all.updates);
         let failures = [("rejected", all.updates_rejected), ("timed-out", all.updates_timed_out)];
         let refusals = Limit::ALL.iter().map(|&limit| (label("limit", limit.name()), all.refusals.of(limit)));
+        let refusals = refusals.chain(self.guard.refusals().map(|(limit, count)| (label("limit", limit), count)));
         let searches =
             [("labels", all.searches.labels), ("dijkstra", all.searches.dijkstra), ("exact", all.searches.exact)];
 

@@ -29,24 +29,29 @@ impl Document {
             "version": env!("CARGO_PKG_VERSION"),
             "description": "A path computation element for segment-routed carrier networks.",
         });
-        let bearer = json!({"type": "http", "scheme": "bearer", "description": "Needed if `api.token_file` is set."});
+        let bearer = json!({"type": "http", "scheme": "bearer", "description": "Needed if the server has a token."});
         document["components"]["securitySchemes"] = json!({"token": bearer});
         for (path, item) in entries(&mut document["paths"]) {
-            entries(item).for_each(|(_, operation)| complete(operation, !open_paths.contains(path)));
+            entries(item)
+                .for_each(|(method, operation)| complete(operation, method != "get", !open_paths.contains(path)));
         }
         Self(Arc::new(document))
     }
 }
 
-fn complete(operation: &mut Value, is_guarded: bool) {
+fn complete(operation: &mut Value, is_sent_as_json: bool, is_guarded: bool) {
     let has_body = operation.get("requestBody").is_some();
     let has_input = has_body || operation.get("parameters").is_some();
     operation["security"] = if is_guarded { json!([{"token": []}]) } else { json!([]) };
     let refusals = [
         ("400", has_input, "The input is wrong; `field` says where"),
         ("401", is_guarded, "The token is missing or wrong"),
+        ("403", true, "`Host` or `Origin` is foreign, or a change bears the read-only token"),
+        ("408", has_body, "The body came too slowly"),
         ("413", has_body, "The body is too large"),
-        ("5XX", true, "The server is stopping, or has failed"),
+        ("415", is_sent_as_json, "`Content-Type` is not application/json"),
+        ("429", true, "The client's address has too many connections"),
+        ("5XX", true, "The server is at a limit, is stopping, or has failed"),
     ];
     for (status, _, description) in refusals.into_iter().filter(|&(_, applies, _)| applies) {
         let content = json!({"application/json": {"schema": {"$ref": "#/components/schemas/Error"}}});

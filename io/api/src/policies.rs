@@ -17,8 +17,6 @@ use crate::error::Error;
 use crate::metrics::{Out, label, plain};
 use crate::page::{Limit, Page};
 
-pub(crate) const MAX_BODY_BYTES: usize = 256 << 10;
-
 type Name = Result<Path<String>, PathRejection>;
 
 #[derive(Deserialize, IntoParams)]

@@ -5,6 +5,8 @@ use std::time::Instant;
 use axum::body::Bytes;
 use axum::extract::State;
 use axum::extract::rejection::BytesRejection;
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::Serialize;
@@ -15,6 +17,7 @@ use tokio::task::spawn_blocking;
 use utoipa::ToSchema;
 
 use crate::error::Error;
+use crate::guard::Guard;
 
 /// Whether BGP-LS is configured.
 #[derive(Clone, Copy)]
@@ -33,8 +36,11 @@ pub(crate) struct Accepted {
     get, path = "/v1/topology", operation_id = "get_topology", tag = "topology",
     responses((status = 200, description = "Empty until a topology is known", body = NativeTopology)),
 )]
-pub(crate) async fn get(State(pce): State<Pce>) -> Result<Response, Error> {
-    Ok(spawn_blocking(move || Json(pce.topology().to_native()).into_response()).await?)
+pub(crate) async fn get(State(pce): State<Pce>, Extension(guard): Extension<Guard>) -> Result<Response, Error> {
+    let mut answer = guard.large_answer()?;
+    let write = move || serde_json::to_writer(&mut answer.bytes, &pce.topology().to_native()).map(|()| answer);
+    let answer = spawn_blocking(write).await?.map_err(|error| Error::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
+    Ok(([(CONTENT_TYPE, "application/json")], Bytes::from_owner(answer)).into_response())
 }
 
 /// Replace the topology, as one event
@@ -53,7 +59,7 @@ pub(crate) async fn put(
 ) -> Result<Json<Accepted>, Error> {
     if has_feed {
         let why = "the topology comes from BGP-LS, and cannot be replaced";
-        return Err(Error::new(axum::http::StatusCode::CONFLICT, why));
+        return Err(Error::new(StatusCode::CONFLICT, why));
     }
     let (arrival, body) = (Instant::now(), body?);
     let replace = move || {
@@ -88,7 +94,7 @@ pub(crate) async fn post_events(
         let events = Events::parse(&body)?;
         // Even an empty list would make a version, and with it end the wait for the first topology.
         if pce.network().version() == 0 {
-            return Err(Error::new(axum::http::StatusCode::CONFLICT, "there is no topology yet to apply events to"));
+            return Err(Error::new(StatusCode::CONFLICT, "there is no topology yet to apply events to"));
         }
         let topology_version = pce.edit_topology(arrival, |topology, edit| {
             // Without a feed, the operator is the topology's source.

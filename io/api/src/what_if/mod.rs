@@ -8,21 +8,19 @@ use std::sync::Arc;
 
 use axum::body::Bytes;
 use axum::extract::rejection::{BytesRejection, QueryRejection};
-use axum::extract::{DefaultBodyLimit, Query, State};
+use axum::extract::{Query, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use serde::Deserialize;
 use signalbox_runtime::Pce;
 use tokio::sync::Mutex;
 use utoipa::IntoParams;
-use utoipa_axum::router::{OpenApiRouter, UtoipaMethodRouterExt};
+use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use self::view::Answer;
 use crate::error::Error;
 use crate::page::Limit;
-
-const MAX_BODY_BYTES: usize = 1 << 20;
 
 /// Held while an outage is rehearsed. A sweep takes it anew for each failure, so a question need not wait for its end.
 #[derive(Clone, Default)]
@@ -39,7 +37,7 @@ struct Parameters {
 
 pub(crate) fn routes() -> OpenApiRouter<Pce> {
     OpenApiRouter::new()
-        .routes(routes!(predict).layer(DefaultBodyLimit::max(MAX_BODY_BYTES)))
+        .routes(routes!(predict))
         .routes(routes!(sweep::get, sweep::start))
         .layer(Extension(Turn::default()))
         .layer(Extension(sweep::Sweep::default()))
