@@ -10,8 +10,11 @@ use ipnet::IpNet;
 use serde::Deserialize;
 use serde::de::{Deserializer, Error};
 use signalbox_control::{BrakeLimits, Policy};
+use signalbox_runtime::tls::{Fingerprint, Name};
 use signalbox_runtime::{CpuList, IoChoice, Options, Placement};
-use signalbox_shard::{CodePoints, Limits, Mode, PeerSettings, Profile, RpOFlag, Settings};
+use signalbox_shard::{CodePoints, Limits, Mode, PeerSettings, Profile, RpOFlag, Settings, Tls};
+
+use crate::pcep_security::{TlsMode, TlsTable};
 
 pub(crate) const DEFAULT_PCEP: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 4189);
 pub(crate) const DEFAULT_API: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8189);
@@ -55,13 +58,14 @@ pub(crate) struct Pcep {
     state_timeout_s: Option<Seconds>,
     write_timeout_s: Option<Seconds>,
     request_wait_s: Option<Seconds>,
-    peers: Vec<Peer>,
+    pub tls: Option<TlsTable>,
+    pub peers: Vec<Peer>,
 }
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Peer {
-    address: Prefix,
+pub(crate) struct Peer {
+    pub address: Prefix,
     profile: Option<Profile>,
     #[serde(default)]
     legacy_unprotected: bool,
@@ -73,6 +77,10 @@ struct Peer {
     #[serde(default)]
     mode: Mode,
     segment_routing: Option<bool>,
+    pub tls: Option<TlsMode>,
+    pub tls_name: Option<Name>,
+    pub tls_fingerprints: Option<Vec<Fingerprint>>,
+    pub md5_key_file: Option<PathBuf>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -111,6 +119,8 @@ impl Config {
         for path in config.state_dir.iter_mut().chain(config.api.files()) {
             *path = folder.join(&path);
         }
+        config.pcep.place_files_in(folder);
+        config.bgp.iter_mut().for_each(|bgp| bgp.place_files_in(folder));
         if let Some(topology) = config.topology.as_mut().filter(|source| !source.starts_with("isp:")) {
             *topology = folder.join(&topology).to_string_lossy().into();
         }
@@ -182,6 +192,8 @@ impl Config {
             },
             limits: *limits,
             code_points: self.code_points,
+            tls: if pcep.tls.is_some() { Tls::Required } else { Tls::Off },
+            handshake_timeout: or(pcep.tls.as_ref().and_then(|it| it.handshake_timeout_s), usual.handshake_timeout),
             allowed: pcep.allow.iter().map(|prefix| prefix.0).collect(),
             peers: pcep.peers.iter().map(|peer| (peer.address.0, peer.settings())).collect(),
         })
@@ -193,7 +205,8 @@ impl Peer {
         let Self { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, mode, .. } = *self;
         let without_sr = self.segment_routing == Some(false);
         let update_window = self.update_window.map(NonZeroUsize::get);
-        PeerSettings { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, update_window, mode, without_sr }
+        let tls = self.tls.map(Tls::from);
+        PeerSettings { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, update_window, mode, without_sr, tls }
     }
 }
 

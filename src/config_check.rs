@@ -30,24 +30,29 @@ pub(crate) fn run(Command::Check { file, encoding, json }: &Command) -> anyhow::
     config.options()?.placement.resolve()?;
     ensure!(config.runtime.cores != Some(0), "`runtime.cores` must be at least 1");
     config.bgp.iter().try_for_each(signalbox_bgp::Config::check).map_err(Error::msg)?;
+    let credentials = config.pcep.credentials()?;
     let load = |source| crate::topology::load(source, &config.import).map(|loaded| loaded.topology);
     let topology = config.topology.as_deref().map(load).transpose()?;
     let warnings = topology.iter().flat_map(|it| it.warnings()).map(|it| it.to_string());
     let found = json!({
         "pcep": pcep,
+        "pcep_tls": credentials.pceps.is_some(),
+        "pcep_md5_keys": credentials.md5.count(),
         "api": api,
         "token": access.tokens.are_needed(),
     "api_tls": access.tls.is_some(),
         "bgp": config.bgp.is_some(),
         "routers": topology.as_ref().map(|it| it.nodes.len()),
         "links": topology.as_ref().map(|it| it.links.len()),
-        "warnings": Vec::from_iter(warnings),
+        "warnings": Vec::from_iter(config.pcep.warnings().chain(warnings)),
     });
     if *json {
         return print_json(&found);
     }
     let labels = [
         ("PCEP", "pcep"),
+        ("PCEP TLS", "pcep_tls"),
+        ("MD5 keys", "pcep_md5_keys"),
         ("API", "api"),
         ("token", "token"),
         ("API TLS", "api_tls"),

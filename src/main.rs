@@ -17,6 +17,7 @@ mod notify;
 mod operate;
 mod output;
 mod path;
+mod pcep_security;
 mod reload;
 mod serve;
 mod state;

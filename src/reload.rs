@@ -1,6 +1,7 @@
 //! SIGHUP: reads the configuration again, and applies all of what can change while running, or none of it.
 
 use std::fmt::Debug;
+use std::sync::{Mutex, PoisonError, Weak};
 
 use anyhow::Context;
 use signalbox_api::Guard;
@@ -9,12 +10,15 @@ use tokio::signal::unix::Signal;
 
 use crate::config::Config;
 use crate::notify::Supervisor;
+use crate::pcep_security::Listeners;
 use crate::serve::Args;
 
 pub(crate) struct Reloader {
     pub args: Args,
     pub started_with: Config,
     pub pce: Pce,
+    /// Weak, so that the ports close as soon as the server stops accepting.
+    pub listeners: Weak<Mutex<Listeners>>,
     pub guard: Guard,
 }
 
@@ -51,7 +55,12 @@ impl Reloader {
         let guards = config.pcep_addresses().and_then(|_| config.api_access());
         let (_, access) = guards.context("the listeners stay as they are until a restart")?;
         let audit = config.open_audit_file()?;
-        self.pce.reconfigure(config.options()?.settings).await?;
+        let (settings, credentials) = (config.options()?.settings, config.pcep.credentials()?);
+        let listeners = self.listeners.upgrade().context("the server is shutting down")?;
+        listeners.lock().unwrap_or_else(PoisonError::into_inner).set_keys(credentials.md5)?;
+        self.pce.set_pceps(credentials.pceps);
+        self.pce.reconfigure(settings).await?;
+        config.pcep.warnings().for_each(|warning| tracing::warn!("{warning}"));
         self.guard.reconfigure(access, audit);
         Ok(waiting)
     }

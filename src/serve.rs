@@ -2,7 +2,7 @@
 
 use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, bail};
 use signalbox_api::{AuditFile, Guard};
@@ -18,6 +18,7 @@ use tracing::level_filters::LevelFilter;
 use crate::bgp::{self, Bgp};
 use crate::config::Config;
 use crate::notify::Supervisor;
+use crate::pcep_security::Listeners;
 use crate::reload::Reloader;
 use crate::{logging, state};
 
@@ -59,6 +60,7 @@ pub(crate) struct Running {
     pub pcep: Vec<SocketAddr>,
     pub api: SocketAddr,
     guard: Guard,
+    listeners: Arc<Mutex<Listeners>>,
     bgp: Option<Bgp>,
     recorder: Recorder,
     /// The conductor's and the recorder's loops.
@@ -81,7 +83,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     };
     let running = Running::start(&config, topology, Arc::new(store.tables()?), Some(config.open_audit_file()?))?;
     let _keeper = state::Keeper::start(store, running.pce())?;
-    let reloader = Reloader { args, started_with: config, pce: running.pce(), guard: running.guard.clone() };
+    let listeners = Arc::downgrade(&running.listeners);
+    let reloader = Reloader { args, started_with: config, pce: running.pce(), listeners, guard: running.guard.clone() };
     running.until_signalled(&reloader, &supervisor)
 }
 
@@ -115,7 +118,9 @@ impl Running {
     ) -> anyhow::Result<Self> {
         let (pcep, (api, access), options) = (config.pcep_addresses()?, config.api_access()?, config.options()?);
         raise_file_limit();
-        let pcep = pcep.into_iter().map(|address| bind("PCEP", address)).collect::<Result<Vec<_>, _>>()?;
+        let credentials = config.pcep.credentials()?;
+        config.pcep.warnings().for_each(|warning| tracing::warn!("{warning}"));
+        let (listeners, pcep) = Listeners::bind(&pcep, credentials.md5)?;
         if !api.ip().is_loopback() && access.tls.is_none() {
             tracing::warn!("the API's tokens cross the network in clear text; `api.certificate_file` turns on TLS");
         }
@@ -126,6 +131,7 @@ impl Running {
             .enable_all()
             .build()?;
         let threads = Threads::start(options, topology)?;
+        threads.pce().set_pceps(credentials.pceps);
         // Before any router is accepted, so that its sync finds what is ours and what is pinned.
         let recorder = service.block_on(Recorder::restore(threads.pce(), tables.clone()))?;
         let policies = service.block_on(Policies::restore(threads.pce(), tables))?;
@@ -133,6 +139,7 @@ impl Running {
             pcep: pcep.iter().map(TcpListener::local_addr).collect::<Result<_, _>>()?,
             api: api.local_addr()?,
             guard: Guard::new(access, audit)?,
+            listeners: Arc::new(Mutex::new(listeners)),
             bgp: None,
             recorder: recorder.clone(),
             chores: JoinSet::new(),

@@ -68,13 +68,15 @@ pub(crate) struct Policies {
 type Column = (&'static str, fn(&Value) -> String);
 
 pub(super) fn sessions(args: &Sessions) -> anyhow::Result<()> {
-    let columns: [Column; 8] = [
+    let columns: [Column; 10] = [
         ("ROUTER", |it| router(&it["router"], &it["addr"])),
         ("STATE", |it| text(&it["state"])),
         ("FOR", |it| age(it["age_s"].as_u64().unwrap_or_default())),
         ("LSPS", |it| text(&it["lsps"])),
         ("PROFILE", |it| text(&it["profile"])),
         ("MSD", |it| text(&it["msd"])),
+        ("TLS", |it| text(&it["tls"]["version"])),
+        ("IDENTITY", |it| text(&it["tls"]["identity"])),
         ("UNACKED", |it| text(&it["unacknowledged_updates"])),
         ("LAST ERROR", |it| text(&it["last_error"])),
     ];

@@ -15,7 +15,7 @@ use crate::support::{A, ANY_PORT, D, OVER_B, OVER_C, SQUARE, Server, installed, 
 const FIRST: Ipv4Addr = Ipv4Addr::new(127, 0, 0, 2);
 const SECOND: Ipv4Addr = Ipv4Addr::new(127, 0, 0, 3);
 const A_TO_B: LinkId = LinkId(0);
-const HEAD: &str = "[bgp]\nasn = 65000\nrouter_id = '192.0.2.100'\nconnect_retry_s = 0.02\n";
+pub(crate) const HEAD: &str = "[bgp]\nasn = 65000\nrouter_id = '192.0.2.100'\nconnect_retry_s = 0.02\n";
 
 /// [`SQUARE`] with links that work in both directions, as an IGP needs.
 fn square() -> Topology {
@@ -29,7 +29,7 @@ fn square() -> Topology {
     topology
 }
 
-fn peer(address: impl std::fmt::Display, more: &str) -> String {
+pub(crate) fn peer(address: impl std::fmt::Display, more: &str) -> String {
     format!("[[bgp.peers]]\naddress = '{address}'\nasn = 65000\n{more}\n")
 }
 
@@ -140,7 +140,7 @@ fn faulty_settings_are_named() -> Result<()> {
     Ok(())
 }
 
-struct Daemon(Child);
+pub(crate) struct Daemon(pub Child);
 
 impl Drop for Daemon {
     fn drop(&mut self) {
@@ -154,8 +154,9 @@ impl Drop for Daemon {
 fn gobgpd_reflects_the_topology_and_a_failure() -> Result<()> {
     let (folder, address) = (tempfile::tempdir()?, TcpListener::bind(ANY_PORT)?.local_addr()?);
     let client = |address| {
+        let password = if address == SECOND { "sesame" } else { "" };
         format!(
-            "[[neighbors]]\nconfig = {{ neighbor-address = '{address}', peer-as = 65000 }}\n\
+            "[[neighbors]]\nconfig = {{ neighbor-address = '{address}', peer-as = 65000, auth-password = '{password}' }}\n\
              transport.config.passive-mode = true\n\
              route-reflector.config = {{ route-reflector-client = true, route-reflector-cluster-id = '192.0.2.50' }}\n\
              [[neighbors.afi-safis]]\nconfig.afi-safi-name = 'ls'\n"
@@ -167,8 +168,9 @@ fn gobgpd_reflects_the_topology_and_a_failure() -> Result<()> {
     let arguments = ["-f", "gobgpd.toml", "--api-hosts", ANY_PORT, "--pprof-disable"];
     let _daemon = Daemon(Command::new("gobgpd").args(arguments).current_dir(&folder).stdout(Stdio::null()).spawn()?);
 
-    let reflector = peer("127.0.0.1", &format!("port = {port}\nsource = '{SECOND}'"));
-    let server = serve().config(&format!("{HEAD}feed.quiet_s = 0.2\n{reflector}")).start("auto")?;
+    let reflector = peer("127.0.0.1", &format!("port = {port}\nsource = '{SECOND}'\nmd5_key_file = 'key'"));
+    let server =
+        serve().file("key", "sesame").config(&format!("{HEAD}feed.quiet_s = 0.2\n{reflector}")).start("auto")?;
     wait_until(&server, "/peers/0/state", "established")?;
     let mut origin = None;
     server.api.wait_for("gobgpd to take a router", |_| {

@@ -21,6 +21,11 @@ pub(crate) struct Pathd {
 impl Pathd {
     /// `policies` are lines for the `traffic-eng` section. `address` is the router's ID and the source of its session.
     pub(crate) fn start(address: Ipv4Addr, pce: SocketAddr, policies: &str) -> Result<Self> {
+        Self::start_with(address, pce, policies, "")
+    }
+
+    /// `more` are lines for the `pce` section.
+    pub(crate) fn start_with(address: Ipv4Addr, pce: SocketAddr, policies: &str, more: &str) -> Result<Self> {
         ensure!(Path::new(DAEMONS).join("pathd").exists(), "FRR is not installed");
         ensure!(rustix::process::geteuid().is_root(), "FRR's daemons must be started by root");
         let mut router = Self { daemons: Vec::new(), folder: TempDir::new()? };
@@ -28,7 +33,7 @@ impl Pathd {
         let (pce_address, pce_port) = (pce.ip(), pce.port());
         let config = format!(
             "segment-routing\ntraffic-eng\n{policies}pcep\npce test\naddress ip {pce_address} port {pce_port}\n\
-             source-address ip {address} port {source_port}\npce-initiated\nexit\npcc\nmsd 16\npeer test\n"
+             source-address ip {address} port {source_port}\n{more}pce-initiated\nexit\npcc\nmsd 16\npeer test\n"
         );
         // Without an IPv6 router ID, pathd waits a long time before it connects.
         for (name, text) in [("pathd", &config[..]), ("zebra", "ipv6 router-id 2001:db8::a\n"), ("vtysh", "")] {

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, bail, ensure};
 use signalbox_topology::NodeId;
 
-use crate::sockets::{self, Driver, Sockets};
-use crate::{Api, Log, PATIENCE, Router};
+use crate::sockets::{self, Driver, Layer, Sockets};
+use crate::{Api, Log, PATIENCE, Router, TlsClient};
 
 /// Routers whose IDs are not on loopback connect from here upwards.
 const FIRST_MADE_UP_SOURCE: Ipv4Addr = Ipv4Addr::new(127, 128, 0, 1);
@@ -20,6 +20,8 @@ const TICK: Duration = Duration::from_secs(1);
 pub struct Fleet {
     routers: Vec<Router>,
     sources: Vec<IpAddr>,
+    /// Set for those that speak PCEPS.
+    tls: Vec<Option<TlsClient>>,
     /// Whether each router is meant to be connected.
     wanted: Vec<bool>,
     server: SocketAddr,
@@ -45,6 +47,7 @@ impl Fleet {
         };
         Ok(Self {
             sources: routers.iter().map(source).collect::<Option<_>>().context("too many routers")?,
+            tls: vec![None; routers.len()],
             wanted: vec![false; routers.len()],
             sockets: sockets::new(driver, routers.len())?,
             next_tick: None,
@@ -66,6 +69,11 @@ impl Fleet {
 
     pub fn set_source(&mut self, node: NodeId, source: IpAddr) {
         self.sources[node.index()] = source;
+    }
+
+    /// For the router's later sessions.
+    pub fn set_tls(&mut self, node: NodeId, tls: Option<TlsClient>) {
+        self.tls[node.index()] = tls;
     }
 
     pub fn routers(&self) -> &[Router] {
@@ -107,8 +115,9 @@ impl Fleet {
     pub fn open(&mut self, nodes: &[NodeId]) -> anyhow::Result<()> {
         for (index, count) in nodes.iter().map(|node| node.index()).zip(1..) {
             let source = self.sources[index];
-            let stream = sockets::connect(source, self.server);
-            self.sockets.adopt(index, stream.with_context(|| format!("cannot connect from {source}"))?)?;
+            let stream =
+                sockets::connect(source, self.server).with_context(|| format!("cannot connect from {source}"))?;
+            self.sockets.adopt(index, stream, Layer::new(self.tls[index].as_ref(), self.server.ip())?)?;
             self.routers[index].connected(Instant::now());
             self.wanted[index] = true;
             if count % OPENED_AT_ONCE == 0 {

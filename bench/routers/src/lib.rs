@@ -7,6 +7,7 @@
 
 mod api;
 mod audit;
+mod authority;
 mod bgp;
 mod created;
 mod fleet;
@@ -24,6 +25,7 @@ use std::time::Duration;
 
 pub use api::{Api, Response, Status};
 pub use audit::{Audit, Fault, FaultKind, Findings};
+pub use authority::{Authority, Identity, TlsClient};
 pub use bgp::{BgpPeer, LinkState};
 pub use created::{Created, Creations};
 pub use fleet::Fleet;

@@ -60,7 +60,7 @@ fn report(output: &Output) -> Value {
 
 #[test]
 fn converge_verifies_every_lsp_after_every_event() {
-    for (driver, mix) in DRIVERS.into_iter().zip(["loose", "carrier"]) {
+    for (driver, mix) in DRIVERS.into_iter().zip(["loose --tls", "carrier"]) {
         let folder = tempfile::tempdir().unwrap();
         let options = format!("--mix {mix} --fleet-io {driver} --rounds 2 --verify-s 600 --paging --out out --json");
         let report = report(&bench(folder.path(), &format!("converge {NETWORK} {options}")));

@@ -122,6 +122,9 @@ impl Reading {
         out.counter("sessions_opened", "PCEP sessions that came up", plain(all.sessions_opened))?;
         out.counter("sessions_closed", "PCEP sessions that ended", plain(all.sessions_closed))?;
         out.counter("refusals", "What each limit has turned away", refusals)?;
+        let tls_failures =
+            signalbox_shard::TlsFailure::ALL.map(|it| (label("cause", it.name()), all.tls_failures[it as usize]));
+        out.counter("tls_failures", "PCEP connections that ended over TLS or the lack of it", tls_failures)?;
         out.counter("messages", "PCEP messages", messages)?;
         out.counter("errors", "PCEP errors by type and value", errors)?;
         out.counter("updates", "PCUpd messages by reason", updates)?;

@@ -1,8 +1,11 @@
 //! The `[bgp]` table of the configuration. `docs/bgp-ls.md` describes each key.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
 
+use ipnet::IpNet;
 use serde::Deserialize;
+use signalbox_md5::Key;
 
 const MAX_PEERS: usize = 64;
 const MAX_NLRI: usize = 16_000_000;
@@ -25,7 +28,7 @@ pub struct Config {
     pub(crate) peers: Vec<PeerConfig>,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PeerConfig {
     pub address: IpAddr,
@@ -35,6 +38,7 @@ pub(crate) struct PeerConfig {
     #[serde(default = "usual::<u16, 179>")]
     pub port: u16,
     pub source: Option<IpAddr>,
+    md5_key_file: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -69,7 +73,22 @@ fn usual<T: From<u16>, const VALUE: u16>() -> T {
     VALUE.into()
 }
 
+impl PeerConfig {
+    pub(crate) fn load_key(&self) -> Result<Option<Key>, signalbox_md5::Error> {
+        self.md5_key_file.as_deref().map(Key::load).transpose()
+    }
+
+    pub(crate) fn prefix(&self) -> IpNet {
+        self.address.to_canonical().into()
+    }
+}
+
 impl Config {
+    /// Makes the paths of key files relative to `folder`.
+    pub fn place_files_in(&mut self, folder: &Path) {
+        self.peers.iter_mut().flat_map(|peer| &mut peer.md5_key_file).for_each(|path| *path = folder.join(&path));
+    }
+
     pub fn check(&self) -> Result<(), String> {
         require(self.asn != 0, "`bgp.asn` must not be 0")?;
         require(!self.router_id.is_unspecified(), "`bgp.router_id` must not be 0.0.0.0")?;
@@ -102,6 +121,9 @@ impl Config {
         require(peer.asn != 0, "`asn` must not be 0")?;
         require(peer.port != 0, "`port` must not be 0")?;
         require(!peer.passive || self.listen.is_some(), "a passive peer needs `bgp.listen`")?;
+        if let Some(key) = peer.load_key().map_err(|why| why.to_string())? {
+            signalbox_md5::check(&[(peer.prefix(), key)]).map_err(|why| why.to_string())?;
+        }
         let same_family = peer.source.is_none_or(|source| source.is_ipv4() == peer.address.is_ipv4());
         require(same_family, "`source` and `address` must both be IPv4 or both be IPv6")
     }

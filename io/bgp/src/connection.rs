@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use mio::net::TcpStream;
 use mio::{Interest, Registry, Token};
+use signalbox_md5::Key;
 use socket2::{Domain, SockRef, Socket, Type};
 
 use crate::config::PeerConfig;
@@ -51,10 +52,19 @@ impl Connection {
         Ok(Self { socket, connect_by: None, session, input: Input { buffer: vec![0; READ_BYTES], filled: 0 } })
     }
 
-    pub(crate) fn dial(peer: &PeerConfig, session: Session, registry: &Registry, now: Instant) -> io::Result<Self> {
+    pub(crate) fn dial(
+        peer: &PeerConfig,
+        key: Option<&Key>,
+        session: Session,
+        registry: &Registry,
+        now: Instant,
+    ) -> io::Result<Self> {
         let address = SocketAddr::new(peer.address, peer.port);
         let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
         socket.set_nonblocking(true)?;
+        if key.is_some() {
+            signalbox_md5::set_key(&socket, peer.prefix(), key).map_err(io::Error::other)?;
+        }
         if let Some(source) = peer.source {
             socket.bind(&SocketAddr::new(source, 0).into())?;
         }

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use mio::Registry;
 use mio::net::TcpStream;
+use signalbox_md5::Key;
 
 use crate::config::{Config, PeerConfig};
 use crate::connection::Connection;
@@ -19,6 +20,7 @@ const DIRECTIONS: [Direction; 2] = [Direction::Inbound, Direction::Outbound];
 pub(crate) struct Peer {
     number: usize,
     pub config: PeerConfig,
+    pub key: Option<Key>,
     local: Open,
     /// By [`Direction`].
     connections: [Option<Connection>; 2],
@@ -31,12 +33,13 @@ pub(crate) struct Peer {
 }
 
 impl Peer {
-    pub(crate) fn new(number: usize, all: &Config, now: Instant) -> Self {
+    pub(crate) fn new(number: usize, all: &Config, now: Instant) -> Result<Self, signalbox_md5::Error> {
         let Config { asn, hold_time_s, router_id: identifier, .. } = *all;
         let back_off = Duration::from_secs_f64(all.connect_retry_s);
-        Self {
+        Ok(Self {
             number,
-            config: all.peers[number],
+            config: all.peers[number].clone(),
+            key: all.peers[number].load_key()?,
             local: Open { asn, hold_time_s, identifier, link_state: true, graceful_restart: true },
             connections: [None, None],
             first_back_off: back_off,
@@ -45,7 +48,7 @@ impl Peer {
             established_at: None,
             sessions: 0,
             last_error: None,
-        }
+        })
     }
 
     /// Tells whether it took the connection. One that is established is never displaced.
@@ -114,7 +117,13 @@ impl Peer {
             }
         }
         if self.next_dial().is_some_and(|due| due <= now) {
-            match Connection::dial(&self.config, Session::new(self.local, self.config.asn, now), registry, now) {
+            match Connection::dial(
+                &self.config,
+                self.key.as_ref(),
+                Session::new(self.local, self.config.asn, now),
+                registry,
+                now,
+            ) {
                 Ok(connection) => self.connections[Direction::Outbound as usize] = Some(connection),
                 Err(error) => self.note_failure(format!("cannot connect: {error}"), false, now),
             }

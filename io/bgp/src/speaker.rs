@@ -10,6 +10,7 @@ use std::time::{Duration, Instant, SystemTime};
 use mio::net::TcpListener;
 use mio::{Events, Interest, Poll, Token, Waker};
 use signalbox_topology::{Edit, Topology};
+use socket2::{Domain, Socket, Type};
 
 use crate::config::Config;
 use crate::feed::Feed;
@@ -18,6 +19,7 @@ use crate::status::{Monitor, Status};
 
 /// Updates that never pause must not hold back snapshots and keepalives for longer than this.
 const MAX_BATCH: Duration = Duration::from_millis(250);
+const BACKLOG: i32 = 128;
 const ACCEPTS_PER_ROUND: usize = 64;
 /// How soon to try again when the process is out of descriptors.
 const ACCEPT_RETRY: Duration = Duration::from_secs(1);
@@ -31,6 +33,8 @@ pub enum StartError {
     Config(String),
     #[error("cannot listen for BGP on {0}: {1}")]
     Listen(SocketAddr, io::Error),
+    #[error("{0}")]
+    Key(#[from] signalbox_md5::Error),
     #[error("cannot start BGP: {0}")]
     Thread(#[from] io::Error),
 }
@@ -60,7 +64,9 @@ impl Speaker {
     pub fn start(config: &Config, sink: impl FnMut(Instant, Editor<'_>) + Send + 'static) -> Result<Self, StartError> {
         config.check().map_err(StartError::Config)?;
         let poll = Poll::new()?;
-        let bind = |address| TcpListener::bind(address).map_err(|error| StartError::Listen(address, error));
+        let peers = (0..config.peers.len()).map(|number| Peer::new(number, config, Instant::now()));
+        let peers = peers.collect::<Result<Vec<_>, _>>()?;
+        let bind = |address| listen(address, &peers).map_err(|error| StartError::Listen(address, error));
         let mut listener = config.listen.map(bind).transpose()?;
         if let Some(listener) = &mut listener {
             poll.registry().register(listener, Token(0), Interest::READABLE)?;
@@ -70,7 +76,7 @@ impl Speaker {
             poll,
             listener,
             accept_at: None,
-            peers: (0..config.peers.len()).map(|number| Peer::new(number, config, Instant::now())).collect(),
+            peers,
             feed: Feed::new(config.peers.len(), config.feed, config.damping),
             monitor: monitor.clone(),
             connections_refused: 0,
@@ -85,6 +91,18 @@ impl Speaker {
     pub fn monitor(&self) -> Monitor {
         self.monitor.clone()
     }
+}
+
+/// The keys go on first, so that no connection without its signature can get into the queue.
+fn listen(address: SocketAddr, peers: &[Peer]) -> io::Result<TcpListener> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM.nonblocking(), None)?;
+    socket.set_reuse_address(true)?;
+    socket.bind(&address.into())?;
+    for peer in peers.iter().filter(|peer| peer.key.is_some()) {
+        signalbox_md5::set_key(&socket, peer.config.prefix(), peer.key.as_ref()).map_err(io::Error::other)?;
+    }
+    socket.listen(BACKLOG)?;
+    Ok(TcpListener::from_std(socket.into()))
 }
 
 impl Drop for Speaker {

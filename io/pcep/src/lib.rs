@@ -1,7 +1,8 @@
 //! The Path Computation Element Protocol without I/O: a codec, and a session state machine for either role.
 //!
-//! It covers RFC 5440, 5521 (XRO), 5541 (objective functions), 8231 (stateful PCE), 8281 (PCE-initiated LSPs),
-//! 8408 (path setup types), 8664 (SR-MPLS), 8697 (associations, with the types of 8745, 8800, 9059 and 9862),
+//! It covers RFC 5440, 5521 (XRO), 5541 (objective functions), 8231 (stateful PCE), 8253 (StartTLS),
+//! 8281 (PCE-initiated LSPs), 8408 (path setup types), 8664 (SR-MPLS), 8697 (associations, with the types of
+//! 8745, 8800, 9059 and 9862),
 //! 9357 (extended LSP flags), 9488 (protection enforcement), 9603 (SRv6), 9604 (binding SIDs), 9863 (colour),
 //! the circuit-style extensions, and ingress protection with BIER-TE, under experimental [`CodePoints`]. It opens no
 //! socket and reads no clock: bytes and the time go in, bytes and [`Event`]s come out.
@@ -66,4 +67,4 @@ pub use object::{
     SrCapability, SrForm, SrPolicyCapability, SrSubobject, Srp, SrpId, Srv6Capability, Srv6Subobject,
     StatefulCapability, Subobject, Svec, Traffic, Xro,
 };
-pub use session::{Closed, Config, Counters, Event, Role, Session};
+pub use session::{Closed, Config, Counters, Event, Role, Session, Tls};

@@ -3,7 +3,11 @@
 //! Each socket has a waker of its own that queues its connection, so one task serves thousands of sessions in the order
 //! and with the budgets chosen here, and nothing depends on which executor polls it.
 
+mod secure;
+
+use std::collections::VecDeque;
 use std::io;
+use std::net::IpAddr;
 use std::os::fd::AsRawFd;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -16,6 +20,7 @@ use signalbox_shard::{ConnectionId, Shard};
 use crate::executor::SendRing;
 use crate::mailbox::{Bell, Letter, Mailbox};
 use crate::pce::Shared;
+use crate::tls::Channel;
 
 pub(crate) const TICK: Duration = Duration::from_millis(100);
 /// A connection gets one read of this size each turn, so a flood from one peer delays the others by little.
@@ -40,6 +45,8 @@ pub(crate) struct Driver<S> {
     mailbox: Arc<Mailbox>,
     shard: Shard,
     sockets: Vec<Option<Socket<S>>>,
+    /// Sockets that are ready for a step of their TLS handshake. Their bells stay rung, so each is here once.
+    handshakes: VecDeque<ConnectionId>,
     buffer: Box<[u8]>,
     ring: SendRing,
     reported_version: u64,
@@ -48,7 +55,10 @@ pub(crate) struct Driver<S> {
 
 struct Socket<S> {
     id: ConnectionId,
+    address: IpAddr,
     stream: S,
+    /// Set from the start of a handshake. The shard's output never reaches the stream but through it.
+    tls: Option<Box<Channel>>,
     bell: Arc<Bell>,
     waker: Waker,
     /// The shard wanted no more input, so nothing will wake us when some arrives.
@@ -66,6 +76,7 @@ impl<S: Stream> Driver<S> {
             shard: Shard::new(shared.settings.load_full(), network, sharing, shared.workers.count(), Instant::now()),
             shared,
             sockets: Vec::new(),
+            handshakes: VecDeque::new(),
             buffer: vec![0; READ_BYTES].into(),
             ring,
             stopping: false,
@@ -82,7 +93,8 @@ impl<S: Stream> Driver<S> {
             if self.stopping && !self.shard.has_connections() {
                 return Poll::Ready(());
             }
-            if self.shard.wants_to_scan() || !(self.mailbox.letters.is_empty() && self.mailbox.ready.is_empty()) {
+            let is_idle = self.mailbox.letters.is_empty() && self.mailbox.ready.is_empty();
+            if self.shard.wants_to_scan() || !is_idle || !self.handshakes.is_empty() {
                 cx.waker().wake_by_ref();
             }
             Poll::Pending
@@ -112,6 +124,10 @@ impl<S: Stream> Driver<S> {
         for _ in 0..READS_PER_TURN {
             let Some(id) = self.mailbox.ready.pop() else { break };
             self.serve(id);
+            self.take_results();
+        }
+        if !self.handshakes.is_empty() {
+            self.shake_hands();
             self.take_results();
         }
     }
@@ -151,7 +167,7 @@ impl<S: Stream> Driver<S> {
                 let waker = Waker::from(bell.clone());
                 waker.wake_by_ref();
                 self.sockets.resize_with(self.sockets.len().max(id.index() + 1), || None);
-                self.sockets[id.index()] = Some(Socket { id, stream, bell, waker, paused: false });
+                self.sockets[id.index()] = Some(Socket { id, address, stream, tls: None, bell, waker, paused: false });
             }
         }
     }
@@ -183,20 +199,29 @@ impl<S: Stream> Driver<S> {
         if ids.len() < MIN_SENDS_TOGETHER {
             return ids.iter().for_each(|&id| self.contain(id, Self::write));
         }
+        for &id in ids {
+            if self.sockets[id.index()].as_ref().is_some_and(|socket| socket.tls.is_some()) {
+                self.contain(id, |driver, socket| socket.seal(&mut driver.shard));
+            }
+        }
         let sent = self.ring.send(ids.iter().map(|&id| {
             let socket = self.sockets[id.index()].as_ref().filter(|socket| socket.id == id)?;
-            Some((socket.stream.as_raw_fd(), self.shard.output(id))).filter(|(_, output)| !output.is_empty())
+            let output = secure::unsent(socket.tls.as_deref(), id, &self.shard);
+            (!output.is_empty()).then(|| (socket.stream.as_raw_fd(), output))
         }));
         let now = Instant::now();
         for (&id, count) in ids.iter().zip(sent) {
             self.contain(id, |driver, socket| {
-                driver.shard.wrote(id, count, now);
+                socket.sent(count, &mut driver.shard, now);
                 driver.write(socket)
             });
         }
     }
 
     fn serve(&mut self, id: ConnectionId) {
+        if self.shard.is_handshaking(id) {
+            return self.handshakes.push_back(id);
+        }
         self.contain(id, |driver, socket| {
             socket.bell.silence();
             driver.read(socket)?;
@@ -218,8 +243,12 @@ impl<S: Stream> Driver<S> {
             }
         }
         self.shard.disconnected(id, Instant::now());
-        // Closing over unread input would reset the connection, which can destroy our last message.
         let mut cx = Context::from_waker(&socket.waker);
+        if let Some(channel) = &mut socket.tls {
+            _ = catch_unwind(AssertUnwindSafe(|| channel.close()));
+            _ = socket.stream.poll_write(&mut cx, channel.unsent());
+        }
+        // Closing over unread input would reset the connection, which can destroy our last message.
         _ = socket.stream.poll_close(&mut cx);
         _ = socket.stream.poll_read(&mut cx, &mut self.buffer);
     }
@@ -232,7 +261,7 @@ impl<S: Stream> Driver<S> {
         match socket.stream.poll_read(&mut Context::from_waker(&socket.waker), &mut self.buffer)? {
             Poll::Ready(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
             Poll::Ready(count) => {
-                self.shard.receive(socket.id, &self.buffer[..count], Instant::now());
+                socket.deliver(&self.buffer[..count], &mut self.shard)?;
                 // There may be more. It goes to the back of the queue.
                 socket.waker.wake_by_ref();
             }
@@ -242,13 +271,14 @@ impl<S: Stream> Driver<S> {
     }
 
     fn write(&mut self, socket: &mut Socket<S>) -> io::Result<()> {
-        let output = self.shard.output(socket.id);
+        socket.seal(&mut self.shard)?;
+        let output = secure::unsent(socket.tls.as_deref(), socket.id, &self.shard);
         if !output.is_empty()
             && let Poll::Ready(count) = socket.stream.poll_write(&mut Context::from_waker(&socket.waker), output)?
         {
             let is_partial = count < output.len();
-            self.shard.wrote(socket.id, count, Instant::now());
-            if is_partial {
+            socket.sent(count, &mut self.shard, Instant::now());
+            if is_partial || socket.tls.is_some() && !self.shard.output(socket.id).is_empty() {
                 socket.waker.wake_by_ref();
             }
         }

@@ -18,6 +18,11 @@ const WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
 /// A non-blocking listener. An IPv6 one takes IPv6 only, so that both families can be listed side by side.
 pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
+    bind_with(address, |_| Ok(()))
+}
+
+/// The same, with a call of `prepare` before anyone can connect.
+pub fn bind_with(address: SocketAddr, prepare: impl FnOnce(&Socket) -> io::Result<()>) -> io::Result<TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM.nonblocking(), None)?;
     socket.set_reuse_address(true)?;
     if address.is_ipv6() {
@@ -30,6 +35,7 @@ pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
         }
         std::thread::sleep(BACK_OFF);
     }
+    prepare(&socket)?;
     socket.listen(BACKLOG)?;
     Ok(socket.into())
 }

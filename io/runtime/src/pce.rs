@@ -8,7 +8,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use arc_swap::ArcSwap;
+use arc_swap::{ArcSwap, ArcSwapOption};
 use rustc_hash::FxBuildHasher;
 use signalbox_control::Commons;
 use signalbox_path::{Limits, Network};
@@ -23,6 +23,7 @@ use crate::load::{ShardLoad, WorkerLoad};
 use crate::mailbox::{Letter, Mailbox};
 use crate::placement::{Cpus, Placement};
 use crate::publisher::Publisher;
+use crate::tls::Pceps;
 use crate::workers::{Worker, Workers};
 
 /// Unpacking a shortcut recurses once for each level of the hierarchy.
@@ -60,6 +61,7 @@ pub struct Pce(pub(crate) Arc<Shared>);
 pub(crate) struct Shared {
     pub io: Io,
     pub settings: ArcSwap<Settings>,
+    pub pceps: ArcSwapOption<Pceps>,
     pub publisher: Arc<Publisher>,
     pub commons: Arc<Commons>,
     pub workers: Workers,
@@ -105,6 +107,7 @@ impl Threads {
         let shared = Arc::new(Shared {
             io,
             settings: ArcSwap::new(settings),
+            pceps: ArcSwapOption::empty(),
             publisher,
             commons,
             workers,
@@ -198,6 +201,11 @@ impl Pce {
         self.ask_all(|shard, _| shard.reconfigure(for_shards)).await?;
         self.0.settings.store(settings);
         Ok(())
+    }
+
+    /// For handshakes that start from now on. [`Settings::tls`] says who must make one.
+    pub fn set_pceps(&self, pceps: Option<Pceps>) {
+        self.0.pceps.store(pceps.map(Arc::new));
     }
 
     /// Resolves once every shard has answered.

@@ -12,7 +12,7 @@ use crate::pace::Pace;
 use crate::source::Source;
 use crate::terms::Terms;
 use crate::window::Window;
-use crate::{Abilities, Latency, Mandate, Settings, mapping};
+use crate::{Abilities, Latency, Mandate, Settings, TlsView, mapping};
 
 /// A peer that waits for our Open before it sends its own is kept waiting no longer than this.
 const PEER_OPEN_WAIT: Duration = Duration::from_secs(1);
@@ -35,6 +35,8 @@ pub(crate) struct Connection {
     pub address: IpAddr,
     pub session: Session,
     pub terms: Terms,
+    /// Set once a handshake has succeeded.
+    pub tls: Option<Box<TlsView>>,
     /// Set while the session is up.
     pub owner: Option<Owner>,
     pub synchronised: bool,
@@ -88,6 +90,7 @@ impl Connection {
         let peer = settings.of_peer(address);
         let mut config = Config::pce();
         (config.open.keepalive_s, config.open.dead_timer_s) = (settings.keepalive_s, settings.dead_timer_s);
+        (config.tls, config.handshake_timeout) = (peer.tls.unwrap_or(settings.tls), settings.handshake_timeout);
         config.code_points = settings.code_points;
         config.open.session_id = serial as u8;
         // A peer that waits for our Open gets this one.
@@ -98,6 +101,7 @@ impl Connection {
             address,
             session: Session::new(config, now),
             terms: Terms::new(peer),
+            tls: None,
             owner: None,
             synchronised: false,
             claims_end_at: None,

@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use serde::Deserialize;
 use signalbox_control::Policy;
 
-use crate::{CodePoints, Profile};
+use crate::{CodePoints, Profile, Tls};
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -26,6 +26,9 @@ pub struct Settings {
     pub policy: Policy,
     pub limits: Limits,
     pub code_points: CodePoints,
+    /// For peers that have no setting of their own.
+    pub tls: Tls,
+    pub handshake_timeout: Duration,
     /// Who may connect. Empty allows everyone.
     pub allowed: Vec<IpNet>,
     /// The longest prefix that holds a peer's address applies to it.
@@ -56,6 +59,7 @@ pub struct PeerSettings {
     pub allow_zero_msd: bool,
     /// How many updates may be unacknowledged at once, if not as many as the profile says.
     pub update_window: Option<usize>,
+    pub tls: Option<Tls>,
     pub mode: Mode,
     /// Leaves SR-MPLS and SRv6 out of our Open (RFC 8664, section 6.1).
     pub without_sr: bool,
@@ -98,6 +102,8 @@ impl Default for Settings {
             policy: Policy::default(),
             limits: Limits::default(),
             code_points: CodePoints::DEFAULT,
+            tls: Tls::Off,
+            handshake_timeout: Duration::from_secs(30),
             allowed: Vec::new(),
             peers: Vec::new(),
         }

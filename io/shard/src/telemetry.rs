@@ -28,6 +28,32 @@ pub enum Latency {
     Acknowledgement,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TlsFailure {
+    /// A peer that must use TLS did not begin with StartTLS.
+    ClearText,
+    Timeout,
+    /// Missing, untrusted, expired or revoked.
+    Certificate,
+    /// The certificate is not the one for the peer's address.
+    Identity,
+    Protocol,
+}
+
+impl TlsFailure {
+    pub const ALL: [Self; 5] = [Self::ClearText, Self::Timeout, Self::Certificate, Self::Identity, Self::Protocol];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::ClearText => "clear-text",
+            Self::Timeout => "timeout",
+            Self::Certificate => "certificate",
+            Self::Identity => "identity",
+            Self::Protocol => "protocol",
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct Telemetry {
     latencies_ns: [Histogram<u64>; Latency::ALL.len()],
@@ -47,6 +73,8 @@ pub struct Telemetry {
     pub lsps_examined: u64,
     pub searches: Effort,
     pub panics: u64,
+    /// In the order of [`TlsFailure::ALL`].
+    pub tls_failures: [u64; TlsFailure::ALL.len()],
 }
 
 /// How a shard stands at one moment.
@@ -86,6 +114,7 @@ impl Default for Telemetry {
             lsps_examined: 0,
             searches: Effort::default(),
             panics: 0,
+            tls_failures: [0; _],
         }
     }
 }
@@ -121,6 +150,7 @@ impl Telemetry {
         self.lsps_examined += other.lsps_examined;
         self.add_searches(other.searches);
         self.panics += other.panics;
+        self.tls_failures.iter_mut().zip(other.tls_failures).for_each(|(own, other)| *own += other);
     }
 
     pub(crate) fn add_session(&mut self, counters: &Counters) {

@@ -30,6 +30,19 @@ pub struct SessionView {
     pub unacknowledged_updates: usize,
     pub bytes_sent: Option<u64>,
     pub last_error: Option<String>,
+    /// Null for a session in clear text, and for one that is down.
+    pub tls: Option<TlsView>,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct TlsView {
+    /// `1.2` or `1.3`.
+    pub version: &'static str,
+    pub cipher_suite: &'static str,
+    /// What ties the peer's certificate to its address: `ip:ADDRESS`, `dns:NAME` or `fingerprint`.
+    pub identity: String,
+    /// The SHA-256 of the peer's certificate, in hex.
+    pub fingerprint: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

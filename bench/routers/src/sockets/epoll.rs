@@ -8,7 +8,7 @@ use anyhow::Context;
 use mio::net::TcpStream;
 use mio::{Events, Interest, Poll, Token};
 
-use super::{Driver, Sockets, Waker};
+use super::{Driver, Layer, Sockets, Waker};
 use crate::Router;
 
 const WAKER: Token = Token(usize::MAX);
@@ -26,6 +26,7 @@ pub(super) struct Epoll {
 
 struct Line {
     stream: TcpStream,
+    layer: Layer,
     reading: bool,
 }
 
@@ -53,10 +54,10 @@ impl Sockets for Epoll {
         Box::new(move || waker.wake())
     }
 
-    fn adopt(&mut self, index: usize, stream: std::net::TcpStream) -> io::Result<()> {
+    fn adopt(&mut self, index: usize, stream: std::net::TcpStream, layer: Layer) -> io::Result<()> {
         let mut stream = TcpStream::from_std(stream);
         self.poll.registry().register(&mut stream, Token(index), Interest::READABLE | Interest::WRITABLE)?;
-        self.lines[index] = Some(Line { stream, reading: true });
+        self.lines[index] = Some(Line { stream, layer, reading: true });
         Ok(())
     }
 
@@ -101,14 +102,15 @@ impl Line {
             match self.stream.read(buffer) {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => break,
                 Ok(0) | Err(_) => return Ok(false),
-                Ok(count) => router.receive(&buffer[..count], Instant::now())?,
+                Ok(count) if !self.layer.receive(router, &buffer[..count], Instant::now())? => return Ok(false),
+                Ok(_) => {}
             }
         }
-        while !router.output().is_empty() {
-            match self.stream.write(router.output()) {
+        while let output @ [_, ..] = self.layer.output(router)? {
+            match self.stream.write(output) {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => break,
                 Err(_) => return Ok(false),
-                Ok(count) => router.wrote(count, Instant::now())?,
+                Ok(count) => self.layer.wrote(router, count, Instant::now())?,
             }
         }
         Ok(true)

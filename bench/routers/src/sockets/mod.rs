@@ -1,6 +1,7 @@
 //! Moves bytes between routers and their sockets, on io_uring or on epoll.
 
 mod epoll;
+mod layer;
 mod uring;
 
 use std::io;
@@ -12,6 +13,7 @@ use anyhow::Context;
 use serde::Serialize;
 use socket2::{Domain, Socket, Type};
 
+pub(crate) use self::layer::Layer;
 use crate::Router;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -32,7 +34,7 @@ pub(crate) trait Sockets {
     /// Ends a [`Self::turn`] from another thread.
     fn waker(&self) -> Waker;
 
-    fn adopt(&mut self, index: usize, stream: TcpStream) -> io::Result<()>;
+    fn adopt(&mut self, index: usize, stream: TcpStream, layer: Layer) -> io::Result<()>;
 
     fn close(&mut self, index: usize);
 

@@ -18,7 +18,7 @@ use io_uring::types::{BufRingEntry, CancelBuilder, Fd, SubmitArgs, Timespec};
 use io_uring::{IoUring, cqueue, opcode, squeue};
 use slab::Slab;
 
-use super::{Driver, Sockets, Waker};
+use super::{Driver, Layer, Sockets, Waker};
 use crate::Router;
 
 const SUBMISSIONS: u32 = 1024;
@@ -54,6 +54,7 @@ enum Operation {
 /// It names its operations, which tells them from those of an earlier connection of the same router.
 struct Line {
     stream: TcpStream,
+    layer: Layer,
     reading: bool,
     receive: Option<usize>,
     send: Option<usize>,
@@ -157,11 +158,11 @@ impl Uring {
     }
 
     /// Queues what the due lines need. Submit before any socket closes, or its number could come to mean another.
-    fn queue_due(&mut self, routers: &[Router]) -> io::Result<()> {
+    fn queue_due(&mut self, routers: &[Router]) -> anyhow::Result<()> {
         let mut due = mem::take(&mut self.due);
         for index in due.drain(..) {
             let Some(mut line) = self.lines[index].take() else { continue };
-            let (socket, output) = (Fd(line.stream.as_raw_fd()), routers[index].output());
+            let (socket, output) = (Fd(line.stream.as_raw_fd()), line.layer.output(&routers[index])?);
             match line.receive {
                 None if line.reading => {
                     let receive = opcode::RecvMulti::new(socket, BUFFER_GROUP).build();
@@ -205,9 +206,9 @@ impl Uring {
                 };
                 line.receive = line.receive.filter(|_| !is_last);
                 let router = &mut routers[index];
-                let received = self.buffers.consume(completion, |bytes| router.receive(bytes, now));
-                received.transpose().with_context(|| format!("router {}", router.router_id()))?;
-                (index, result > 0 || [libc::ENOBUFS, libc::ECANCELED].contains(&-result))
+                let received = self.buffers.consume(completion, |bytes| line.layer.receive(router, bytes, now));
+                let is_open = received.transpose().with_context(|| format!("router {}", router.router_id()))?;
+                (index, is_open != Some(false) && (result > 0 || [libc::ENOBUFS, libc::ECANCELED].contains(&-result)))
             }
             Operation::Send(index, copy) => {
                 if self.spare_sends.len() < SUBMISSIONS as usize {
@@ -217,7 +218,7 @@ impl Uring {
                     return Ok(());
                 };
                 line.send = None;
-                routers[index].wrote(usize::try_from(result).unwrap_or(0), now)?;
+                line.layer.wrote(&mut routers[index], usize::try_from(result).unwrap_or(0), now)?;
                 (index, result >= 0)
             }
         };
@@ -241,9 +242,9 @@ impl Sockets for Uring {
         Box::new(move || (&*pipe).write_all(&[0]))
     }
 
-    fn adopt(&mut self, index: usize, stream: TcpStream) -> io::Result<()> {
+    fn adopt(&mut self, index: usize, stream: TcpStream, layer: Layer) -> io::Result<()> {
         self.close(index);
-        self.lines[index] = Some(Line { stream, reading: true, receive: None, send: None });
+        self.lines[index] = Some(Line { stream, layer, reading: true, receive: None, send: None });
         self.touch(index);
         Ok(())
     }

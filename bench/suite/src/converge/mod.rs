@@ -112,8 +112,9 @@ fn measure(options: &Options, reserved_bps: u64) -> anyhow::Result<Report> {
     progress.set_message("synchronising");
     let server = Server::start(&options.server, &intact)?;
     let (status, started) = (server.api.status()?, server.resident()?);
-    let idle_sessions = weigh_idle_sessions(&server, &intact, &heads)?;
-    let fleet = Fleet::with_driver(workload.routers(&intact)?, server.pcep, options.fleet_io)?;
+    let (idle_sessions, [open_time, open_cpu]) = weigh_idle_sessions(&server, &intact, &heads)?;
+    let mut fleet = Fleet::with_driver(workload.routers(&intact)?, server.pcep, options.fleet_io)?;
+    server.enrol(&mut fleet, &heads)?;
     let mut rig = Rig { server, fleet, heads: &heads, lsps: &workload.lsps, rate: *rate };
     let (sync_time, sync_cpu) = rig.synchronise()?;
     let loaded = rig.server.resident()?;
@@ -141,6 +142,7 @@ fn measure(options: &Options, reserved_bps: u64) -> anyhow::Result<Report> {
 
     progress.set_message("the floor");
     drop(rig.server);
+    heads.iter().for_each(|&head| rig.fleet.set_tls(head, None));
     let mut floor = Floor::start(&mut rig.fleet, &heads, status.shards)?;
     for storm in storms.iter_mut().filter(|storm| storm.updates > 0) {
         storm.floor = Some(floor.replay(&mut rig.fleet, &storm.script, storm.updates)?);
@@ -156,10 +158,13 @@ fn measure(options: &Options, reserved_bps: u64) -> anyhow::Result<Report> {
         cores: status.shards,
         io: status.io,
         fleet_io: rig.fleet.driver(),
+        tls: options.server.tls,
         rounds: *rounds,
         headline: events[0].figures.clone(),
         verdict,
         session_drops: storms.iter().map(|storm| storm.session_drops).sum(),
+        open_ms: ms(open_time),
+        open_server_cpu_ms: ms(open_cpu),
         sync_ms: ms(sync_time),
         sync_server_cpu_ms: ms(sync_cpu),
         memory: Memory::new(stages, peak_bytes, *sessions, scenario.lsps),
@@ -170,12 +175,20 @@ fn measure(options: &Options, reserved_bps: u64) -> anyhow::Result<Report> {
     })
 }
 
-fn weigh_idle_sessions(server: &Server, topology: &Topology, heads: &[NodeId]) -> anyhow::Result<Resident> {
+/// Also gives the time to open them all, and the server's CPU time for that.
+fn weigh_idle_sessions(
+    server: &Server,
+    topology: &Topology,
+    heads: &[NodeId],
+) -> anyhow::Result<(Resident, [Duration; 2])> {
     let wait_for = |count| server.api.wait_for("the count of sessions", |api| Ok(api.status()?.sessions == count));
     let mut fleet = Fleet::new(Workload { lsps: Vec::new() }.routers(topology)?, server.pcep)?;
+    server.enrol(&mut fleet, heads)?;
+    let (cpu, start) = (cpu_time(server.process.id())?, Instant::now());
     fleet.connect(heads.iter().copied())?;
     fleet.run_during(|| wait_for(heads.len()))?;
-    let resident = server.resident();
+    let times = [start.elapsed(), cpu_time(server.process.id())?.saturating_sub(cpu)];
+    let resident = server.resident().map(|resident| (resident, times));
     drop(fleet);
     wait_for(0).and(resident)
 }

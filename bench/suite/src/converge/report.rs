@@ -22,6 +22,7 @@ pub(crate) struct Report {
     pub cores: usize,
     pub io: String,
     pub fleet_io: Driver,
+    pub tls: bool,
     pub rounds: u16,
     /// Of the busiest link's failure.
     #[serde(flatten)]
@@ -31,6 +32,8 @@ pub(crate) struct Report {
     pub verdict: Verdict,
     pub session_drops: usize,
     /// From the first connection until every LSP has been answered.
+    pub open_ms: f64,
+    pub open_server_cpu_ms: f64,
     pub sync_ms: f64,
     pub sync_server_cpu_ms: f64,
     pub memory: Memory,
@@ -166,6 +169,7 @@ impl fmt::Display for Report {
             self.routers, self.sessions
         )?;
         write!(f, "server on {} cores with {}, routers with {}; ", self.cores, self.io, self.fleet_io.name())?;
+        f.write_str(if self.tls { "over TLS; " } else { "" })?;
         writeln!(f, "times in ms, medians of {} rounds\n", self.rounds)?;
 
         write!(f, "{:<20}", "event")?;
@@ -180,7 +184,8 @@ impl fmt::Display for Report {
         }
 
         let (memory, verdict, mb) = (&self.memory, &self.verdict, |bytes: u64| bytes as f64 / 1e6);
-        writeln!(f, "\n\nsync      {:.0} ms, with {:.0} ms of server CPU", self.sync_ms, self.sync_server_cpu_ms)?;
+        writeln!(f, "\n\nopen      {:.0} ms, with {:.0} ms of server CPU", self.open_ms, self.open_server_cpu_ms)?;
+        writeln!(f, "sync      {:.0} ms, with {:.0} ms of server CPU", self.sync_ms, self.sync_server_cpu_ms)?;
         let stages = [memory.started, memory.idle_sessions, memory.loaded, memory.after_events];
         let [started, idle, loaded, after] = stages.map(|stage| mb(stage.bytes));
         write!(f, "memory    {started:.0} MB at start, {idle:.0} with idle sessions, {loaded:.0} with LSPs ")?;

@@ -1,14 +1,14 @@
 //! The real server, as a process of its own with a temporary folder.
 
 use std::env;
-use std::fs::File;
+use std::fs::{self, File};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use clap::{Args, value_parser};
-use signalbox_routers::Api;
-use signalbox_topology::Topology;
+use signalbox_routers::{Api, Authority, Fleet};
+use signalbox_topology::{NodeId, Topology};
 use tempfile::TempDir;
 
 use super::report::Resident;
@@ -27,12 +27,16 @@ pub(super) struct Options {
     /// How the server drives its sockets
     #[arg(long, default_value = "auto", value_parser = ["auto", "uring", "epoll"])]
     io: String,
+    /// Run PCEP over TLS 1.3, with a P-256 certificate for each router. The floor stays in clear text
+    #[arg(long)]
+    pub tls: bool,
 }
 
 pub(super) struct Server {
     pub process: Process,
     pub pcep: SocketAddr,
     pub api: Api,
+    authority: Option<Authority>,
     _folder: TempDir,
 }
 
@@ -48,6 +52,15 @@ impl Server {
         command.args(["serve", "--listen", "127.0.0.1:0", "--api", "127.0.0.1:0", "--io", &options.io]);
         command.arg("--topology").arg(file).arg("--state-dir").arg(folder.path().join("state"));
         command.args(options.cores.map(|cores| format!("--cores={cores}")));
+        let authority = options.tls.then(Authority::new).transpose()?;
+        if let Some(authority) = &authority {
+            for (name, text) in authority.server_files()? {
+                fs::write(folder.path().join(name), text)?;
+            }
+            let config = folder.path().join("signalbox.toml");
+            fs::write(&config, Authority::SERVER_CONFIG)?;
+            command.arg("--config").arg(config);
+        }
         command.env("SIGNALBOX_LOG", env::var_os("SIGNALBOX_LOG").unwrap_or("error".into()));
         let mut process = Process::start(&mut command)?;
         let line = process.read_line().context("the server did not start")?;
@@ -55,7 +68,12 @@ impl Server {
             let value = line.split(' ').find_map(|word| word.strip_prefix(key));
             Ok(value.with_context(|| format!("the server's first line, {line:?}, lacks {key}"))?.parse()?)
         };
-        Ok(Self { process, pcep: address("pcep=")?, api: Api::new(address("api=")?), _folder: folder })
+        Ok(Self { process, pcep: address("pcep=")?, api: Api::new(address("api=")?), authority, _folder: folder })
+    }
+
+    /// Gives these routers certificates, if the server wants them.
+    pub(super) fn enrol(&self, fleet: &mut Fleet, heads: &[NodeId]) -> anyhow::Result<()> {
+        self.authority.iter().try_for_each(|authority| authority.enrol(fleet, heads.iter().copied()))
     }
 
     pub(super) fn resident(&self) -> anyhow::Result<Resident> {

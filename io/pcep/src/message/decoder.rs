@@ -122,6 +122,8 @@ impl Frame {
             MessageType::Report => Report::decode(objects, codes),
             MessageType::Update => Update::decode(objects, codes),
             MessageType::Initiate => Initiate::decode(objects, codes),
+            MessageType::StartTls if self.unread == 0 => Ok(Message::StartTls),
+            MessageType::StartTls => Err(Malformed::MessageLength((HEADER_LEN + self.unread) as u16).into()),
             MessageType::Unknown => Err(DecodeError::UnknownMessage(self.number)),
         }
     }

@@ -64,6 +64,8 @@ pub enum Message {
     Instruction(Instruction),
     /// PCRpt with CCI objects.
     InstructionReport(InstructionReport),
+    /// StartTLS.
+    StartTls,
 }
 
 impl Message {
@@ -81,6 +83,7 @@ impl Message {
             Self::Report(_) | Self::InstructionReport(_) => MessageType::Report,
             Self::Update(_) => MessageType::Update,
             Self::Initiate(_) => MessageType::Initiate,
+            Self::StartTls => MessageType::StartTls,
         }
     }
 
@@ -98,7 +101,7 @@ impl Message {
     ) -> Result<(), EncodeError> {
         Writer::message(buffer, codes, self.kind(), |out| match self {
             Self::Open(open) => open.encode(out),
-            Self::Keepalive => {}
+            Self::Keepalive | Self::StartTls => {}
             Self::Request(request) => request.encode(out),
             Self::Reply(reply) => reply.encode(out),
             Self::Notification(notification) => notification.encode(order, out),
@@ -147,6 +150,8 @@ pub enum MessageType {
     Update = 11,
     /// PCInitiate.
     Initiate = 12,
+    /// StartTLS.
+    StartTls = 13,
     /// Any other.
     Unknown = 0,
 }
@@ -164,6 +169,7 @@ impl MessageType {
         Self::Report,
         Self::Update,
         Self::Initiate,
+        Self::StartTls,
         Self::Unknown,
     ];
 
@@ -180,6 +186,7 @@ impl MessageType {
             Self::Report => "PCRpt",
             Self::Update => "PCUpd",
             Self::Initiate => "PCInitiate",
+            Self::StartTls => "StartTLS",
             Self::Unknown => "unknown",
         }
     }

@@ -27,10 +27,22 @@ impl Role {
             MessageType::Request | MessageType::Report => self == Self::Pcc,
             MessageType::Reply | MessageType::Update | MessageType::Initiate => self == Self::Pce,
             MessageType::Open | MessageType::Keepalive | MessageType::Close => true,
-            MessageType::Error | MessageType::Notification => true,
+            MessageType::Error | MessageType::Notification | MessageType::StartTls => true,
             MessageType::Unknown => false,
         }
     }
+}
+
+/// Whether a session starts with StartTLS. The handshake and the records are the caller's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Tls {
+    /// A peer's StartTLS is refused.
+    #[default]
+    Off,
+    /// A PCE follows the PCC's choice. A PCC tries TLS, and it is for the caller to connect again without.
+    Optional,
+    /// A peer's Open in the clear is refused.
+    Required,
 }
 
 /// The settings of one session. Start from [`Config::pce`] or [`Config::pcc`].
@@ -39,6 +51,10 @@ impl Role {
 pub struct Config {
     /// Which end this is.
     pub role: Role,
+    /// Off by default. Changing it once the session exists has no effect.
+    pub tls: Tls,
+    /// The longest time from StartTLS to the end of the handshake. A minute by default.
+    pub handshake_timeout: Duration,
     /// The Open to send. Changing it once it has been sent has no effect.
     pub open: Open,
     /// Changing them once the session exists has no effect.
@@ -78,6 +94,8 @@ impl Config {
         let stateful = Some(StatefulCapability { color: false, ..StatefulCapability::ALL });
         Self {
             role,
+            tls: Tls::Off,
+            handshake_timeout: Duration::from_secs(60),
             open: Open { stateful, setup_types, sr: Some(sr), ..Open::default() },
             code_points: CodePoints::DEFAULT,
             wait_for_peer_open: None,

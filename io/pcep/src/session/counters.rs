@@ -40,7 +40,7 @@ const OTHER_ERRORS: ErrorCode = ErrorCode { kind: 0, value: 0 };
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Tally {
-    by_number: [u64; MessageType::Initiate.number() as usize + 1],
+    by_number: [u64; MessageType::StartTls.number() as usize + 1],
     errors: Vec<(ErrorCode, u64)>,
     touched: bool,
 }

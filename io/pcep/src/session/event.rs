@@ -55,6 +55,8 @@ pub enum Closed {
     ErrorSent(ErrorCode),
     /// The peer answered our Open with an error.
     ErrorReceived(ErrorCode),
+    /// The TLS handshake took too long.
+    HandshakeExpired,
 }
 
 impl fmt::Display for Closed {
@@ -65,6 +67,7 @@ impl fmt::Display for Closed {
             Self::Malformed(malformed) => write!(f, "the peer sent a malformed message: {malformed}"),
             Self::ErrorSent(code) => write!(f, "refused by this end: {code}"),
             Self::ErrorReceived(code) => write!(f, "refused by the peer: {code}"),
+            Self::HandshakeExpired => f.write_str("the TLS handshake did not finish in time"),
         }
     }
 }

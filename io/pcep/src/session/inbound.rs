@@ -73,6 +73,7 @@ impl Session {
                 self.end_silently(Closed::ByPeer(reason));
                 None
             }
+            Message::StartTls => self.refuse_start_tls(now),
             Message::Open(_) | Message::Keepalive => None,
         }
     }

@@ -2,7 +2,7 @@
 //!
 //! This file has the state and the caller's loop. `opening.rs` negotiates, `inbound.rs` judges what arrives once
 //! the session is up, `outbound.rs` queues messages and `timers.rs` keeps time. `agreement.rs` says what ingress
-//! protection both Opens allow.
+//! protection both Opens allow, and `start_tls.rs` has what comes before them.
 
 mod agreement;
 mod config;
@@ -12,6 +12,7 @@ mod inbound;
 mod opening;
 mod outbound;
 mod rate_limit;
+mod start_tls;
 mod timers;
 
 use std::mem;
@@ -19,7 +20,7 @@ use std::time::Instant;
 
 use bytes::{Buf, BytesMut};
 
-pub use config::{Config, Role};
+pub use config::{Config, Role, Tls};
 pub use counters::Counters;
 pub use event::{Closed, Event};
 use opening::Opening;
@@ -56,6 +57,9 @@ pub struct Session {
 
 #[derive(Clone, Copy, Debug)]
 enum State {
+    /// Each of these two has its deadline.
+    AwaitingStartTls(Instant),
+    Handshaking(Instant),
     Opening(Opening),
     Up,
     /// Over, but the caller is yet to be told.
@@ -82,9 +86,7 @@ impl Session {
             unknown_requests: RateLimit::default(),
             counters: Counters::default(),
         };
-        if session.config.wait_for_peer_open.is_none() {
-            session.send_first_open(now);
-        }
+        session.begin(now);
         session
     }
 
@@ -102,7 +104,11 @@ impl Session {
     pub fn poll_event(&mut self, now: Instant) -> Option<Event> {
         loop {
             let event = match self.state {
-                State::Closed => return None,
+                State::Closed | State::Handshaking(_) => return None,
+                State::AwaitingStartTls(_) => match self.next_message_type(now)? {
+                    Ok(kind) => self.receive_first(kind, now),
+                    Err(malformed) => self.close_malformed(malformed, now),
+                },
                 State::Closing(why) => {
                     self.state = State::Closed;
                     return Some(Event::Closed(why));

@@ -93,6 +93,7 @@ impl Session {
             Ok(Message::Keepalive) if opening.peer != PeerOpen::Awaited => {
                 self.progress(Opening { ours_acknowledged: true, ..opening }, now)
             }
+            Ok(Message::StartTls) => self.refuse_start_tls(now),
             Ok(Message::Error(error)) => self.receive_objection(opening, &error, now),
             Ok(Message::Close(reason)) => {
                 self.end_silently(Closed::ByPeer(reason));

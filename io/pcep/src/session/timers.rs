@@ -14,6 +14,7 @@ impl Session {
     /// When [`Self::handle_timeout`] next has work to do. Polling and sending move it.
     pub fn next_deadline(&self) -> Option<Instant> {
         match self.state {
+            State::AwaitingStartTls(deadline) | State::Handshaking(deadline) => Some(deadline),
             State::Opening(opening) => Some(opening.deadline()),
             State::Up => self.keepalive_deadline().into_iter().chain(self.dead_deadline()).min(),
             State::Closing(_) | State::Closed => None,
@@ -24,6 +25,7 @@ impl Session {
     pub fn handle_timeout(&mut self, now: Instant) {
         shrink(&mut self.input);
         shrink(&mut self.output);
+        self.handle_tls_timeout(now);
         if let State::Opening(opening) = self.state {
             self.handle_opening_timeout(opening, now);
         }

@@ -15,6 +15,7 @@ mod robustness;
 mod round_trip;
 mod routes;
 mod session;
+mod start_tls;
 mod strategies;
 mod support;
 mod synchronized;

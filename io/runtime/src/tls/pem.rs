@@ -21,6 +21,7 @@ pub enum LoadError {
     Mismatch { certificate: PathBuf, key: PathBuf },
 }
 
+#[expect(deprecated, reason = "ring has no post-quantum key exchange, which PCEPS does not ask for")]
 pub fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }

@@ -18,6 +18,7 @@ mod reports;
 mod requests;
 mod sessions;
 mod sync;
+mod tls;
 mod updates;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -86,6 +87,7 @@ pub struct Shard {
     /// How many LSPs the last alarm was about.
     held_when_logged: usize,
     was_braking: bool,
+    tls_warned_at: [Option<Instant>; crate::TlsFailure::ALL.len()],
     telemetry: Telemetry,
 }
 
@@ -127,6 +129,7 @@ impl Shard {
             next_sweep: now,
             held_when_logged: 0,
             was_braking: false,
+            tls_warned_at: [None; _],
             telemetry: Telemetry::default(),
             settings,
         }

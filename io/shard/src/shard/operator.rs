@@ -148,6 +148,7 @@ impl Shard {
             dead_timer_s: open.map(|open| open.dead_timer_s),
             unacknowledged_updates: connection.map_or(0, |it| it.window.len()),
             last_error: connection.and_then(|it| it.last_error.clone()),
+            tls: connection.and_then(|it| it.tls.as_deref().cloned()),
         }
     }
 

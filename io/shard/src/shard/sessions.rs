@@ -160,6 +160,7 @@ impl Shard {
             (Event::Closed(why), _) => {
                 connection.is_dismissed = matches!(why, Closed::ByPeer(_));
                 connection.drop_at.get_or_insert(if connection.is_dismissed { now } else { now + LINGER });
+                self.note_end_before_tls(id, why, now);
                 match why {
                     Closed::Locally(CloseReason::UNKNOWN_MESSAGES) => {
                         self.telemetry.refusals.count(Limit::UnknownMessages)
