@@ -21,6 +21,8 @@ use anyhow::ensure;
 use clap::{Parser, Subcommand};
 use serde::Serialize;
 
+use crate::converge::soak;
+
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
@@ -49,6 +51,8 @@ enum Command {
     Feed(feed::Options),
     /// Start the server, load it, fail links and routers, and time the updates beside a program that only writes them
     Converge(converge::Options),
+    /// Start the server, flap links and sessions for a long time, and watch its paths, memory and file descriptors
+    Soak(soak::Options),
     /// Drive any PCE with simulated routers, time its answers, and verify them
     Load(load::Options),
     /// Print a topology in the native format, with the link attributes that the benchmarks give it
@@ -101,6 +105,11 @@ fn main() -> anyhow::Result<()> {
             print(&report, cli.json)?;
             let (wrong, broken, drops) = (report.verdict.wrong, report.verdict.pins_broken, report.session_drops);
             ensure!(wrong + broken + drops == 0, "{wrong} LSPs wrong, {broken} pins broken, {drops} sessions dropped");
+        }
+        Command::Soak(options) => {
+            let report = soak::run(&options)?;
+            print(&report, cli.json)?;
+            report.judge()?;
         }
         Command::Load(options) => {
             let report = load::run(&options)?;

@@ -11,8 +11,8 @@ use anyhow::{Context, bail, ensure};
 use rustix::process::{Resource, Signal, getrlimit, set_parent_process_death_signal, setrlimit};
 use rustix::time::{ClockId, clock_gettime};
 
-/// Files that a process needs beside its sessions.
-const SPARE_FILES: u64 = 64;
+/// Files that a process needs beside its sessions, with the reserve that the server keeps.
+const SPARE_FILES: u64 = 64 + 512;
 
 /// Dropping it kills the process.
 pub(crate) struct Process {
@@ -83,6 +83,10 @@ pub(crate) fn memory_bytes(process: u32, field: &str) -> anyhow::Result<u64> {
     let status = fs::read_to_string(format!("/proc/{process}/status"))?;
     let value = status.lines().find_map(|line| line.strip_prefix(field)?.split_whitespace().nth(1));
     Ok(value.with_context(|| format!("process {process} has no {field}"))?.parse::<u64>()? << 10)
+}
+
+pub(crate) fn open_files(process: u32) -> anyhow::Result<u64> {
+    Ok(fs::read_dir(format!("/proc/{process}/fd"))?.count() as u64)
 }
 
 /// In this thread's CPU time, which other work on the host disturbs least.

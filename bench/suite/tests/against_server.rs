@@ -138,3 +138,19 @@ fn load_takes_demands_and_names_a_bad_argument() {
         assert!(!output.status.success() && String::from_utf8_lossy(&output.stderr).contains(named), "{options}");
     }
 }
+
+#[test]
+fn soak_flaps_links_and_sessions_and_samples_every_round() {
+    for (driver, mix) in DRIVERS.into_iter().zip(["loose", "carrier"]) {
+        // So short a run is all warm-up.
+        let options = "--seconds 0 --round-ms 100 --churn-percent 30 --max-growth-percent 1000 --json";
+        let report = report(&bench(Path::new("."), &format!("soak {NETWORK} --io {driver} --mix {mix} {options}")));
+        let count = |name: &str| report[name].as_u64().unwrap();
+        assert_eq!(["wrong", "pins_broken", "rounds", "reconnections"].map(count), [0, 0, 10, 60]);
+        assert!(["updates", "pins_checked", "verified_updated"].into_iter().all(|name| count(name) > 0), "{report}");
+        let samples = report["samples"].as_array().unwrap();
+        assert!(
+            samples.iter().all(|it| it["descriptors"].as_u64() > Some(20) && it["resident_bytes"].as_u64() > Some(0))
+        );
+    }
+}

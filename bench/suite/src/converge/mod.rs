@@ -5,6 +5,7 @@ mod load;
 mod paging;
 mod report;
 mod server;
+pub(crate) mod soak;
 mod targets;
 mod trace;
 mod verify;

@@ -8,7 +8,7 @@ use serde::Serialize;
 use signalbox_control::Pin;
 use signalbox_oracle::{Breach, Oracle, Watched};
 use signalbox_routers::{LspSpec, Router, Tunnel};
-use signalbox_topology::{Label, Topology};
+use signalbox_topology::{Label, NodeId, Topology};
 
 use super::load::Load;
 use super::trace::{Tracer, works};
@@ -29,6 +29,8 @@ pub(super) struct Verifier<'a> {
     rng: Rng,
     checks: usize,
     pub peak_load: f64,
+    /// The routers that have had a new session since the last check, in order.
+    pub returned: Vec<NodeId>,
 }
 
 /// Counts of LSPs, summed over events.
@@ -66,6 +68,7 @@ impl<'a> Verifier<'a> {
             rng: Rng::with_seed(seed),
             checks: 0,
             peak_load: 0.0,
+            returned: Vec::new(),
         }
     }
 
@@ -75,7 +78,14 @@ impl<'a> Verifier<'a> {
         let cases = lsps.enumerate().map(|(position, (spec, now))| {
             let previous = self.previous.get(position);
             let placed = self.placed.get(position).filter(|_| matches!(spec.pin, Some(Pin::Permanent | Pin::Forced)));
-            let updates = (now.updates - previous.map_or(0, |it| it.updates)) as usize;
+            let mut updates = (now.updates - previous.map_or(0, |it| it.updates)) as usize;
+            // Each session is told once that an LSP has no path.
+            if let Some(previous) = previous.filter(|it| it.labels.is_empty() || now.labels.is_empty())
+                && updates > usize::from(previous.labels != now.labels)
+                && self.returned.binary_search(&spec.head).is_ok()
+            {
+                updates -= 1;
+            }
             let anchor = placed.map(|it| &it.labels[..]).filter(|labels| !labels.is_empty());
             Case { spec, now, updates, before: previous.map(|it| &it.labels[..]), anchor }
         });
