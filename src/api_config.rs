@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, bail, ensure};
 use serde::Deserialize;
 use signalbox_api::{Access, AuditFile, HostName, Tls, Token, Tokens};
+use signalbox_runtime::read_settings_file;
 
 use crate::config::{Config, DEFAULT_API, Seconds};
 
@@ -87,7 +88,8 @@ impl Config {
 
 /// Errors name the `setting` and not its value, which may be the token itself.
 pub(crate) fn read_token(file: &Path, setting: &str) -> anyhow::Result<String> {
-    let text = std::fs::read_to_string(file).with_context(|| format!("cannot read the token file of `{setting}`"))?;
+    let bytes = read_settings_file(file).with_context(|| format!("cannot read the token file of `{setting}`"))?;
+    let text = String::from_utf8_lossy(&bytes);
     let token = text.trim_start_matches('\u{feff}').trim();
     let printable = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
     ensure!(printable, "token file {file:?} must hold one word of printable ASCII");

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde::de::{Deserializer, Error};
 use signalbox_control::{BrakeLimits, Policy};
 use signalbox_runtime::tls::{Fingerprint, Name};
-use signalbox_runtime::{CpuList, IoChoice, Options, Placement};
+use signalbox_runtime::{CpuList, IoChoice, Options, Placement, read_settings_file};
 use signalbox_shard::{CodePoints, Limits, Mode, PeerSettings, Profile, RpOFlag, Settings, Tls};
 
 use crate::pcep_security::{TlsMode, TlsTable};
@@ -77,6 +77,7 @@ pub(crate) struct Peer {
     #[serde(default)]
     mode: Mode,
     segment_routing: Option<bool>,
+    head_end: Option<Prefix>,
     pub tls: Option<TlsMode>,
     pub tls_name: Option<Name>,
     pub tls_fingerprints: Option<Vec<Fingerprint>>,
@@ -113,7 +114,7 @@ pub(crate) struct Seconds(pub Duration);
 impl Config {
     /// Paths in the file are relative to its folder.
     pub(crate) fn load(file: &Path, encoding: Option<&str>) -> anyhow::Result<Self> {
-        let read = || crate::config_file::parse::<Self>(&std::fs::read(file)?, encoding);
+        let read = || crate::config_file::parse::<Self>(&read_settings_file(file)?, encoding);
         let mut config = read().with_context(|| format!("config {file:?}"))?;
         let folder = file.parent().unwrap_or(Path::new(""));
         for path in config.state_dir.iter_mut().chain(config.api.files()) {
@@ -166,6 +167,7 @@ impl Config {
         ensure!((0.0..=100.0).contains(&self.brake.share_percent), "`brake.share_percent` must be from 0 to 100");
         let least = [
             limits.sessions_per_shard,
+            limits.half_open_per_shard,
             limits.lsps_per_peer,
             limits.lsps_per_shard,
             limits.requests_per_session,
@@ -205,8 +207,19 @@ impl Peer {
         let Self { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, mode, .. } = *self;
         let without_sr = self.segment_routing == Some(false);
         let update_window = self.update_window.map(NonZeroUsize::get);
+        let head_end = self.head_end.map(|prefix| prefix.0);
         let tls = self.tls.map(Tls::from);
-        PeerSettings { profile, legacy_unprotected, rp_o_flag, allow_zero_msd, update_window, mode, without_sr, tls }
+        PeerSettings {
+            profile,
+            legacy_unprotected,
+            rp_o_flag,
+            allow_zero_msd,
+            update_window,
+            mode,
+            without_sr,
+            tls,
+            head_end,
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use signalbox_routers::{Api, Lab, Mix, Part, Workload};
-use signalbox_runtime::{IoChoice, raise_file_limit};
+use signalbox_runtime::{IoChoice, raise_file_limit, reserved_files};
 use tracing::level_filters::LevelFilter;
 
 use self::site::Site;
@@ -122,7 +122,8 @@ fn victims(lab: &Lab) -> Vec<(Part, usize)> {
 
 /// Both ends of every session are in this process.
 fn check_file_limit(routers: usize) -> anyhow::Result<()> {
-    let (needed, limit) = (2 * routers as u64 + SPARE_FILES, raise_file_limit());
+    let limit = raise_file_limit();
+    let needed = 2 * routers as u64 + SPARE_FILES + reserved_files(limit);
     ensure!(
         limit >= needed,
         "{routers} routers need {needed} open files, but the limit is {limit}; \

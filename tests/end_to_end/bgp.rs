@@ -102,9 +102,39 @@ fn strangers_and_second_connections_are_refused_and_faults_are_explained() -> Re
     assert!(BgpPeer::connect(Ipv4Addr::new(127, 0, 0, 9), address).is_err());
     assert!(BgpPeer::connect(FIRST, address).is_err());
     wait_until(&server, "/connections_refused", 2)?;
+    assert_eq!(server.refusals("bgp-connections")?, 2);
     first.send(&[0; 19])?;
     let words = "we closed the session: a message does not start with the BGP marker (NOTIFICATION 1/1)";
     wait_until(&server, "/peers/0/last_error", words)
+}
+
+#[test]
+fn a_feed_over_the_limit_ends_its_session_and_publishes_nothing() -> Result<()> {
+    let config = format!("{HEAD}listen = '{ANY_PORT}'\nfeed.max_nlri = 15\n{}", peer(FIRST, "passive = true"));
+    let server = serve().args("--cores 1").config(&config).ulimit("-d 524288").ulimit("-t 60").start("auto")?;
+    let address = server.api.get("/v1/bgp")?["listen"].as_str().context("no address")?.parse()?;
+    let mut reflector = BgpPeer::connect(FIRST, address)?;
+    reflector.send(&LinkState::new(&square()).feed(None))?;
+    let words = "we closed the session: more NLRI than the limit allows (NOTIFICATION 6/1)";
+    wait_until(&server, "/peers/0/last_error", words)?;
+    assert_eq!((server.refusals("bgp-nlri")?, server.api.status()?.topology_version), (1, 0));
+    Ok(())
+}
+
+#[test]
+fn parallel_links_over_the_limit_are_left_out() -> Result<()> {
+    let ((server, address), mut topology) = (listening_server()?, square());
+    for index in 0..1100 {
+        let mut link = topology.links[0].clone();
+        (link.id, link.adj_sids, link.local_addr, link.remote_addr) = (format!("more-{index}"), Vec::new(), None, None);
+        topology.add_link(link);
+    }
+    let mut reflector = BgpPeer::connect(FIRST, address)?;
+    reflector.send(&LinkState::new(&topology).feed(None))?;
+    wait_until(&server, "/live", true)?;
+    let links = server.api.get("/v1/topology")?["links"].as_array().context("no links")?.len();
+    assert!(server.refusals("bgp-topology")? > 0 && links <= 1024 + 6, "{links} links");
+    Ok(())
 }
 
 #[test]

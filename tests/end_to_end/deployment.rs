@@ -30,7 +30,8 @@ fn a_reload_changes_a_running_server_and_keeps_its_sessions(io: &str) -> Result<
 
     // The way over B saves a third.
     for (threshold, expected) in [(50, OVER_C), (10, OVER_B)] {
-        let toml = format!("pcep.allow = ['127.2.0.2']\nupdates.improvement_threshold_percent = {threshold}");
+        let toml =
+            format!("pcep.allow = ['127.2.0.1', '127.2.0.2']\nupdates.improvement_threshold_percent = {threshold}");
         assert!(reload(&server, &toml)?.ends_with("configuration reloaded\n"));
         for up in [false, true] {
             server.api.post_events(&json!([{"link": "a-b", "up": up}]))?;

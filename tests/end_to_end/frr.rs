@@ -121,6 +121,18 @@ fn pathd_asks_delegates_is_rerouted_and_returns_after_a_restart() -> Result<()> 
 
 #[test]
 #[ignore = "needs FRR, and root to start it"]
+fn pathd_takes_an_overload_and_its_end() -> Result<()> {
+    let server = serve().config("limits.requests_per_session = 1").start("auto")?;
+    let mut router = Pathd::start(HEAD, server.pcep[0], &[1, 2].map(|color| policy(color, HOPS, LEAST_TE)).concat())?;
+    router.wait_for("the overload", || Ok(server.refusals("requests")? == 1))?;
+    server.api.call("PUT", "/v1/topology", &chain(HOPS))?.accepted()?;
+    expect_paths(&mut router, &server, &vec![path(FIRST_CHOICE, FIRST_CHOICE); 2])?;
+    assert_eq!(server.metric(r#"messages_total{direction="sent",type="PCNtf"}"#)?, 2);
+    assert_no_errors(&server)
+}
+
+#[test]
+#[ignore = "needs FRR, and root to start it"]
 fn pathd_has_its_constraints_met_and_keeps_them() -> Result<()> {
     let server = serve().topology(&chain(2)).start("auto")?;
     let policies = [

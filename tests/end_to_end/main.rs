@@ -31,6 +31,7 @@ mod frr;
 mod http;
 mod ingress;
 mod inquiring;
+mod limits;
 mod md5;
 mod openapi;
 mod operating;

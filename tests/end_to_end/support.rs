@@ -56,7 +56,7 @@ pub(crate) struct Launch {
     args: Vec<String>,
     files: Vec<(String, String)>,
     variables: Vec<(String, String)>,
-    ulimit: Option<&'static str>,
+    ulimits: Vec<&'static str>,
 }
 
 pub(crate) struct Process {
@@ -118,8 +118,9 @@ impl Launch {
     }
 
     /// Lowers a limit of the process, given as the shell's `ulimit` takes it.
-    pub(crate) fn ulimit(self, limit: &'static str) -> Self {
-        Self { ulimit: Some(limit), ..self }
+    pub(crate) fn ulimit(mut self, limit: &'static str) -> Self {
+        self.ulimits.push(limit);
+        self
     }
 
     pub(crate) fn run(self) -> Result<Ended> {
@@ -140,7 +141,7 @@ impl Launch {
     fn spawn(self) -> Result<Process> {
         let folder = TempDir::new()?;
         self.files.iter().try_for_each(|(name, text)| fs::write(folder.path().join(name), text))?;
-        let limit = self.ulimit.map_or(String::new(), |limit| format!("ulimit {limit} && "));
+        let limit = String::from_iter(self.ulimits.iter().map(|limit| format!("ulimit {limit} && ")));
         let child = Command::new("sh")
             .args(["-c", &format!(r#"{limit}exec "$0" "$@""#), env!("CARGO_BIN_EXE_signalbox")])
             .args(self.args)

@@ -12,7 +12,7 @@ use rustix::process::{Resource, Signal, getrlimit, set_parent_process_death_sign
 use rustix::time::{ClockId, clock_gettime};
 
 /// Files that a process needs beside its sessions, with the reserve that the server keeps.
-const SPARE_FILES: u64 = 64 + 512;
+const SPARE_FILES: u64 = 64 + 768;
 
 /// Dropping it kills the process.
 pub(crate) struct Process {

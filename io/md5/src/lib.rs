@@ -2,6 +2,8 @@
 //!
 //! The kernel signs and checks the segments. This reads keys from files and gives them to sockets.
 
+use std::fs::File;
+use std::io::Read;
 use std::net::{IpAddr, SocketAddr};
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
@@ -44,7 +46,11 @@ struct Request {
 
 impl Key {
     pub fn load(file: &Path) -> Result<Self, Error> {
-        let bytes = std::fs::read(file).map_err(|error| Error::Unreadable(file.into(), error))?;
+        // Far more than a key has, so the rest need not be read to refuse it.
+        const MAX_READ_BYTES: u64 = 4096;
+        let mut bytes = Vec::new();
+        let read = File::open(file).and_then(|opened| opened.take(MAX_READ_BYTES).read_to_end(&mut bytes));
+        read.map_err(|error| Error::Unreadable(file.into(), error))?;
         Self::parse(&bytes).ok_or_else(|| Error::Invalid(file.into()))
     }
 

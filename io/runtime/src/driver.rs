@@ -28,6 +28,8 @@ const READ_BYTES: usize = 32 << 10;
 /// How much of each kind of work is done before the executor gets to look at the sockets again.
 const READS_PER_TURN: usize = 32;
 const LETTERS_PER_TURN: usize = 32;
+/// Each reply makes room for another request, so one peer can keep results coming without being read from.
+const RESULTS_AT_ONCE: Duration = Duration::from_millis(20);
 /// Fewer sockets than this are written one by one.
 const MIN_SENDS_TOGETHER: usize = 4;
 
@@ -134,11 +136,17 @@ impl<S: Stream> Driver<S> {
 
     /// Takes the newest snapshot before any result, so that nothing computed on an older one is sent.
     fn take_results(&mut self) {
+        let mut first_at = None;
         loop {
             self.catch_up();
             let Some(task) = self.mailbox.finished.pop() else { break };
-            self.shard.complete(task, Instant::now());
+            let now = Instant::now();
+            self.shard.complete(task, now);
             self.flush();
+            if now - *first_at.get_or_insert(now) >= RESULTS_AT_ONCE {
+                self.mailbox.waker.wake();
+                break;
+            }
         }
         self.flush();
     }

@@ -1,6 +1,9 @@
 //! What the operating system allows this process, and where its threads run.
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::fd::AsRawFd;
+use std::path::Path;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setpriority_process, setrlimit};
 use rustix::thread::{CpuSet, gettid, sched_getaffinity, sched_setaffinity};
@@ -56,4 +59,26 @@ pub fn raise_file_limit() -> u64 {
     limit.current = limit.maximum;
     _ = setrlimit(Resource::Nofile, limit);
     getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
+}
+
+/// How many descriptors PCEP connections leave to the API, the store, BGP and reloads.
+pub fn reserved_files(limit: u64) -> u64 {
+    (limit / 8).min(768)
+}
+
+/// The kernel hands out the lowest free descriptor. So if no PCEP connection keeps one of the highest, those are there
+/// for everything else, and nothing needs counting.
+pub(crate) fn is_reserved(file: &impl AsRawFd) -> bool {
+    let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+    file.as_raw_fd() as u64 >= limit - reserved_files(limit)
+}
+
+/// Reads a file of settings, tokens or keys. It may be a pipe or a device, which has no size to check beforehand.
+pub fn read_settings_file(path: &Path) -> io::Result<Vec<u8>> {
+    const MAX_MIB: u64 = 16;
+    let mut bytes = Vec::new();
+    if File::open(path)?.take((MAX_MIB << 20) + 1).read_to_end(&mut bytes)? as u64 > MAX_MIB << 20 {
+        return Err(io::Error::new(io::ErrorKind::FileTooLarge, format!("it is over the limit of {MAX_MIB} MiB")));
+    }
+    Ok(bytes)
 }

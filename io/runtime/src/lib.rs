@@ -21,7 +21,7 @@ mod workers;
 
 pub use events::{Event, EventLog, unix_ms};
 pub use executor::{Io, IoChoice, ample_memlock_bytes, probe_uring};
-pub use host::{memlock_limit_bytes, raise_file_limit};
+pub use host::{memlock_limit_bytes, raise_file_limit, read_settings_file, reserved_files};
 pub use listener::{Acceptor, BACKLOG, bind, bind_with};
 pub use load::{ShardLoad, WorkerLoad};
 pub use pce::{Options, Pce, StartError, Stopped, Threads};

@@ -1,19 +1,21 @@
 //! Accepts PCEP connections, and hands each to the shard of its address.
 
 use std::io;
-use std::net::{SocketAddr, TcpListener};
+use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
-use signalbox_shard::Limit;
+use signalbox_shard::{Limit, Shard};
 use socket2::{Domain, Socket, Type};
 
-use crate::Pce;
+use crate::{Pce, host};
 
 /// Every router reconnects at once after a restart.
 pub const BACKLOG: i32 = 8192;
 /// A server that was killed can hold its port for a moment.
 const BIND_PATIENCE: Duration = Duration::from_secs(1);
 const BACK_OFF: Duration = Duration::from_millis(50);
+/// A shard closes a socket a moment after it has given it up.
+const SHEDDING_PATIENCE: Duration = Duration::from_millis(500);
 const WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
 /// A non-blocking listener. An IPv6 one takes IPv6 only, so that both families can be listed side by side.
@@ -68,12 +70,36 @@ impl Acceptor {
         if self.pce.0.settings.load().allows(address) {
             // It fails only for a connection that is already gone, which the shard will find out.
             _ = stream.set_nodelay(true);
-            self.pce.hand_over(stream.into_std()?, address).await;
+            match self.out_of_reserve(stream.into_std()?).await {
+                Some(stream) => self.pce.hand_over(stream, address).await,
+                None => {
+                    self.pce.count_refusal(Limit::Descriptors);
+                    self.warn(format_args!("refused {address} for want of file descriptors; raise `ulimit -Hn`"));
+                }
+            }
         } else {
             self.pce.count_refusal(Limit::AllowedPeers);
             self.warn(format_args!("refused a connection from {address}, which is not an allowed peer"));
         }
         Ok(())
+    }
+
+    /// If the connection has a descriptor of the reserve, it gets that of one that has no session, or none.
+    async fn out_of_reserve(&self, stream: TcpStream) -> Option<TcpStream> {
+        if !host::is_reserved(&stream) {
+            return Some(stream);
+        }
+        let shards = self.pce.ask_all(|shard, _| shard.half_open()).await.ok()?;
+        let (_, fullest) = shards.into_iter().flatten().max()?;
+        self.pce.ask(fullest, Shard::shed_half_open).await.ok()?;
+        let deadline = Instant::now() + SHEDDING_PATIENCE;
+        while Instant::now() < deadline {
+            if let Some(moved) = stream.try_clone().ok().filter(|moved| !host::is_reserved(moved)) {
+                return Some(moved);
+            }
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
+        None
     }
 
     /// Outsiders decide how often this happens, so it cannot be left to fill the log.

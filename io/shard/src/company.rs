@@ -18,7 +18,9 @@ const MAX_REFUSALS: usize = 64;
 /// The requests of one connection that may be joined by others.
 #[derive(Default)]
 pub(crate) struct Gathering {
-    waiting: Vec<Question>,
+    /// Each list is linked together, and in order of arrival. They are kept apart so that no look at them compares every
+    /// pair, which a peer could make take long.
+    waiting: Vec<Vec<Question>>,
     refusals: VecDeque<Refusal>,
 }
 
@@ -26,7 +28,7 @@ pub(crate) struct Gathering {
 struct Refusal {
     id: RequestId,
     at: Instant,
-    /// Those that are known to be in a set with it. They may yet come, and without an SVEC.
+    /// Those that are known to be in a set with it, sorted. They may yet come, and without an SVEC.
     partners: Vec<RequestId>,
 }
 
@@ -40,20 +42,26 @@ impl Gathering {
     /// Keeps the request if it depends on others, and otherwise gives it back.
     pub(crate) fn offer(&mut self, question: Question) -> Option<Question> {
         self.refusals.retain(|refusal| refusal.id != question.id());
-        let is_named = self.waiting.iter().any(|other| names(other, question.id()))
-            || self.refusals.iter().any(|refusal| refusal.partners.contains(&question.id()));
+        let is_named = self.waiting.iter().flatten().any(|other| names(other, question.id()))
+            || self.refusals.iter().any(|refusal| refusal.names(question.id()));
         if is_named || question.message.rp.bidirectional || !question.message.svecs.is_empty() || question.is_in_group()
         {
-            self.waiting.push(question);
+            let linked = self.waiting.extract_if(.., |others| others.iter().any(|it| are_linked(it, &question)));
+            let mut members = Vec::from_iter(linked.flatten());
+            members.push(question);
+            members.sort_by_key(|it| it.ticket);
+            self.waiting.insert(self.waiting.partition_point(|others| others[0].ticket < members[0].ticket), members);
             return None;
         }
         Some(question)
     }
 
     pub(crate) fn note_refusal(&mut self, id: RequestId, own: &[Svec], at: Instant) {
-        let others = self.waiting.iter().flat_map(|it| &it.message.svecs).filter(|svec| svec.requests.contains(&id));
+        let others =
+            self.waiting.iter().flatten().flat_map(|it| &it.message.svecs).filter(|svec| svec.requests.contains(&id));
         let sets = own.iter().chain(others).take(Svec::MAX_PER_REQUEST);
-        let partners = sets.flat_map(|svec| svec.requests.iter().copied()).collect();
+        let mut partners = Vec::from_iter(sets.flat_map(|svec| svec.requests.iter().copied()));
+        partners.sort_unstable();
         if self.refusals.len() == MAX_REFUSALS {
             self.refusals.pop_front();
         }
@@ -63,39 +71,34 @@ impl Gathering {
     /// Takes a company that is complete, that never can be, or that has waited since `waited_since` or before.
     pub(crate) fn take(&mut self, waited_since: Option<Instant>) -> Option<Company> {
         self.refusals.retain(|refusal| waited_since.is_none_or(|since| refusal.at > since));
-        let mut is_seen = vec![false; self.waiting.len()];
-        while let Some(first) = is_seen.iter().position(|seen| !seen) {
-            let (mut places, mut done) = (vec![first], 0);
-            is_seen[first] = true;
-            while let Some(&place) = places.get(done) {
-                let linked = (0..self.waiting.len())
-                    .filter(|&other| !is_seen[other] && are_linked(&self.waiting[place], &self.waiting[other]));
-                let linked = Vec::from_iter(linked);
-                linked.iter().for_each(|&other| is_seen[other] = true);
-                places.extend(linked);
-                done += 1;
-            }
-            let members = places.iter().map(|&place| &self.waiting[place]);
-            let named = members.clone().flat_map(|it| &it.message.svecs).flat_map(|svec| svec.requests.iter().copied());
-            let mut missing = Vec::from_iter(named.filter(|&id| members.clone().all(|it| it.id() != id)));
-            let is_partner = |refusal: &&Refusal| members.clone().any(|it| refusal.partners.contains(&it.id()));
-            missing.extend(self.refusals.iter().filter(is_partner).map(|refusal| refusal.id));
-            let is_cancelled = self.refusals.iter().any(|refusal| missing.contains(&refusal.id));
-            if missing.is_empty()
-                || is_cancelled
-                || waited_since.is_some_and(|since| self.waiting[first].asked_at <= since)
-            {
-                missing.sort_unstable();
-                missing.dedup();
-                // The error that names them must fit a message.
-                missing.truncate(Svec::MAX_REQUESTS);
-                let mut place = 0..;
-                let questions =
-                    self.waiting.extract_if(.., |_| place.next().is_some_and(|it| places.contains(&it))).collect();
-                return Some(Company { questions, missing });
-            }
-        }
-        None
+        let (place, mut missing) = self.waiting.iter().enumerate().find_map(|(place, members)| {
+            let missing = self.missing_from(members);
+            let is_cancelled = self.refusals.iter().any(|refusal| missing.binary_search(&refusal.id).is_ok());
+            let is_overdue = waited_since.is_some_and(|since| members[0].asked_at <= since);
+            (missing.is_empty() || is_cancelled || is_overdue).then_some((place, missing))
+        })?;
+        // The error that names them must fit a message.
+        missing.truncate(Svec::MAX_REQUESTS);
+        Some(Company { questions: self.waiting.remove(place), missing })
+    }
+
+    /// Sorted, and with the partners that were refused.
+    fn missing_from(&self, members: &[Question]) -> Vec<RequestId> {
+        let mut present = Vec::from_iter(members.iter().map(Question::id));
+        present.sort_unstable();
+        let named = members.iter().flat_map(|it| &it.message.svecs).flat_map(|svec| svec.requests.iter().copied());
+        let mut missing = Vec::from_iter(named.filter(|id| present.binary_search(id).is_err()));
+        let refused = self.refusals.iter().filter(|refusal| present.iter().any(|&id| refusal.names(id)));
+        missing.extend(refused.map(|refusal| refusal.id));
+        missing.sort();
+        missing.dedup();
+        missing
+    }
+}
+
+impl Refusal {
+    fn names(&self, id: RequestId) -> bool {
+        self.partners.binary_search(&id).is_ok()
     }
 }
 

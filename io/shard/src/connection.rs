@@ -8,6 +8,7 @@ use signalbox_control::Owner;
 use signalbox_pcep::{CloseReason, Config, Notification, Open, PcNtf, PlspId, RequestId, Session, SetupType};
 
 use crate::company::Gathering;
+use crate::overload::Overload;
 use crate::pace::Pace;
 use crate::source::Source;
 use crate::terms::Terms;
@@ -56,6 +57,7 @@ pub(crate) struct Connection {
     pub open_requests: BTreeMap<RequestId, u64>,
     /// Those that are being computed or wait to be, cancelled ones too.
     pub requests_in_hand: usize,
+    pub overload: Overload,
     pub unwritten: VecDeque<Unwritten>,
     /// Since when the output has made no progress.
     pub stalled_since: Option<Instant>,
@@ -114,6 +116,7 @@ impl Connection {
             gathering: Gathering::default(),
             open_requests: BTreeMap::new(),
             requests_in_hand: 0,
+            overload: Overload::None,
             unwritten: VecDeque::new(),
             stalled_since: None,
             drop_at: None,

@@ -6,9 +6,12 @@
 mod company;
 mod connection;
 mod filter;
+mod half_open;
 mod limit;
 mod mandate;
 mod mapping;
+mod name;
+mod overload;
 mod pace;
 mod peer;
 mod profile;

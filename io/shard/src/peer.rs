@@ -12,8 +12,6 @@ use signalbox_pcep::{Association, Attributes, OperationalStatus, PlspId, SetupTy
 use crate::ConnectionId;
 use crate::mandate::Told;
 
-/// Longer names are cut.
-pub(crate) const MAX_NAME_BYTES: usize = 255;
 /// The oldest of more LSP-IDs than this under one PLSP-ID is forgotten.
 const MAX_OTHER_INSTANCES: usize = 7;
 /// No more LSPs of like name are compared with one report, so that a sync takes linear time.
@@ -168,12 +166,12 @@ impl Tunnel {
         self.rare.as_ref().map_or(&[], |rare| &rare.instances)
     }
 
-    /// Makes `lsp_id` the instance that counts. The one that did had the path `current`.
-    pub(crate) fn switch_instance(&mut self, lsp_id: u16, current: SidList) {
+    /// Makes `lsp_id` the instance that counts. The one that did had the path `current`. Gives how many are forgotten.
+    pub(crate) fn switch_instance(&mut self, lsp_id: u16, current: SidList) -> usize {
         let instances = &mut self.rare.get_or_insert_default().instances;
         instances.retain(|&(other, _)| other != lsp_id);
         instances.push((std::mem::replace(&mut self.lsp_id, lsp_id), current));
-        instances.drain(..instances.len().saturating_sub(MAX_OTHER_INSTANCES));
+        instances.drain(..instances.len().saturating_sub(MAX_OTHER_INSTANCES)).count()
     }
 
     pub(crate) fn other_instance_mut(&mut self, lsp_id: u16) -> Option<&mut SidList> {

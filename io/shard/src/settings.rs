@@ -38,8 +38,10 @@ pub struct Settings {
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
-    /// Open or opening. Routers that are remembered without a session have the same limit.
+    /// Routers that are remembered without a session have the same limit.
     pub sessions_per_shard: usize,
+    /// Connections that have no session.
+    pub half_open_per_shard: usize,
     pub lsps_per_peer: usize,
     pub lsps_per_shard: usize,
     /// Those that a traffic source reports, and those that it is sent.
@@ -59,6 +61,8 @@ pub struct PeerSettings {
     pub allow_zero_msd: bool,
     /// How many updates may be unacknowledged at once, if not as many as the profile says.
     pub update_window: Option<usize>,
+    /// Where its LSPs may start, if not at the router that has the address of its session.
+    pub head_end: Option<IpNet>,
     pub tls: Option<Tls>,
     pub mode: Mode,
     /// Leaves SR-MPLS and SRv6 out of our Open (RFC 8664, section 6.1).
@@ -114,6 +118,7 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             sessions_per_shard: 50_000,
+            half_open_per_shard: 16_384,
             lsps_per_peer: 250_000,
             lsps_per_shard: 10_000_000,
             instructions_per_peer: 4096,

@@ -3,12 +3,14 @@
 //! It holds the records and not a snapshot's columns, so the layout of those can change freely, and reading it passes
 //! through the same checks as any other file.
 
-use std::io::ErrorKind;
+use std::fs::File;
+use std::io::{self, ErrorKind, Read};
+use std::path::Path;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
-use signalbox_topology::Topology;
+use signalbox_topology::{MAX_INPUT_BYTES, Topology};
 
 use crate::folder::failed;
 use crate::{Error, Store};
@@ -57,13 +59,25 @@ impl Store {
 
     pub fn load_topology(&self) -> Result<Found, Error> {
         let path = self.path(NAME);
-        match std::fs::read(&path).map(|bytes| decode(&bytes)) {
+        match read(&path) {
             Ok(Ok(stored)) => Ok(Found::Topology(stored)),
             Ok(Err(why)) => Ok(Found::Unreadable { why, place: self.set_aside(NAME)? }),
             Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(Found::Nothing),
             Err(cause) => Err(failed("read", &path)(cause)),
         }
     }
+}
+
+fn read(path: &Path) -> io::Result<Result<StoredTopology, String>> {
+    const MAX_HEADER_BYTES: usize = 256;
+    let file = File::open(path)?;
+    let size = file.metadata()?.len();
+    if size > (MAX_HEADER_BYTES + MAX_INPUT_BYTES) as u64 {
+        return Ok(Err(format!("it is over the limit of {} GiB", MAX_INPUT_BYTES >> 30)));
+    }
+    let mut bytes = Vec::with_capacity(size as usize);
+    file.take(size).read_to_end(&mut bytes)?;
+    Ok(decode(&bytes))
 }
 
 fn decode(bytes: &[u8]) -> Result<StoredTopology, String> {

@@ -52,5 +52,5 @@ pub(super) fn load_all<T: PemObject>(file: &Path, what: &'static str) -> Result<
 }
 
 fn read(file: &Path) -> Result<Vec<u8>, LoadError> {
-    std::fs::read(file).map_err(|error| LoadError::Unreadable(file.into(), error))
+    crate::read_settings_file(file).map_err(|error| LoadError::Unreadable(file.into(), error))
 }

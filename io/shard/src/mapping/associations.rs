@@ -118,6 +118,12 @@ pub(crate) fn sr_policy(associations: &[Association]) -> Option<(u32, Option<u32
     policy.color_and_endpoint().map(|(color, _)| (color, policy.preference))
 }
 
+pub(crate) fn is_bidirectional(associations: &[Association]) -> bool {
+    use AssociationType as Kind;
+    let kinds = [Kind::SINGLE_SIDED_BIDIRECTIONAL, Kind::DOUBLE_SIDED_BIDIRECTIONAL, Kind::SR_BIDIRECTIONAL];
+    associations.iter().any(|it| kinds.contains(&it.kind) && !it.remove)
+}
+
 fn is_known(kind: AssociationType, terms: &Terms) -> bool {
     ASSOCIATION_TYPES.contains(&kind) || Some(kind) == terms.quirks().policy_association
 }

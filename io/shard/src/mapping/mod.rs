@@ -11,7 +11,8 @@ mod routes;
 use signalbox_pcep::ErrorCode;
 
 pub(crate) use self::associations::{
-    ASSOCIATION_TYPES, conflict_error, error_about, join, leaves_unknown, memberships, sr_policy, with_status,
+    ASSOCIATION_TYPES, conflict_error, error_about, is_bidirectional, join, leaves_unknown, memberships, sr_policy,
+    with_status,
 };
 pub(crate) use self::bier::lack_of_tree;
 pub(crate) use self::constraints::{gather_constraints, intent, keep_for_echo, metric, request_intent};

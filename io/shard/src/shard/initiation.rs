@@ -82,7 +82,7 @@ impl Shard {
         peer.lsps.insert(report.lsp.plsp_id, slot);
         let tunnel = self.tunnel_mut(slot);
         if report.lsp.name.is_some() {
-            tunnel.name = super::reports::name(report).into();
+            tunnel.name = crate::name::name(report).into();
         }
         self.renumber(slot, report);
         // A router that is slow creates what it was asked for first, and refuses the rest.

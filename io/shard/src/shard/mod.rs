@@ -1,10 +1,12 @@
 //! The shard's state, and the loop that a driver runs it by.
 //!
 //! After any call that takes `now`, the driver hands [`Shard::poll_task`] to the workers and serves the connections
-//! that [`Shard::poll_connection`] names. `sessions.rs` follows connections, `reports.rs` and `requests.rs` take in what
+//! that [`Shard::poll_connection`] names. `admission.rs` lets them in, `sessions.rs` follows them,
+//! `reports.rs` and `requests.rs` take in what
 //! routers say, `updates.rs` sends to them, `mandates.rs` looks after our own LSPs, `instructions.rs` after traffic
 //! sources, and `operator.rs` answers the API.
 
+mod admission;
 mod copies;
 mod delegation;
 mod initiation;
@@ -37,6 +39,7 @@ pub use self::copies::LspName;
 use self::mandates::Mandated;
 pub use self::operator::{Action, ActionError};
 use crate::connection::Connection;
+use crate::half_open::HalfOpen;
 use crate::peer::{Peer, Tunnel};
 use crate::question::Question;
 use crate::task::Work;
@@ -55,7 +58,9 @@ pub struct Shard {
     settings: Arc<Settings>,
     workers: usize,
     connections: Slab<Connection>,
-    connections_per_address: BTreeMap<IpAddr, usize>,
+    half_open: HalfOpen,
+    /// The next sweep checks who is still allowed.
+    is_reconfigured: bool,
     next_serial: u32,
     /// The connections that the driver should look at.
     flagged: VecDeque<ConnectionId>,
@@ -104,7 +109,8 @@ impl Shard {
         Self {
             workers,
             connections: Slab::new(),
-            connections_per_address: BTreeMap::new(),
+            half_open: HalfOpen::default(),
+            is_reconfigured: false,
             next_serial: 0,
             flagged: VecDeque::new(),
             peers: Slab::new(),
@@ -135,11 +141,12 @@ impl Shard {
         }
     }
 
-    /// Sessions keep the timers and peer settings that they opened with. The code points and the rule for node
+    /// Sessions keep the timers and peer settings that they opened with, and end if their peer is no longer allowed.
+    /// The code points and the rule for node
     /// protection must be as before, since sessions and LSPs have them built in.
     pub fn reconfigure(&mut self, settings: Arc<Settings>) {
         self.table.set_policy(settings.policy);
-        self.settings = settings;
+        (self.settings, self.is_reconfigured) = (settings, true);
     }
 
     pub fn version(&self) -> u64 {
@@ -223,6 +230,9 @@ impl Shard {
         self.expire_requests(now);
         if now >= self.next_sweep {
             self.next_sweep = now + SWEEP_INTERVAL;
+            if std::mem::take(&mut self.is_reconfigured) {
+                self.expel_strangers(now);
+            }
             self.sweep_connections(now);
             self.forget_absent_peers(now);
             self.raise_alarm();

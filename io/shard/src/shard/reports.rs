@@ -4,10 +4,13 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::time::Instant;
 
 use signalbox_control::{Endpoints, Intent, Owner, PathState, SidList, Slot};
-use signalbox_pcep::{Association, ErrorCode, LspIdentifiers, PcErr, PlspId, Report, SetupType, Srp, SrpId};
+use signalbox_pcep::{
+    Association, ErrorCode, LspIdentifiers, ObjectClass, PcErr, PlspId, Report, SetupType, Srp, SrpId,
+};
 
 use super::Shard;
-use crate::peer::{Delegation, MAX_NAME_BYTES, Tunnel};
+use crate::name::{MAX_NAME_BYTES, name};
+use crate::peer::{Delegation, Tunnel};
 use crate::{ConnectionId, Limit, mapping};
 
 impl Shard {
@@ -28,6 +31,12 @@ impl Shard {
         mapping::gather_constraints(&mut report);
         let known = self.peer(owner).lsps.get(&plsp_id).copied();
         let known = known.or_else(|| self.bear(id, owner, &report)).or_else(|| self.reclaim(id, owner, &report));
+        if !report.lsp.remove && self.is_foreign(id, &report, known) {
+            return self.refuse_foreign(id, plsp_id, now);
+        }
+        if report.unsupported.iter().any(|it| matches!(it.class, ObjectClass::IRO | ObjectClass::XRO)) {
+            self.telemetry.refusals.count(Limit::Lists);
+        }
         self.acknowledge(id, &report, known, now);
         match known {
             Some(slot) if report.lsp.remove => self.remove_instance(id, slot, &report, now),
@@ -35,6 +44,14 @@ impl Shard {
             None if report.lsp.remove => {}
             None => self.add(id, owner, report, now),
         }
+    }
+
+    fn refuse_foreign(&mut self, id: ConnectionId, plsp_id: PlspId, now: Instant) {
+        let (connection, mut error) = (&mut self.connections[id.index()], PcErr::new(ErrorCode::REPORT_NOT_PROCESSED));
+        error.plsp_id = Some(plsp_id);
+        _ = connection.session.send_error(&error, now);
+        connection.last_error = Some(format!("we refused LSP {plsp_id}: it starts at another router (see `head_end`)"));
+        self.telemetry.refusals.count(Limit::OwnLsps);
     }
 
     fn add(&mut self, id: ConnectionId, owner: Owner, mut report: Report, now: Instant) {
@@ -56,8 +73,11 @@ impl Shard {
             created_by_pce: report.lsp.create,
             delegation: if report.lsp.delegate { Delegation::Held } else { Delegation::Withheld },
             lsp_id: lsp_id(&report).unwrap_or(0),
-            ..Tunnel::new(report.lsp.plsp_id, name(&report), report.setup_type(), attributes)
+            ..Tunnel::new(report.lsp.plsp_id, &name(&report), report.setup_type(), attributes)
         };
+        if tunnel.name.len() > MAX_NAME_BYTES {
+            self.telemetry.refusals.count(Limit::Name);
+        }
         tunnel.set_associations(associations);
         self.peer_mut(owner).lsps.insert(tunnel.plsp_id, slot);
         if tunnel.created_by_pce {
@@ -91,7 +111,8 @@ impl Shard {
                 self.table.set_updatable(slot, self.is_updatable(id, slot));
                 return self.decline_if_unsupported(id, slot);
             }
-            tunnel.switch_instance(lsp_id, self.table.lsp(slot).reported());
+            let forgotten = tunnel.switch_instance(lsp_id, self.table.lsp(slot).reported());
+            self.telemetry.refusals.add(Limit::LspIds, forgotten as u64);
         }
         if let Some(code) = report.lsp.error {
             tunnel.set_error(Some(code.to_string()));
@@ -222,12 +243,7 @@ impl Tunnel {
     }
 }
 
-pub(super) fn name(report: &Report) -> &[u8] {
-    let name = report.lsp.name.as_ref().map_or(&[][..], |name| name.as_bytes());
-    &name[..name.len().min(MAX_NAME_BYTES)]
-}
-
-fn identifiers(report: &Report) -> Option<LspIdentifiers> {
+pub(super) fn identifiers(report: &Report) -> Option<LspIdentifiers> {
     report.lsp.identifiers.filter(|it| !it.is_wildcard())
 }
 

@@ -101,6 +101,17 @@ impl Shard {
         }
     }
 
+    /// No request is cancelled: those beyond the limit wait in the input.
+    pub(super) fn signal_overload(&mut self, id: ConnectionId, now: Instant) {
+        let (connection, limit) = (&mut self.connections[id.index()], self.settings.limits.requests_per_session);
+        if let Some(news) = connection.overload.observe(connection.requests_in_hand, limit, now)
+            && connection.session.send_notification(&PcNtf::new(news), now).is_ok()
+            && news != Notification::OverloadEnded
+        {
+            self.telemetry.refusals.count(Limit::Requests);
+        }
+    }
+
     pub(super) fn handle_notification(&mut self, id: ConnectionId, notification: &PcNtf) {
         if notification.notifications.contains(&Notification::CancelledByPcc) {
             notification.rps.iter().for_each(|rp| _ = self.connections[id.index()].open_requests.remove(&rp.id));

@@ -15,26 +15,9 @@ use crate::{ConnectionId, Latency, Limit};
 
 /// How long a closed session has to write its last message.
 const LINGER: Duration = Duration::from_secs(2);
-/// Only one of them can be a session. The limit keeps one peer from taking the places of all others.
-const MAX_CONNECTIONS_PER_ADDRESS: usize = 32;
 
 /// The driver's side. An id may be used until it is passed to [`Shard::disconnected`].
 impl Shard {
-    /// `None` if the shard is full or the peer has too many connections, and the connection should be closed.
-    pub fn connect(&mut self, address: IpAddr, now: Instant) -> Option<ConnectionId> {
-        let (address, serial) = (address.to_canonical(), self.next_serial);
-        let open = self.connections_per_address.get(&address).copied().unwrap_or(0);
-        if self.connections.len() >= self.settings.limits.sessions_per_shard || open >= MAX_CONNECTIONS_PER_ADDRESS {
-            let is_greedy = open >= MAX_CONNECTIONS_PER_ADDRESS;
-            self.telemetry.refusals.count(if is_greedy { Limit::HalfOpenPerAddress } else { Limit::Sessions });
-            return None;
-        }
-        self.connections_per_address.insert(address, open + 1);
-        self.next_serial = serial.wrapping_add(1);
-        let index = self.connections.insert(Connection::new(serial, address, &self.settings, now)) as u32;
-        Some(ConnectionId { index, serial })
-    }
-
     pub fn wants_input(&self, id: ConnectionId) -> bool {
         self.connections[id.index()].session.buffered_input() < MAX_INPUT_BYTES
     }
@@ -89,9 +72,7 @@ impl Shard {
     pub fn disconnected(&mut self, id: ConnectionId, now: Instant) {
         self.end_session(id, &"the connection was lost", now);
         let mut connection = self.connections.remove(id.index());
-        if let Some(open @ 2..) = self.connections_per_address.remove(&connection.address) {
-            self.connections_per_address.insert(connection.address, open - 1);
-        }
+        self.half_open.remove(&connection);
         connection.unwritten.iter().for_each(|run| self.forget_unwritten(run));
         connection.session.take_counters().inspect(|counters| self.telemetry.add_session(counters));
     }
@@ -121,6 +102,7 @@ impl Shard {
         if has_requests {
             self.release_gathered(id, None, now);
         }
+        self.signal_overload(id, now);
         self.reconcile_due(now);
         self.send_updates(id, now);
         let connection = &self.connections[id.index()];
@@ -154,6 +136,9 @@ impl Shard {
             (Event::Up, _) => self.begin_session(id, now),
             (Event::Refused(error), _) => {
                 tracing::debug!(peer = %connection.address, %error, "refused a message");
+                if error.code == ErrorCode::UNSUPPORTED_PARAMETER {
+                    self.telemetry.refusals.count(Limit::Lists);
+                }
                 error.rps.iter().for_each(|rp| connection.note_refusal(rp.id, now));
                 connection.last_error = Some(format!("we refused a message: {}", error.code));
             }
@@ -191,7 +176,7 @@ impl Shard {
         self.connections.get_mut(id.index()).filter(|connection| connection.serial == id.serial)
     }
 
-    fn connection_ids(&self) -> Vec<ConnectionId> {
+    pub(super) fn connection_ids(&self) -> Vec<ConnectionId> {
         let id =
             |(index, connection): (usize, &Connection)| ConnectionId { index: index as u32, serial: connection.serial };
         self.connections.iter().map(id).collect()
@@ -219,6 +204,10 @@ impl Shard {
         if self.has_session(address) {
             return self.refuse_second_session(id, now);
         }
+        if self.is_full() {
+            return self.turn_away(id, Limit::Sessions, now);
+        }
+        self.half_open.remove(&self.connections[id.index()]);
         let owner = self.owner_of(address, now);
         self.peer_mut(owner).connection = Ok(id);
         self.review_mandates(address, Mandated::begin_session);
@@ -246,6 +235,8 @@ impl Shard {
             return tracing::debug!(peer = %connection.address, %why, "connection ended");
         };
         tracing::info!(peer = %connection.address, %why, "session ended");
+        // It may linger to write its last message.
+        self.half_open.insert(id, connection);
         if connection.requests_in_hand > 0 {
             connection.gathering = Gathering::default();
             self.questions.retain(|question| question.connection != id);

@@ -6,8 +6,9 @@ use signalbox_control::{Owner, Slot};
 use signalbox_pcep::Report;
 
 use super::Shard;
-use super::reports::{lsp_id, may_lead_to, name};
+use super::reports::{lsp_id, may_lead_to};
 use crate::ConnectionId;
+use crate::name::name;
 use crate::peer::Rare;
 
 impl Shard {
@@ -46,7 +47,7 @@ impl Shard {
     /// Finds the LSP among those of the router's earlier sessions. One that leads elsewhere is another LSP.
     pub(super) fn reclaim(&mut self, id: ConnectionId, owner: Owner, report: &Report) -> Option<Slot> {
         let peer = Some(&mut self.peers[owner.0 as usize]).filter(|peer| !peer.unclaimed.is_empty())?;
-        let (name, plsp_id, quirks) = (name(report), report.lsp.plsp_id, self.connections[id.index()].terms.quirks());
+        let (name, plsp_id, quirks) = (&*name(report), report.lsp.plsp_id, self.connections[id.index()].terms.quirks());
         let fits = |slot| {
             let is_ours = self.tunnels[slot].as_ref().is_some_and(|tunnel| tunnel.told().is_some());
             (report.lsp.create || !is_ours) && may_lead_to(report, self.table.lsp(slot).endpoints().destination)

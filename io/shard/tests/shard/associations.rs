@@ -109,7 +109,7 @@ fn an_lsp_that_cannot_join_gets_its_error_once_and_no_path() {
         (vec![], new_in(9, group(5, 1)), 16),
         (vec![two_way(1, true, true)], back(two_way(1, true, true)), 17),
         (vec![two_way(1, true, false)], back(two_way(1, false, true)), 18),
-        (vec![two_way(1, true, false)], between(new_in(9, two_way(1, true, true)), Z, B), 19),
+        (vec![two_way(1, true, false)], between(new_in(9, two_way(1, true, true)), B, A), 19),
     ] {
         let mut lab = two_way_lab();
         members.into_iter().zip(1..).for_each(|(association, plsp_id)| lab.send(&new_in(plsp_id, association)));

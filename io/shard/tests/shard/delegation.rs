@@ -140,7 +140,7 @@ fn a_router_that_says_not_delegated_is_believed() {
 fn revoking_and_delegating_again_earns_no_further_attempts() {
     for (start, with_error, expected) in [(BY_C, false, 3), (BY_C, true, 3), (NO_PATH, false, 1)] {
         let mut lab = lab();
-        let report = if start.is_empty() { between(lsp(1, start), Z, A) } else { lsp(1, start) };
+        let report = if start.is_empty() { hopeless(1) } else { lsp(1, start) };
         lab.send(&report);
         let count = lab.count_updates(|lab, update| {
             if with_error {

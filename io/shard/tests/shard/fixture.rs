@@ -99,6 +99,11 @@ pub(crate) fn lsp(plsp_id: u32, labels: &[u32]) -> Report {
     Report::new(Some(srp), object, Route::from_labels(labels.iter().copied()))
 }
 
+/// It asks for a group that no link has.
+pub(crate) fn hopeless(plsp_id: u32) -> Report {
+    lsp(plsp_id, NO_PATH).with(|it| it.attributes.lspa = lspa(|lspa| lspa.include_all = 1 << 31))
+}
+
 pub(crate) fn pinned(plsp_id: u32, labels: &[u32], pin: PathRecomputation) -> Report {
     lsp(plsp_id, labels).with(|it| it.attributes.lspa = lspa(|lspa| lspa.path_recomputation = Some(pin)))
 }

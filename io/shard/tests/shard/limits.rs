@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use signalbox_pcep::{CloseReason, Closed, Config, Event, Notification, PcNtf, Report};
+use signalbox_control::{Order, PathState};
+use signalbox_pcep::{CloseReason, Closed, Config, Event, Notification, PathName, PcNtf, Report};
 use signalbox_shard::{Limits, Settings};
 
 use crate::fixture::*;
@@ -97,17 +98,51 @@ fn sessions_and_remembered_routers_are_limited() {
 
 #[test]
 fn one_address_cannot_take_every_place() {
-    let mut lab = limited(|limits| limits.sessions_per_shard = 100);
-    let taken = Vec::from_iter(std::iter::from_fn(|| lab.shard.connect(B, lab.now)));
-    assert!(lab.shard.connect(Z, lab.now).is_some());
+    let mut lab = limited(|limits| limits.half_open_per_shard = 40);
+    let bystander = lab.shard.connect(Z, lab.now).unwrap();
+    let taken = Vec::from_iter((0..100).map(|_| lab.shard.connect(A, lab.now).unwrap()));
+    let is_open = |&id| !lab.shard.is_finished(id, lab.now);
+    assert!(taken.iter().map(is_open).eq((0..100).map(|place| place >= 100 - 32)));
+    assert!(is_open(&bystander) && is_open(&lab.routers[0].id.unwrap()));
     taken.iter().for_each(|&id| lab.shard.disconnected(id, lab.now));
-    assert_eq!(std::iter::from_fn(|| lab.shard.connect(B, lab.now)).count(), taken.len());
+    assert_eq!(lab.shard.half_open(), Some((1, Z)));
+}
+
+#[test]
+fn long_names_that_differ_only_at_the_end_keep_their_own_pins() {
+    let named = |plsp_id, end: &str, labels| {
+        pinned(plsp_id, labels, FORCED).with(|it| it.lsp.name = Some(PathName::new("x".repeat(300) + end)))
+    };
+    let mut lab = lab();
+    [named(1, "b", BY_B), named(2, "c", BY_C)].iter().for_each(|report| lab.send(report));
+    lab.order(1, Order::Teardown);
+    lab.settle();
+    lab.disconnect(0);
+    lab.synchronise(Config::pcc(10), &[named(1, "c", BY_C), named(2, "b", NO_PATH)]);
+    assert_eq!([1, 2].map(|plsp_id| lab.view(plsp_id).path_state), [PathState::Valid, PathState::TornDown]);
+    assert!(lab.view(1).name.len() < 300);
+}
+
+#[test]
+fn only_a_lasting_backlog_of_requests_is_announced_as_overload() {
+    let notifications =
+        |lab: &mut Lab| lab.take(0, |event| if let Event::Notification(it) = event { Some(it.clone()) } else { None });
+    let mut lab = lab();
+    (1..=1000).for_each(|id| lab.ask(&request(id)));
+    lab.wait(3);
+    assert_eq!((lab.replies().len(), notifications(&mut lab)), (1000, vec![]));
+
+    (1..=1000).for_each(|id| lab.ask(&request(id)));
+    lab.exchange();
+    (0..3).for_each(|_| lab.tick(Duration::from_secs(1)));
+    let due = [Notification::Overloaded { duration_s: None }, Notification::OverloadEnded].map(PcNtf::new);
+    assert_eq!((lab.replies().len(), notifications(&mut lab)), (1000, due.into()));
 }
 
 #[test]
 fn a_malformed_message_ends_only_its_own_session() {
     let mut lab = lab();
-    lab.connect(B, Config::pcc(10));
+    lab.connect(v4(99), Config::pcc(10));
     lab.send(&Report::end_of_sync());
     // A PCRpt whose one object is longer than the message.
     lab.shard.receive(lab.routers[0].id.unwrap(), &[0x20, 10, 0, 8, 32, 0x10, 0, 64], lab.now);

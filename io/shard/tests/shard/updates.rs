@@ -77,7 +77,7 @@ fn new_constraints_earn_new_attempts() {
 
 #[test]
 fn silence_is_retried_but_no_path_is_said_once() {
-    for (report, expected) in [(lsp(1, BY_C), 3), (between(lsp(1, NO_PATH), Z, A), 1)] {
+    for (report, expected) in [(lsp(1, BY_C), 3), (hopeless(1), 1)] {
         let mut lab = lab();
         lab.send(&report);
         assert_eq!(lab.count_updates(|_, _| ()), expected);

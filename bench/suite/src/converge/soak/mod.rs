@@ -71,6 +71,7 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<Report> {
     process::allow_sessions(heads.len())?;
     let server = Server::start(&options.server, &intact)?;
     let mut fleet = Fleet::new(workload.routers(&intact)?, server.pcep)?;
+    server.enrol(&mut fleet, &heads)?;
     fleet.connect(heads.iter().copied())?;
     fleet.settle(&server.api)?;
     fleet.take_logs();
