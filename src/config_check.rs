@@ -51,8 +51,8 @@ pub(crate) fn run(Command::Check { file, encoding, json }: &Command) -> anyhow::
     }
     let labels = [
         ("PCEP", "pcep"),
-        ("PCEP TLS", "pcep_tls"),
-        ("MD5 keys", "pcep_md5_keys"),
+        ("PCEPS", "pcep_tls"),
+        ("TCP-MD5", "pcep_md5_keys"),
         ("API", "api"),
         ("token", "token"),
         ("API TLS", "api_tls"),

@@ -7,6 +7,7 @@ use rcgen::{
 };
 use rustls::client::Resumption;
 use rustls::crypto::CryptoProvider;
+use rustls::crypto::ring::kx_group::X25519;
 use rustls::pki_types::PrivatePkcs8KeyDer;
 use rustls::sign::{CertifiedKey, SigningKey, SingleCertAndKey};
 use rustls::{ClientConfig, RootCertStore};
@@ -42,9 +43,18 @@ impl Authority {
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
         #[expect(deprecated, reason = "ring has no post-quantum key exchange, which PCEPS does not ask for")]
-        let (provider, key) = (Arc::new(rustls::crypto::ring::default_provider()), KeyPair::generate()?);
+        let usual = rustls::crypto::ring::default_provider();
+        let (provider, key) = (
+            Arc::new(CryptoProvider { kx_groups: vec![X25519], ..usual }),
+            KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?,
+        );
         let signer = provider.key_provider.load_private_key(PrivatePkcs8KeyDer::from(key.serialize_der()).into())?;
-        Ok(Self { issuer: CertifiedIssuer::self_signed(params, KeyPair::generate()?)?, key, signer, provider })
+        Ok(Self {
+            issuer: CertifiedIssuer::self_signed(params, KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?)?,
+            key,
+            signer,
+            provider,
+        })
     }
 
     /// The name and text of each file that a PCE on 127.0.0.1 needs.
