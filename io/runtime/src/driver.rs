@@ -28,8 +28,9 @@ const READ_BYTES: usize = 32 << 10;
 /// How much of each kind of work is done before the executor gets to look at the sockets again.
 const READS_PER_TURN: usize = 32;
 const LETTERS_PER_TURN: usize = 32;
-/// Each reply makes room for another request, so one peer can keep results coming without being read from.
-const RESULTS_AT_ONCE: Duration = Duration::from_millis(20);
+/// One peer can make each read dear, and keep results coming, as each reply makes room for another request. Neither may
+/// hold up the timers and the other sockets for much longer than this.
+const LONGEST_STRETCH: Duration = Duration::from_millis(20);
 /// Fewer sockets than this are written one by one.
 const MIN_SENDS_TOGETHER: usize = 4;
 
@@ -123,10 +124,14 @@ impl<S: Stream> Driver<S> {
             self.mailbox.scanning.add_since(started);
         }
         self.flush();
+        let reading_since = Instant::now();
         for _ in 0..READS_PER_TURN {
             let Some(id) = self.mailbox.ready.pop() else { break };
             self.serve(id);
             self.take_results();
+            if reading_since.elapsed() >= LONGEST_STRETCH {
+                break;
+            }
         }
         if !self.handshakes.is_empty() {
             self.shake_hands();
@@ -143,7 +148,7 @@ impl<S: Stream> Driver<S> {
             let now = Instant::now();
             self.shard.complete(task, now);
             self.flush();
-            if now - *first_at.get_or_insert(now) >= RESULTS_AT_ONCE {
+            if now - *first_at.get_or_insert(now) >= LONGEST_STRETCH {
                 self.mailbox.waker.wake();
                 break;
             }

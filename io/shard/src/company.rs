@@ -22,6 +22,8 @@ pub(crate) struct Gathering {
     /// pair, which a peer could make take long.
     waiting: Vec<Vec<Question>>,
     refusals: VecDeque<Refusal>,
+    /// Nothing has come since a look found no company to take.
+    is_settled: bool,
 }
 
 /// A request that was refused, and so cancels its sets (RFC 5440, section 7.13.3).
@@ -46,6 +48,7 @@ impl Gathering {
             || self.refusals.iter().any(|refusal| refusal.names(question.id()));
         if is_named || question.message.rp.bidirectional || !question.message.svecs.is_empty() || question.is_in_group()
         {
+            self.is_settled = false;
             let linked = self.waiting.extract_if(.., |others| others.iter().any(|it| are_linked(it, &question)));
             let mut members = Vec::from_iter(linked.flatten());
             members.push(question);
@@ -65,11 +68,15 @@ impl Gathering {
         if self.refusals.len() == MAX_REFUSALS {
             self.refusals.pop_front();
         }
+        self.is_settled = false;
         self.refusals.push_back(Refusal { id, at, partners });
     }
 
     /// Takes a company that is complete, that never can be, or that has waited since `waited_since` or before.
     pub(crate) fn take(&mut self, waited_since: Option<Instant>) -> Option<Company> {
+        if std::mem::replace(&mut self.is_settled, true) && waited_since.is_none() {
+            return None;
+        }
         self.refusals.retain(|refusal| waited_since.is_none_or(|since| refusal.at > since));
         let (place, mut missing) = self.waiting.iter().enumerate().find_map(|(place, members)| {
             let missing = self.missing_from(members);
@@ -77,6 +84,7 @@ impl Gathering {
             let is_overdue = waited_since.is_some_and(|since| members[0].asked_at <= since);
             (missing.is_empty() || is_cancelled || is_overdue).then_some((place, missing))
         })?;
+        self.is_settled = false;
         // The error that names them must fit a message.
         missing.truncate(Svec::MAX_REQUESTS);
         Some(Company { questions: self.waiting.remove(place), missing })

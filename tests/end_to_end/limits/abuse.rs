@@ -118,8 +118,10 @@ fn a_peer_floods(io: &str) -> Result<()> {
         flooder.ask(&waiting)?;
     }
     for id in 1..=200 {
-        let mut report = lsp(C, id);
-        flooder.session.send_request(&request(id), Instant::now())?;
+        let (mut report, mut question) = (lsp(C, id), request(id));
+        // Each of these has the waiting sets looked through.
+        question.rp.bidirectional = id % 10 == 0;
+        flooder.session.send_request(&question, Instant::now())?;
         for remove in [false, true] {
             report.lsp.remove = remove;
             flooder.session.send_report(&report, Instant::now())?;
