@@ -140,6 +140,11 @@ impl Account {
         fits
     }
 
+    /// Whether the planned path has room still. What routers report is booked on top of it, room or not.
+    pub(crate) fn plan_fits(&self, snapshot: &Snapshot) -> bool {
+        self.holdings.planned.iter().all(|(link, bps)| self.holdings.has_room(&self.ledger, snapshot, link, bps))
+    }
+
     pub(crate) fn take_over(&mut self, escrow: Escrow, snapshot: &Snapshot) {
         let planned = escrow.wanted.clone();
         self.is_earmarked = false;

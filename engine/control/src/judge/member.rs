@@ -1,6 +1,7 @@
 //! Judges a member of a group, whose path the group's plan has chosen.
 
-use signalbox_path::{Answer, NoPath};
+use signalbox_path::{Answer, NoPath, Route};
+use signalbox_topology::LinkId;
 
 use super::{Judge, Verdict};
 use crate::Change;
@@ -14,12 +15,18 @@ impl Judge<'_, '_> {
         verdict
     }
 
+    fn takes(&mut self, route: &Route, hops: &[LinkId]) -> bool {
+        self.solver.hops(self.head, route.labels()).is_some_and(|own| own == hops)
+    }
+
     fn verdict_under(&mut self, part: &Part) -> Verdict {
         let current = self.current_route();
         let ordered = part.is_ordered && self.allows(Change::Recompute);
         let change = if self.is_new() { Change::FirstPath } else { Change::Reroute };
         match (&part.target, current) {
             (Target::Stay, Some(route)) => self.valid(route, false).into(),
+            // It has been sent its part already, and is examined again within the round.
+            (Target::Path(hops), Some(route)) if self.takes(&route, hops) => self.valid(route, false).into(),
             _ if !self.case.updatable => self.unmended(true).into(),
             (Target::Stay, None) => self.keep_hops().unwrap_or_else(|_| self.unmended(true).into()),
             (Target::Path(hops), current) => {

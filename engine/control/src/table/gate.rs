@@ -57,6 +57,8 @@ impl Table {
             let (slot, Waiting { proposal, version, generation }) = (key.2, self.at_gate.remove(&key)?);
             if version != self.network.version() || generation != self.generations[slot.index()] {
                 self.enqueue(slot, Urgency::Suspect);
+            } else if self.accounts.get(&slot).is_some_and(|account| !account.plan_fits(self.network.snapshot())) {
+                self.plan_anew(slot, Urgency::Background);
             } else if may_send(self.lsp(slot), &proposal) {
                 return Some(self.send(slot, proposal, now));
             } else {
@@ -98,6 +100,10 @@ impl Table {
         self.record_outcome(slot, Happening::Sent(change), now);
         self.with_account(slot, Account::sent);
         self.finish(slot);
+        // Its group was planned around the path that it had.
+        if change == Change::Teardown && self.members.contains_key(&slot) {
+            self.plan_anew(slot, Urgency::Background);
+        }
         update
     }
 }

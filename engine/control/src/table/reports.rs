@@ -93,7 +93,7 @@ impl Table {
         }
         if new_list || new_terms {
             self.attribute_if_first(slot, Cause::Report);
-            if had_history {
+            if had_history || self.lsp(slot).pinned_hops().is_some() {
                 self.mark_unstored(slot);
             }
             self.enqueue(slot, Urgency::Suspect);
@@ -174,9 +174,13 @@ impl Table {
     pub fn update_rejected(&mut self, slot: Slot, now: Instant) {
         let lsp = self.lsp_mut(slot);
         if let Some(unconfirmed) = lsp.unconfirmed.take() {
+            let has_history = lsp.has_history() || unconfirmed.reported.hops.is_some();
             lsp.earlier.remember(&lsp.path);
             lsp.path = unconfirmed.reported;
             lsp.count_failure(unconfirmed.by_order, now);
+            if has_history {
+                self.mark_unstored(slot);
+            }
             self.record(slot, Happening::Failed, Cause::Report, now);
             self.attribute_if_first(slot, Cause::Report);
             self.enqueue(slot, Urgency::Suspect);

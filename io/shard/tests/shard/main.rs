@@ -16,6 +16,7 @@ mod mandates;
 mod ownership;
 mod planes;
 mod profiles;
+mod races;
 mod random;
 mod random_mandates;
 mod reconnect;

@@ -1,0 +1,76 @@
+//! News that comes between the steps of an update.
+
+use signalbox_control::{GroupKey, Membership, Order, Pin, Role};
+use signalbox_path::Diversity;
+use signalbox_pcep::{Association, AssociationType, Config, Disjointness, ErrorCode};
+use signalbox_shard::{MandateState, PeerSettings};
+
+use crate::circuit_fixture::*;
+use crate::fixture::*;
+use crate::head_end::*;
+
+#[test]
+fn a_member_that_is_examined_again_within_its_round_has_its_path() {
+    for pin in [None, Some(Pin::WhileValid), Some(Pin::Permanent), Some(Pin::Forced)] {
+        let key = GroupKey { kind: 2, id: 1, source: A, extension: [].into(), global_source: None };
+        let diversity = Diversity { link: true, node: false, srlg: false };
+        let group = Membership { key, role: Role::Disjoint { diversity, strict: true, shortest_first: false } };
+        let (mut lab, mut head) = lab_and_head(capable());
+        lab.want(&mandate("a", pin).with(|it| it.intent = strict_intent(pin).in_groups(vec![group])));
+        assert_eq!((head.obey(&mut lab), lab.state("a")), (vec!["create"], Some(MandateState::Installed)), "{pin:?}");
+    }
+}
+
+#[test]
+fn a_path_that_loses_its_room_while_it_waits_for_the_window_is_not_sent() {
+    let mut lab = lab_with(for_all_peers(PeerSettings { update_window: Some(1), ..PeerSettings::default() }));
+    lab.send(&lsp(1, NO_PATH));
+    let first = lab.expect_update(BY_B);
+    lab.send(&pinned(2, NO_PATH, PERMANENT).with(|it| it.attributes.bandwidth = gbps(6.0)));
+    lab.expect_silence();
+    lab.send(&lsp(3, BY_B).with(|it| (it.attributes.bandwidth, it.lsp.delegate) = (gbps(6.0), false)));
+    lab.expect_silence();
+    lab.send(&installed(&lsp(1, NO_PATH), &first));
+    lab.expect_update(BY_C);
+}
+
+#[test]
+fn the_hops_of_a_rejected_update_do_not_come_back_with_a_restart() {
+    let (mut lab, mut store) = (lab(), Store::default());
+    lab.send(&pinned(1, BY_C, PERMANENT));
+    lab.order(1, Order::Recompute);
+    let update = lab.expect_update(BY_B);
+    store.save(&mut lab);
+    lab.reject(&update, ErrorCode::UNKNOWN_SID);
+    lab.settle();
+    store.save(&mut lab);
+    store.restart(&mut lab);
+    lab.synchronise(Config::pcc(10), &[pinned(1, NO_PATH, PERMANENT)]);
+    lab.expect_update(BY_C);
+}
+
+#[test]
+fn hops_that_a_router_goes_back_to_are_stored_again() {
+    let (mut lab, mut store, report) = (lab(), Store::default(), pinned(1, BY_D, WHILE_VALID));
+    lab.send(&report);
+    lab.settle();
+    ["AB", "AC", "AD"].into_iter().for_each(|id| lab.change(id, |link| link.up = false));
+    let withdrawal = lab.expect_update(NO_PATH);
+    lab.send(&installed(&report, &withdrawal));
+    lab.settle();
+    assert_eq!(store.save(&mut lab), 0);
+    lab.send(&report.with(|it| it.lsp.delegate = false));
+    lab.settle();
+    assert_eq!(store.save(&mut lab), 1);
+}
+
+#[test]
+fn a_teardown_frees_its_path_for_the_other_members() {
+    let flags = Disjointness::default().with(|it| (it.link, it.strict) = (true, true));
+    let group = Association::new(AssociationType::DISJOINT, 1, A).with(|it| it.disjointness = Some(flags));
+    let mut lab = two_way_lab();
+    [lsp(1, BY_B), lsp(2, BY_C)].into_iter().for_each(|report| lab.send(&member(report, &group)));
+    lab.expect_silence();
+    lab.order(1, Order::Teardown);
+    assert_eq!(lab.paths(), [(1, NO_PATH.into()), (2, BY_B.into())]);
+}
