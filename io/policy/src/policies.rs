@@ -2,7 +2,7 @@
 
 use std::ops::Bound;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use signalbox_runtime::Pce;
 use signalbox_store::Tables;
@@ -10,7 +10,7 @@ use tokio::sync::Mutex;
 
 use crate::conductor::{Conductor, Entry};
 use crate::ingress::Outcome;
-use crate::storage::{Storage, unbroken};
+use crate::storage::Storage;
 use crate::{Error, Policy, PolicyView, ProtectionState, State, view};
 
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -36,16 +36,16 @@ pub struct Census {
 impl Policies {
     /// Gives the shards what the store says is ours. Call it before any router connects.
     pub async fn restore(pce: Pce, tables: Arc<dyn Tables>) -> Result<Self, Error> {
-        let conductor = Conductor::restore(pce.clone(), Storage(tables)).await?;
+        let conductor = Conductor::restore(pce.clone(), Storage { pce: pce.clone(), tables }).await?;
         Ok(Self { pce, conductor: Arc::new(conductor.into()) })
     }
 
     /// Ends only when the shards do.
     pub async fn run(self) {
-        let (mut last_retry, mut is_failing) = (Instant::now(), false);
+        let (mut last_retry, mut is_failing) = (self.pce.now(), false);
         loop {
-            if last_retry.elapsed() >= RETRY_INTERVAL {
-                last_retry = Instant::now();
+            if self.pce.now() - last_retry >= RETRY_INTERVAL {
+                last_retry = self.pce.now();
                 self.conductor.lock().await.retry_blocked();
             }
             let outcome = self.turn().await;
@@ -55,7 +55,7 @@ impl Policies {
                 _ => {}
             }
             is_failing = outcome.is_err();
-            tokio::time::sleep(if is_failing { RETRY_INTERVAL } else { INTERVAL }).await;
+            self.pce.sleep(if is_failing { RETRY_INTERVAL } else { INTERVAL }).await;
         }
     }
 
@@ -92,20 +92,21 @@ impl Policies {
     /// Returns once the policy is durable, and tells whether it is new.
     pub async fn put(&self, name: String, policy: Policy) -> Result<(bool, PolicyView), Error> {
         let this = self.clone();
-        unbroken(async move {
+        // Memory must follow every commit, even if the caller goes away.
+        let put = async move {
             let mut conductor = this.conductor.lock().await;
             let is_new = conductor.put(name.clone(), policy).await?;
             let entry = conductor.entries[&name].clone();
             drop(conductor);
             Ok((is_new, this.view(name, entry).await?))
-        })
-        .await
+        };
+        self.pce.unbroken(put).await?
     }
 
     /// Returns once the deletion is durable. The LSPs go as soon as their routers can be told.
     pub async fn delete(&self, name: String) -> Result<(), Error> {
         let conductor = self.conductor.clone();
-        unbroken(async move { conductor.lock().await.delete(name).await }).await
+        self.pce.unbroken(async move { conductor.lock().await.delete(name).await }).await?
     }
 
     pub async fn get(&self, name: String) -> Result<PolicyView, Error> {

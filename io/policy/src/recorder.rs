@@ -1,7 +1,7 @@
 //! Moves teardowns and pinned hops from the shards to the store, where no update waits for it.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use signalbox_runtime::Pce;
 use signalbox_shard::Record;
@@ -9,7 +9,7 @@ use signalbox_store::{Table, Tables, Write};
 use tokio::sync::Mutex;
 
 use crate::Error;
-use crate::storage::{Storage, unbroken};
+use crate::storage::Storage;
 
 const INTERVAL: Duration = Duration::from_millis(250);
 /// It leaves the cores to an event's updates, but for no longer than this.
@@ -29,7 +29,7 @@ pub struct Recorder {
 impl Recorder {
     /// Gives the shards the records of the last run. Call it before any router connects.
     pub async fn restore(pce: Pce, tables: Arc<dyn Tables>) -> Result<Self, Error> {
-        let storage = Storage(tables);
+        let storage = Storage { pce: pce.clone(), tables };
         let records = storage.load(Table::Records, read)?.into_iter().map(|record| (record.pcc, record));
         pce.ask_each(records.collect(), |shard, record, now| shard.restore(vec![record], now)).await?;
         Ok(Self { pce, storage, unstored: Arc::default() })
@@ -37,10 +37,10 @@ impl Recorder {
 
     /// Ends only when the shards do.
     pub async fn run(self) {
-        let (mut last_flush, mut is_failing) = (Instant::now(), false);
+        let (mut last_flush, mut is_failing) = (self.pce.now(), false);
         loop {
-            tokio::time::sleep(if is_failing { RETRY_INTERVAL } else { INTERVAL }).await;
-            let outcome = self.drain(last_flush.elapsed() < MAX_DELAY).await;
+            self.pce.sleep(if is_failing { RETRY_INTERVAL } else { INTERVAL }).await;
+            let outcome = self.drain(self.pce.now() - last_flush < MAX_DELAY).await;
             match &outcome {
                 Ok(false) => continue,
                 Err(Error::Stopped(_)) => return,
@@ -48,14 +48,14 @@ impl Recorder {
                 Ok(true) if is_failing => tracing::info!("teardowns and pinned hops are stored again"),
                 _ => {}
             }
-            (last_flush, is_failing) = (Instant::now(), outcome.is_err());
+            (last_flush, is_failing) = (self.pce.now(), outcome.is_err());
         }
     }
 
     /// Returns once all that the shards had to store at its call is durable.
     pub async fn flush(&self) -> Result<(), Error> {
         let this = self.clone();
-        unbroken(async move { this.drain(false).await.map(drop) }).await
+        self.pce.unbroken(async move { this.drain(false).await.map(drop) }).await?
     }
 
     /// Tells whether it came to the end.

@@ -72,6 +72,32 @@ pub(crate) struct Shared {
     /// By [`Limit`], for those that no shard enforces.
     refusals: [AtomicU64; Limit::ALL.len()],
     thread_ended: Notify,
+    /// Only a [`Threadless`](crate::Threadless) PCE has it.
+    pub virtual_time: Option<ArcSwap<Instant>>,
+}
+
+impl Shared {
+    pub(crate) fn new(
+        io: Io,
+        shards: usize,
+        settings: Arc<Settings>,
+        publisher: Arc<Publisher>,
+        [workers, responders]: [Workers; 2],
+    ) -> Self {
+        Self {
+            io,
+            settings: ArcSwap::new(settings),
+            pceps: ArcSwapOption::empty(),
+            publisher,
+            commons: Arc::default(),
+            workers,
+            responders,
+            mailboxes: (0..shards).map(|_| Arc::new(Mailbox::new())).collect(),
+            refusals: [const { AtomicU64::new(0) }; _],
+            thread_ended: Notify::new(),
+            virtual_time: None,
+        }
+    }
 }
 
 /// Dropping it closes every session and waits for the threads.
@@ -102,20 +128,7 @@ impl Threads {
 
     fn start_on(io: Io, cpus: &Cpus, settings: Arc<Settings>, publisher: Arc<Publisher>) -> Result<Self, StartError> {
         let [(workers, worker_parkers), (responders, responder_parkers)] = [cpus.workers.len(); 2].map(Workers::new);
-        let mailboxes = cpus.shards.iter().map(|_| Arc::new(Mailbox::new())).collect();
-        let (commons, thread_ended) = Default::default();
-        let shared = Arc::new(Shared {
-            io,
-            settings: ArcSwap::new(settings),
-            pceps: ArcSwapOption::empty(),
-            publisher,
-            commons,
-            workers,
-            responders,
-            mailboxes,
-            refusals: [const { AtomicU64::new(0) }; _],
-            thread_ended,
-        });
+        let shared = Arc::new(Shared::new(io, cpus.shards.len(), settings, publisher, [workers, responders]));
         let mut threads = Self { shared, shards: Vec::new(), workers: Vec::new() };
         for (index, &cpu) in cpus.shards.iter().enumerate() {
             let (started, outcome) = mpsc::channel();
@@ -353,7 +366,7 @@ impl Pce {
     }
 
     /// By address alone, so that a router that reconnects finds its state.
-    fn shard_of(&self, peer: IpAddr) -> usize {
+    pub(crate) fn shard_of(&self, peer: IpAddr) -> usize {
         (FxBuildHasher.hash_one(peer.to_canonical()) % self.shard_count() as u64) as usize
     }
 }

@@ -3,7 +3,6 @@
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
-use std::time::Instant;
 
 use super::Conductor;
 use super::rota::Rota;
@@ -83,6 +82,7 @@ impl Conductor {
             self.absent_since.remove(&pcc);
             return false;
         }
-        self.absent_since.entry(pcc).or_insert_with(Instant::now).elapsed() >= self.pce.state_timeout()
+        let now = self.pce.now();
+        now - *self.absent_since.entry(pcc).or_insert(now) >= self.pce.state_timeout()
     }
 }

@@ -60,10 +60,8 @@ impl Guard {
 impl Conductor {
     /// Finds the policies to review in this turn.
     pub(crate) fn call_reviews(&mut self) {
-        let (epoch, is_calm, guard) = (self.epoch(), self.pce.is_converged(), &mut self.guard);
-        if guard.reviewed != Some(epoch)
-            && (is_calm || guard.owed_since.get_or_insert_with(Instant::now).elapsed() >= MAX_DELAY)
-        {
+        let (epoch, is_calm, now, guard) = (self.epoch(), self.pce.is_converged(), self.pce.now(), &mut self.guard);
+        if guard.reviewed != Some(epoch) && (is_calm || now - *guard.owed_since.get_or_insert(now) >= MAX_DELAY) {
             guard.due.extend(guard.protected.iter().filter(|name| !guard.stranded.contains(name)).cloned());
             (guard.reviewed, guard.owed_since) = (is_calm.then_some(epoch), None);
         }
@@ -88,7 +86,7 @@ impl Conductor {
         for (((name, entry), sightings), opens) in names.into_iter().zip(entries).zip(sightings).zip(opens) {
             self.guard.restless.set(&name, false);
             let Some((next, trouble)) = self.judge(&name, &entry, &sightings, &opens, &snapshot) else { continue };
-            let is_fruitless = |lack: &Lack| lack.epoch == epoch && lack.retry_at.is_none_or(|at| Instant::now() < at);
+            let is_fruitless = |lack: &Lack| lack.epoch == epoch && lack.retry_at.is_none_or(|at| self.pce.now() < at);
             if let Some(trouble) = trouble.filter(|_| !next.memory.lack.as_ref().is_some_and(is_fruitless))
                 && let (Some(protection), Some(primary)) = (&entry.policy.ingress_protection, entry.claim(Leg::Primary))
             {
@@ -122,10 +120,10 @@ impl Conductor {
                     next.memory.is_handed_over = false;
                 }
                 Outcome::Stays => {
-                    next.memory.lack = Some(Lack { why: None, epoch, retry_at: Some(Instant::now() + RETRY_INTERVAL) });
+                    next.memory.lack = Some(Lack { why: None, epoch, retry_at: Some(self.pce.now() + RETRY_INTERVAL) });
                 }
                 Outcome::Nobody { why, may_change_unannounced } => {
-                    let retry_at = may_change_unannounced.then(|| Instant::now() + RETRY_INTERVAL);
+                    let retry_at = may_change_unannounced.then(|| self.pce.now() + RETRY_INTERVAL);
                     next.memory.lack = Some(Lack { why: Some(why), epoch, retry_at });
                     if trouble == Trouble::Unfit {
                         [Leg::Source, Leg::Backup].into_iter().for_each(|leg| next.set_claim(leg, None));

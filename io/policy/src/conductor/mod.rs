@@ -90,11 +90,11 @@ impl Conductor {
         claims.sort_by_key(|claim| claim.leg);
         let mut conductor = Self {
             directory: Directory::new(pce.network().snapshot().clone(), Vec::new()),
+            next_survey: pce.now(),
             pce,
             storage,
             entries: BTreeMap::new(),
             syncs: None,
-            next_survey: Instant::now(),
             is_surveyed: false,
             due: policies.keys().cloned().collect(),
             blocked: Rota::default(),

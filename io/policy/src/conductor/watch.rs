@@ -1,7 +1,6 @@
 //! Follows the topology, the sessions and the mandates. Each method does a bounded amount of work.
 
 use std::net::IpAddr;
-use std::time::Instant;
 
 use signalbox_shard::{LspFilter, MandateState, MandateStatus, Shard};
 use signalbox_topology::Snapshot;
@@ -24,7 +23,7 @@ impl Conductor {
     /// If routers have come or changed, makes the directory anew, and finds the policies that this may concern.
     pub(crate) async fn survey(&mut self) -> Result<(), Error> {
         let syncs = Some(self.pce.ask_all(|shard, _| shard.syncs()).await?.into_iter().sum());
-        let (start, snapshot) = (Instant::now(), self.pce.network().snapshot().clone());
+        let (start, snapshot) = (self.pce.now(), self.pce.network().snapshot().clone());
         let is_same_network = self.directory.matches(&snapshot);
         let is_current = is_same_network && syncs == self.syncs;
         self.is_surveyed = is_current || start >= self.next_survey;
@@ -41,7 +40,8 @@ impl Conductor {
         };
         let concerned = self.entries.iter().filter(|(_, entry)| !is_same_network || !is_settled(entry));
         self.due.extend(concerned.map(|(name, _)| name.clone()));
-        self.next_survey = Instant::now() + (REST_FACTOR * start.elapsed()).min(crate::policies::RETRY_INTERVAL);
+        let end = self.pce.now();
+        self.next_survey = end + (REST_FACTOR * (end - start)).min(crate::policies::RETRY_INTERVAL);
         Ok(())
     }
 
