@@ -18,7 +18,7 @@ mod plan;
 mod protection;
 mod router;
 mod sockets;
-mod wire;
+pub mod wire;
 mod workload;
 
 use std::time::Duration;

@@ -6,7 +6,7 @@ use signalbox_pcep::{self as pcep, Attributes, Bandwidth, Lspa, MetricType, Path
 use signalbox_topology::Label;
 
 /// The MSD is stated only where it is below that of the session.
-pub(crate) fn attributes(request: &Request, pin: Option<Pin>, session_msd: u8) -> Attributes {
+pub fn attributes(request: &Request, pin: Option<Pin>, session_msd: u8) -> Attributes {
     let mut lspa = Lspa::default();
     (lspa.local_protection, lspa.enforce_protection) = match request.protection {
         Protection::ProtectedMandatory => (true, true),
@@ -46,7 +46,7 @@ pub(crate) fn echoed(attributes: &Attributes) -> Option<(bool, bool, Option<Path
     attributes.lspa.map(|lspa| (lspa.local_protection, lspa.enforce_protection, lspa.path_recomputation))
 }
 
-pub(crate) fn labels<T: FromIterator<Label>>(route: &Route) -> anyhow::Result<T> {
+pub fn labels<T: FromIterator<Label>>(route: &Route) -> anyhow::Result<T> {
     match route.content() {
         pcep::RouteContent::Empty => Ok(std::iter::empty().collect()),
         pcep::RouteContent::Labels(labels) => Ok(labels.map(Label).collect()),
