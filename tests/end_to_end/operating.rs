@@ -208,7 +208,7 @@ fn top_shows_what_the_server_has_done() -> Result<()> {
 fn config_check_refuses_what_serve_would() -> Result<()> {
     let check = |toml| signalbox("config check c.toml").file("c.toml", toml).file("square", SQUARE).run();
     let text = check("topology = \"square\"")?.output()?;
-    assert!(text.contains("routers   4") && text.ends_with("is valid\n"), "{text}");
+    assert!(text.contains("routers  4") && text.ends_with("is valid\n"), "{text}");
     for (toml, words) in [
         ("topolgy = \"square\"", "line 1"),
         ("topology = \"absent\"", "absent"),
