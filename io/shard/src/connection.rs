@@ -209,6 +209,7 @@ impl Connection {
     pub(crate) fn forget(&mut self, plsp_id: PlspId) {
         self.to_release.remove(&plsp_id);
         self.errands.remove(&plsp_id);
+        self.window.forget_overdue(plsp_id);
     }
 
     /// Updates leave half of the output free, so that they alone never stop us from reading acknowledgements.

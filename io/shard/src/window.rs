@@ -11,6 +11,9 @@ pub(crate) struct Window {
     last_id: SrpId,
     unacknowledged: BTreeMap<SrpId, Sent>,
     bytes: usize,
+    /// Empty paths that we no longer wait for, one for each LSP at most. A slow router may still refuse one.
+    overdue: BTreeMap<SrpId, PlspId>,
+    overdue_of: BTreeMap<PlspId, SrpId>,
 }
 
 #[derive(Clone, Copy)]
@@ -49,6 +52,7 @@ impl Window {
     }
 
     pub(crate) fn insert(&mut self, id: SrpId, sent: Sent) {
+        self.forget_overdue(sent.plsp_id);
         self.bytes += sent.bytes as usize;
         self.unacknowledged.insert(id, sent);
     }
@@ -71,6 +75,19 @@ impl Window {
         let sent = self.unacknowledged.remove(&id)?;
         self.bytes -= sent.bytes as usize;
         Some(sent)
+    }
+
+    pub(crate) fn note_overdue(&mut self, id: SrpId, plsp_id: PlspId) {
+        self.overdue.insert(id, plsp_id);
+        self.overdue_of.insert(plsp_id, id);
+    }
+
+    pub(crate) fn take_overdue(&mut self, id: SrpId) -> Option<PlspId> {
+        self.overdue.get(&id).copied().inspect(|&plsp_id| self.forget_overdue(plsp_id))
+    }
+
+    pub(crate) fn forget_overdue(&mut self, plsp_id: PlspId) {
+        self.overdue_of.remove(&plsp_id).inspect(|id| _ = self.overdue.remove(id));
     }
 
     /// The oldest update: the lowest ID, or the lowest from before the IDs wrapped round.

@@ -3,7 +3,8 @@
 //! An update is judged against the paths that the PCE *must* have booked: all that it has sent in this run and that the
 //! router may have, and all that were reported before their shard was last idle. That leaves out what docs/paths.md says
 //! the PCE cannot control: a report that is not yet counted, links that the IGP has just moved a node SID onto, more
-//! bandwidth on a path that an LSP already has, and an update that the router answers only after its timeout.
+//! bandwidth on a path that an LSP already has, and an update that the router takes only after its timeout, or after
+//! it has reported that it revoked the delegation.
 
 use std::time::Instant;
 

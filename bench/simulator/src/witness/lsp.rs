@@ -223,7 +223,8 @@ impl Known {
     }
 
     fn free_paths_left(&mut self) {
-        let is_kept = |labels| self.reported == labels || self.unanswered.iter().any(|sent| sent.labels == labels);
+        let is_kept =
+            |labels| self.reported == labels || self.unanswered.iter().any(|it| it.is_awaited && it.labels == labels);
         self.booked = self.booked.iter().filter(|(labels, ..)| is_kept(&labels[..])).cloned().collect();
     }
 

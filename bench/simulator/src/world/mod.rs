@@ -30,7 +30,7 @@ use crate::wire::Wire;
 use crate::wishes::Wishes;
 use crate::witness::Witness;
 
-const ROUNDS: usize = 3;
+const MAX_ROUNDS: usize = 3;
 const GROUPS: u16 = 3;
 
 pub(crate) struct World {
@@ -89,7 +89,7 @@ impl World {
     pub(crate) fn run(mut self) -> anyhow::Result<Summary> {
         (0..self.mix.lsps).for_each(|_| self.add_lsp());
         (0..self.mix.policies).try_for_each(|_| self.put_any())?;
-        for round in 0..ROUNDS {
+        for round in 0..self.rng.usize(1..=MAX_ROUNDS) {
             self.log.note("storm", round);
             self.is_storm = true;
             (0..self.rng.usize(20..500)).try_for_each(|_| self.storm_step())?;

@@ -240,6 +240,10 @@ impl Account {
         self.ledger.subtract_staying(&left, before.level);
         self.ledger.add_staying(&arrived, self.holdings.level, snapshot);
         self.ledger.subtract(old.beyond(&new).iter());
+        // What has become easier to displace is room for those that may preempt it.
+        if before.level < self.holdings.level && !left.is_empty() {
+            self.ledger.freed.advance();
+        }
     }
 }
 

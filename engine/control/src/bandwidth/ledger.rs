@@ -17,7 +17,7 @@ const CHUNK_LINKS: usize = 1024;
 const LEVELS: usize = Intent::LOWEST_PRIORITY as usize + 2;
 
 /// How hard a booking is to displace. The least is the hardest.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Level(u8);
 
 impl Level {

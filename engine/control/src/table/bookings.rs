@@ -68,15 +68,20 @@ impl Table {
         self.accounts.get(&slot).map(|account| account.holdings().clone()).unwrap_or_default()
     }
 
-    /// Opens or closes the LSP's account, as its intent and list call for.
+    /// Opens or closes the LSP's account, as its intent calls for.
     pub(super) fn open_account(&mut self, slot: Slot) {
         self.waits.remove(&slot);
         let lsp = self.lsps[slot].as_ref().expect("the slot holds an LSP");
         if !lsp.intent.reserves() {
             return drop(self.accounts.remove(&slot));
         }
-        let account = self.accounts.entry(slot).or_insert_with(|| Account::new(self.commons.ledger.clone()));
-        account.set_uncounted(!account.has_path() && !lsp.path.sids.is_empty());
+        self.accounts.entry(slot).or_insert_with(|| Account::new(self.commons.ledger.clone()));
+    }
+
+    /// Tells the ledger whether the LSP has a list that is yet to be booked.
+    pub(super) fn await_count(&mut self, slot: Slot) {
+        let has_list = !self.lsp(slot).path.sids.is_empty();
+        self.accounts.get_mut(&slot).into_iter().for_each(|it| it.set_uncounted(has_list && !it.has_path()));
     }
 
     pub(super) fn with_account<T>(&mut self, slot: Slot, act: impl FnOnce(&mut Account, &Snapshot) -> T) -> Option<T> {

@@ -57,14 +57,14 @@ impl Table {
     pub fn take_calls(&mut self) {
         for slot in self.inbox.take() {
             if self.members.get(&slot).is_some_and(|member| self.commons.groups.is_due(member.id)) {
-                self.enqueue(slot, Urgency::Suspect);
+                self.requeue(slot, Urgency::Suspect);
             }
         }
     }
 
     /// Has the LSP examined and, if it is in a group, that planned afresh.
     pub(super) fn plan_anew(&mut self, slot: Slot, urgency: Urgency) {
-        self.enqueue(slot, urgency);
+        self.requeue(slot, urgency);
         if let Some(member) = self.members.get(&slot) {
             self.commons.groups.publish(member.id, self.facts(slot), true);
         }

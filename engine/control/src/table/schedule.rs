@@ -69,7 +69,7 @@ impl Table {
                 _ if generation != self.generations[slot.index()] => {}
                 Some(None) => self.finish(slot),
                 Some(Some(verdict)) => self.accept(slot, verdict, version, now).into_iter().for_each(&mut on_update),
-                None => self.enqueue(slot, Urgency::Background),
+                None => self.requeue(slot, Urgency::Background),
             }
         }
         self.review_withdrawals(false, now);
@@ -82,7 +82,7 @@ impl Table {
         let Verdict { now: standing, proposal, booking, is_outdated, remark } = verdict;
         let round = self.members.get(&slot).and_then(|member| member.round.clone());
         if round.as_ref().is_some_and(|(round, _)| round.has_ended()) {
-            self.enqueue(slot, Urgency::Background);
+            self.requeue(slot, Urgency::Background);
             return None;
         }
         if is_outdated || booking.as_ref().is_some_and(|booking| !self.settle(slot, booking, standing.route.is_some()))
@@ -194,6 +194,15 @@ impl Table {
 
     /// Has the LSP examined afresh, no less urgently than it was going to be.
     pub(super) fn enqueue(&mut self, slot: Slot, urgency: Urgency) {
+        self.requeue(slot, urgency);
+        if self.lsp(slot).intent.reserves() {
+            self.await_count(slot);
+        }
+    }
+
+    /// The same for what is no news of its own path. A member whose list leads nowhere never has a path booked, and
+    /// would otherwise hold up the first path of a partner in every round.
+    pub(super) fn requeue(&mut self, slot: Slot, urgency: Urgency) {
         let earlier = self.cancel_work(slot);
         if self.lsp(slot).intent.is_entangled() || self.accounts.contains_key(&slot) || self.members.contains_key(&slot)
         {

@@ -144,7 +144,9 @@ impl Shard {
         connection.last_error = Some(format!("the router sent: {}", error.code));
         self.handle_instruction_error(id, error);
         for srp in &error.srps {
-            let Some(slot) = self.give_up_on(id, owner, srp.id) else { continue };
+            let Some(slot) = self.give_up_on(id, owner, srp.id).or_else(|| self.overdue(id, owner, srp.id)) else {
+                continue;
+            };
             self.telemetry.updates_rejected += 1;
             self.tunnel_mut(slot).set_error(Some(error.code.to_string()));
             self.table.update_rejected(slot, now);
@@ -170,7 +172,17 @@ impl Shard {
             self.telemetry.updates_timed_out += 1;
             self.tunnel_mut(slot).set_error(Some("the router did not acknowledge the update".into()));
             self.table.update_timed_out(slot, now);
+            if self.table.lsp(slot).sent().is_some() {
+                let plsp_id = self.tunnel(slot).plsp_id;
+                self.connections[id.index()].window.note_overdue(srp_id, plsp_id);
+            }
         }
+    }
+
+    /// The LSP that is taken to have the empty path of this update, although its router never said so.
+    fn overdue(&mut self, id: ConnectionId, owner: Owner, srp_id: SrpId) -> Option<Slot> {
+        let plsp_id = self.connections[id.index()].window.take_overdue(srp_id)?;
+        self.peer(owner).lsps.get(&plsp_id).copied().filter(|&slot| self.table.lsp(slot).sent().is_some())
     }
 
     /// Frees the place of an update. If it was its LSP's newest, gives that LSP.

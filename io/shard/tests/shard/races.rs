@@ -2,12 +2,17 @@
 
 use signalbox_control::{GroupKey, Membership, Order, Pin, Role};
 use signalbox_path::Diversity;
-use signalbox_pcep::{Association, AssociationType, Config, Disjointness, ErrorCode};
+use signalbox_pcep::{Association, AssociationType, Config, Disjointness, ErrorCode, Report};
 use signalbox_shard::{MandateState, PeerSettings};
 
 use crate::circuit_fixture::*;
 use crate::fixture::*;
 use crate::head_end::*;
+
+fn disjoint() -> Association {
+    let flags = Disjointness::default().with(|it| (it.link, it.strict) = (true, true));
+    Association::new(AssociationType::DISJOINT, 1, A).with(|it| it.disjointness = Some(flags))
+}
 
 #[test]
 fn a_member_that_is_examined_again_within_its_round_has_its_path() {
@@ -66,11 +71,55 @@ fn hops_that_a_router_goes_back_to_are_stored_again() {
 
 #[test]
 fn a_teardown_frees_its_path_for_the_other_members() {
-    let flags = Disjointness::default().with(|it| (it.link, it.strict) = (true, true));
-    let group = Association::new(AssociationType::DISJOINT, 1, A).with(|it| it.disjointness = Some(flags));
-    let mut lab = two_way_lab();
+    let (mut lab, group) = (two_way_lab(), disjoint());
     [lsp(1, BY_B), lsp(2, BY_C)].into_iter().for_each(|report| lab.send(&member(report, &group)));
     lab.expect_silence();
     lab.order(1, Order::Teardown);
     assert_eq!(lab.paths(), [(1, NO_PATH.into()), (2, BY_B.into())]);
+}
+
+#[test]
+fn an_empty_path_that_is_refused_after_its_timeout_is_sent_again() {
+    let mut lab = lab();
+    lab.send(&lsp(1, BY_B));
+    lab.order(1, Order::Teardown);
+    let teardown = lab.expect_update(NO_PATH);
+    lab.wait(15);
+    lab.expect_silence();
+    lab.reject(&teardown, ErrorCode::UNKNOWN_SID);
+    lab.wait(5);
+    lab.expect_update(NO_PATH);
+}
+
+#[test]
+fn an_lsp_that_loses_its_pin_is_preempted_by_one_that_waits() {
+    let mut lab = lab();
+    ["AC", "AD"].into_iter().for_each(|id| lab.change(id, |link| link.up = false));
+    let reserving = |report: Report| report.with(|it| it.attributes.bandwidth = gbps(6.0));
+    lab.send(&reserving(pinned(1, BY_B, PERMANENT)));
+    lab.settle();
+    let urgent = reserving(lsp(2, NO_PATH)).with(|it| it.attributes.lspa = lspa(|it| it.setup_priority = 0));
+    lab.send(&urgent);
+    let no_path = lab.expect_update(NO_PATH);
+    lab.send(&installed(&urgent, &no_path));
+    lab.wait(1);
+    lab.send(&reserving(lsp(1, BY_B)));
+    lab.wait(1);
+    assert_eq!(lab.paths(), [(1, NO_PATH.into())]);
+}
+
+#[test]
+fn a_member_whose_list_leads_nowhere_does_not_keep_its_partner_waiting() {
+    let mut lab = two_way_lab();
+    for report in [lsp(1, NO_PATH), lsp(2, &[999]).with(|it| it.lsp.delegate = false)] {
+        lab.send(&member(report, &disjoint()).with(|it| it.attributes.bandwidth = gbps(1.0)));
+    }
+    lab.exchange();
+    for _ in 0..20 {
+        let Some(mut task) = lab.shard.poll_task() else { break };
+        lab.run(&mut task, usize::MAX);
+        lab.shard.complete(task, lab.now);
+    }
+    assert_eq!(lab.shard.gauges().pending, 1, "only its update is left to write");
+    lab.expect_update(BY_B);
 }
