@@ -8,6 +8,7 @@ use signalbox_path::Request;
 use signalbox_topology::{AdjacencySid, Edit, Label, LabelRange, Link, LinkId, Node, NodeId, Topology};
 
 use crate::mix::{happens, pick};
+use crate::terms::MSD;
 
 /// Bandwidths are multiples of this, which PCEP's floats carry exactly.
 pub(crate) const UNIT_BPS: u64 = 8_000;
@@ -136,12 +137,13 @@ pub(crate) fn is_one_path(topology: &Topology, links: &[LinkId]) -> bool {
     links.windows(2).all(|pair| topology.links[pair[0].index()].to == topology.links[pair[1].index()].from)
 }
 
-/// A list that a router might choose by itself. It is empty if the ends are cut off from each other.
+/// A list that a router might choose by itself. It is empty if there is none.
 pub(crate) fn any_list(rng: &mut Rng, topology: &Topology, (head, tail): (NodeId, NodeId)) -> Vec<Label> {
     if happens(rng, 25) {
         return vec![Label(FIRST_NODE_LABEL + tail.0)];
     }
     let mut paths = Oracle::new(topology).loop_free_paths(head, tail);
+    paths.retain(|hops| hops.len() <= MSD.into());
     paths.sort_by_key(Vec::len);
     let hops = paths.get(rng.usize(..paths.len().clamp(1, 3))).into_iter().flatten();
     hops.map(|hop| pick(rng, &topology.links[hop.index()].adj_sids).label).collect()

@@ -54,6 +54,7 @@ pub(super) fn capacity(topology: &Topology, link: LinkId) -> u64 {
 pub(crate) fn count(lsp: &mut Known, is_pinned: bool, topology: &Topology) {
     if let (Some(ends), Some((bps @ 1.., _)), Some(_)) = (lsp.ends, lsp.bps_range, lsp.plsp_id)
         && lsp.booked.is_empty()
+        && !lsp.reported.is_empty()
         && lsp.unanswered.is_empty()
         && let Some(links) = follow(&Oracle::new(topology), ends, &lsp.reported)
         && (!is_pinned || lsp.sure_hops() == Some(&links))

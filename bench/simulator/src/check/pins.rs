@@ -6,13 +6,18 @@
 //! - A list that was broken or spread over equal-cost paths when the PCE heard of it names no hops to keep.
 //! - An LSP whose policy was put or deleted since it was last reported may be created anew, as another LSP.
 
+use std::time::Instant;
+
 use anyhow::ensure;
 use signalbox_control::{PathState, Pin};
+use signalbox_oracle::Oracle;
+use signalbox_topology::Topology;
 
 use super::{Calm, Outgoing, groups};
 use crate::log::{Count, Log};
 use crate::network::reversed;
-use crate::witness::{Hold, Hops};
+use crate::terms::Terms;
+use crate::witness::{Hold, Hops, Known};
 
 pub(super) fn check(sent: &Outgoing, log: &mut Log) -> anyhow::Result<()> {
     let (Some(pin), known) = (sent.terms.pin, sent.known) else { return Ok(()) };
@@ -41,6 +46,19 @@ fn allows(pin: Pin, hold: &Hold, sent: &Outgoing) -> bool {
         Pin::Forced => false,
         Pin::Permanent => known.is_recompute_ordered,
         Pin::WhileValid => known.is_recompute_ordered || is_invalid(),
+    }
+}
+
+/// An LSP that has been sent an empty path is not sent another. So if its pin is `while-valid`, and it is restored to hops
+/// that are invalid while no other path exists, it gives them up in silence. Call this after all that its shard does.
+pub(crate) fn note_silent_withdrawal(lsp: &mut Known, terms: Terms, topology: &Topology, now: Instant) {
+    let is_invalid =
+        |hops| terms.bps() > 0 || terms.is_circuit || !Oracle::new(topology).can_hold(hops, &terms.request());
+    if terms.pin == Some(Pin::WhileValid)
+        && lsp.teardown.is_in_force != Some(true)
+        && lsp.holds(now).iter().any(|hold| hold.labels.is_empty() && hold.links().is_some_and(is_invalid))
+    {
+        lsp.let_go();
     }
 }
 

@@ -35,6 +35,8 @@ pub(crate) struct Known {
     /// It has had no other hold, pin or teardown since the last calm.
     pub is_stored: bool,
     pub teardown: Teardown,
+    /// It has been sent an empty path that left it its hops.
+    pub was_torn_down: bool,
     pub is_recompute_ordered: bool,
     /// The paths that the PCE must have booked, each with its bandwidth. See `check/bandwidth.rs`.
     pub booked: Vec<(Vec<Label>, Vec<LinkId>, u64)>,
@@ -76,6 +78,7 @@ impl Default for Known {
             may_be_forgotten: false,
             is_stored: false,
             teardown: Teardown { is_in_force: Some(false), unstored_order: None },
+            was_torn_down: false,
             is_recompute_ordered: false,
             booked: Vec::new(),
             bps_range: None,
@@ -150,7 +153,7 @@ impl Known {
         if let Some(terms) = lsp.terms {
             self.ask_for(terms.bps());
             if self.terms.replace(terms).is_some_and(|old| old.pin.is_some() != terms.pin.is_some()) {
-                self.pin_anew(topology, false);
+                self.pin_anew(topology, is_fresh);
             }
         }
     }
@@ -171,6 +174,13 @@ impl Known {
         self.is_stored = false;
         // Of several equal-cost paths, a pin books only the one that it holds.
         self.booked.clear();
+    }
+
+    /// It may have given up its hops without a message.
+    pub(crate) fn let_go(&mut self) {
+        let empty = self.unanswered.iter_mut().filter(|sent| sent.labels.is_empty()).map(|sent| &mut sent.holds);
+        empty.chain([&mut self.settled]).for_each(|holds| add_new(holds, [Hold::default()]));
+        self.remember(vec![Hold::default()]);
     }
 
     pub(super) fn refuse(&mut self, srp: SrpId, is_not_delegated: bool) {

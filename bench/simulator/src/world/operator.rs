@@ -47,7 +47,8 @@ impl World {
             }
             (Ok(()), Action::Order(it)) => {
                 // If its policy has changed, the LSP may be on its way out, and the next starts afresh.
-                let is_in_force = Some(it == Order::Teardown).filter(|&is_down| !is_down || !known.may_be_replaced);
+                let is_changing = known.may_be_replaced || self.wishes.of(&key).is_some_and(|it| it.asked.is_some());
+                let is_in_force = Some(it == Order::Teardown).filter(|&is_down| !is_down || !is_changing);
                 known.teardown = Teardown { is_in_force, unstored_order: Some(order) };
                 let recorder = self.server.recorder.clone();
                 self.server

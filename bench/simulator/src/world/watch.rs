@@ -9,7 +9,7 @@ use signalbox_routers::wire::labels;
 use signalbox_topology::{Label, NodeId};
 
 use super::World;
-use crate::check::{Outgoing, bandwidth, paths, policies};
+use crate::check::{Outgoing, bandwidth, paths, pins, policies};
 use crate::log::Count;
 use crate::network::{address, follow};
 use crate::router::{Said, name_of, preference};
@@ -35,22 +35,25 @@ impl World {
             self.wires[place].is_flagged = true;
             self.watch(place)?;
         }
-        self.count_bookings(index);
+        self.note_unsaid(index);
         Ok(())
     }
 
-    fn count_bookings(&mut self, index: usize) {
+    /// Tells the witness what the shard may, or must, have done without a message.
+    fn note_unsaid(&mut self, index: usize) {
         let core = &self.server.cores[index];
-        if self.mix.reserving == 0 || core.shard.gauges().pending > 0 || !Rc::ptr_eq(&core.topology, &self.topology) {
-            return;
-        }
-        for (key, lsp) in
-            self.witness.lsps.iter_mut().filter(|(_, lsp)| lsp.booked.is_empty() && !lsp.reported.is_empty())
-        {
-            if let Some(terms) = lsp.terms
-                && self.server.runtime.shard_of(address(key.router)) == index
-            {
-                bandwidth::count(lsp, terms.pin.is_some(), &self.topology);
+        let is_idle = core.shard.gauges().pending == 0 && Rc::ptr_eq(&core.topology, &self.topology);
+        for (key, lsp) in &mut self.witness.lsps {
+            let is_here = || self.server.runtime.shard_of(address(key.router)) == index;
+            if lsp.was_torn_down && is_here() {
+                let versions = self.wishes.of(key).into_iter().flat_map(|wish| wish.versions());
+                for terms in lsp.terms.into_iter().chain(versions.filter_map(|version| version.terms_of(key))) {
+                    pins::note_silent_withdrawal(lsp, terms, &core.topology, self.now);
+                }
+            }
+            if let Some(terms) = lsp.terms.as_ref().filter(|it| is_idle && it.bps() > 0 && is_here()) {
+                let is_pinned = terms.pin.is_some();
+                bandwidth::count(lsp, is_pinned, &self.topology);
             }
         }
     }
@@ -169,6 +172,7 @@ impl World {
         if !Rc::ptr_eq(topology, &self.topology) {
             bandwidth::follow_igp(known, &Oracle::new(&self.topology));
         }
+        known.was_torn_down |= labels.is_empty() && holds.iter().any(|hold| hold.links().is_some());
         known.send(Sent { srp, at: now, labels, holds, is_awaited: true });
         Ok(())
     }

@@ -181,6 +181,13 @@ impl Account {
         self.apply(next, &Load::default(), snapshot);
     }
 
+    /// The router has kept the path that it had. If that is broken, only this says where it was booked.
+    pub(crate) fn refused(&mut self, snapshot: &Snapshot) {
+        let mut next = self.holdings.clone();
+        std::mem::swap(&mut next.current, &mut next.earlier);
+        self.apply(next, &Load::default(), snapshot);
+    }
+
     /// The router has no other path than the current one.
     pub(crate) fn confirmed(&mut self, snapshot: &Snapshot) {
         self.apply(Holdings { earlier: Load::default(), ..self.holdings.clone() }, &Load::default(), snapshot);

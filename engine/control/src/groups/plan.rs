@@ -224,12 +224,14 @@ impl Planner<'_, '_> {
     ) -> Target {
         let own = |links| unit.as_seen_by(member, links, self.snapshot);
         let rests = unit.anchor.is_some() && member.pin().is_some() && member.is_valid && !unit.is_ordered();
+        let rests_after_order =
+            unit.is_ordered() && unit.current.is_some() && unit.members().any(|it| it.pin().is_some());
         match (path.and_then(own), earmark.and_then(own)) {
             _ if !member.is_ours() => Target::Stay,
             (Some(links), _) if member.links.as_ref() == Some(&links) && member.is_valid => Target::Stay,
             (Some(links), _) if member.cost_of(self.solver, &links).is_some() => Target::Path(links.into()),
             (None, Some(links)) => Target::Earmark(links.into()),
-            _ if member.is_valid && (gave_up || rests || unit.is_ordered() && unit.current.is_some()) => Target::Stay,
+            _ if member.is_valid && (gave_up || rests || rests_after_order) => Target::Stay,
             _ => Target::Nowhere,
         }
     }

@@ -84,6 +84,11 @@ impl Table {
         self.accounts.get_mut(&slot).into_iter().for_each(|it| it.set_uncounted(has_list && !it.has_path()));
     }
 
+    /// The LSP's group must not be told yet, or it would not take the refusal as news.
+    pub(super) fn book_kept_path(&mut self, slot: Slot) {
+        self.accounts.get_mut(&slot).into_iter().for_each(|account| account.refused(self.network.snapshot()));
+    }
+
     pub(super) fn with_account<T>(&mut self, slot: Slot, act: impl FnOnce(&mut Account, &Snapshot) -> T) -> Option<T> {
         if self.accounts.is_empty() {
             return None;

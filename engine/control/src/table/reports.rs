@@ -77,7 +77,12 @@ impl Table {
         let Report { endpoints, intent, list, updatable } = report;
         let lsp = self.lsps[slot].as_mut().expect("the slot holds an LSP");
         let (had_history, list) = (lsp.has_history(), lsp.in_known_form(list, self.network.snapshot()));
+        let is_as_before =
+            lsp.intent.reserves() && lsp.unconfirmed.as_ref().is_some_and(|it| it.reported.sids.are(&list));
         let new_list = lsp.take_list(list, acknowledges, &self.network, now);
+        if new_list && is_as_before {
+            self.book_kept_path(slot);
+        }
         let new_terms = self.take_terms(slot, endpoints, intent);
         let lsp = self.lsp_mut(slot);
         if new_terms {
@@ -181,6 +186,7 @@ impl Table {
             if has_history {
                 self.mark_unstored(slot);
             }
+            self.book_kept_path(slot);
             self.record(slot, Happening::Failed, Cause::Report, now);
             self.attribute_if_first(slot, Cause::Report);
             self.enqueue(slot, Urgency::Suspect);

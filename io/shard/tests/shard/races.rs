@@ -123,3 +123,30 @@ fn a_member_whose_list_leads_nowhere_does_not_keep_its_partner_waiting() {
     assert_eq!(lab.shard.gauges().pending, 1, "only its update is left to write");
     lab.expect_update(BY_B);
 }
+
+#[test]
+fn an_order_to_recompute_does_not_let_a_member_stay_on_its_partner() {
+    let mut lab = two_way_lab();
+    ["AC", "AD"].into_iter().for_each(|id| lab.set_up(id, false));
+    lab.send(&member(lsp(1, BY_B), &disjoint()));
+    lab.send(&member(lsp(2, BY_B), &disjoint()).with(|it| it.lsp.delegate = false));
+    lab.order(1, Order::Recompute);
+    lab.expect_update(NO_PATH);
+}
+
+#[test]
+fn a_broken_path_that_its_router_keeps_stays_booked_in_place_of_the_refused_one() {
+    for is_refused_by_error in [true, false] {
+        let (mut lab, report) = (lab(), lsp(1, BY_B).with(|it| it.attributes.bandwidth = gbps(6.0)));
+        lab.send(&report);
+        lab.settle();
+        lab.change("BZ", |link| link.up = false);
+        let update = lab.expect_update(BY_C);
+        match is_refused_by_error {
+            true => lab.reject(&update, ErrorCode::UNKNOWN_SID),
+            false => lab.send(&report.with(|it| it.srp = Some(update.srp))),
+        }
+        lab.settle();
+        assert_eq!(lab.path(&request(1).with(|it| (it.attributes.bandwidth, it.rp.o_flag) = (gbps(6.0), true))), BY_C);
+    }
+}
