@@ -228,7 +228,12 @@ impl TryFrom<String> for Prefix {
 
     fn try_from(text: String) -> Result<Self, String> {
         let prefix = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-        prefix.map(Self).map_err(|_| format!("{text:?} is neither an address nor a prefix such as 192.0.2.0/24"))
+        let prefix = prefix.map_err(|_| format!("{text:?} is neither an address nor a prefix such as 192.0.2.0/24"))?;
+        // Peers are known by their plain IPv4 address, so the mapped form would silently match none.
+        match prefix.addr().to_canonical() {
+            plain if plain == prefix.addr() => Ok(Self(prefix)),
+            plain => Err(format!("{text:?} is an IPv4 address in IPv6 form; write it as {plain}")),
+        }
     }
 }
 

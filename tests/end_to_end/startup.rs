@@ -52,6 +52,7 @@ fn a_bad_config_is_refused_with_its_place_and_cause() -> Result<()> {
         ("[pcep]\nkeep_alive = 3", &["signalbox.toml", "line 2", "keep_alive"][..]),
         ("[pcep", &["signalbox.toml", "line 1"]),
         (r#"pcep.allow = ["everyone"]"#, &["everyone", "prefix"]),
+        (r#"pcep.allow = ["::ffff:192.0.2.1"]"#, &["write it as 192.0.2.1"]),
         (r#"runtime.io = "select""#, &["select", "epoll"]),
         ("updates.timeout_s = -1", &["timeout_s", "seconds"]),
         ("[pcep]\nkeepalive_s = 30\ndead_timer_s = 10", &["pcep.dead_timer_s"]),

@@ -91,7 +91,7 @@ impl<S: Stream> Driver<S> {
         std::future::poll_fn(|cx| {
             self.mailbox.waker.register(cx.waker());
             let started = Instant::now();
-            self.turn();
+            self.turn(started);
             self.mailbox.busy.add_since(started);
             if self.stopping && !self.shard.has_connections() {
                 return Poll::Ready(());
@@ -105,11 +105,14 @@ impl<S: Stream> Driver<S> {
         .await;
     }
 
-    fn turn(&mut self) {
+    fn turn(&mut self, started: Instant) {
         self.take_results();
         for _ in 0..LETTERS_PER_TURN {
             let Some(letter) = self.mailbox.letters.pop() else { break };
             self.open(letter);
+            if started.elapsed() >= LONGEST_STRETCH {
+                break;
+            }
         }
         if self.mailbox.tick.swap(false, Ordering::Acquire) {
             self.shard.tick(Instant::now());
@@ -134,7 +137,7 @@ impl<S: Stream> Driver<S> {
             }
         }
         if !self.handshakes.is_empty() {
-            self.shake_hands();
+            self.shake_hands(started.elapsed());
             self.take_results();
         }
     }
@@ -250,10 +253,7 @@ impl<S: Stream> Driver<S> {
                 return self.sockets[id.index()] = Some(socket);
             }
             Ok(_) => {}
-            Err(_) => {
-                tracing::error!("handling a session panicked, and the session was dropped");
-                self.shard.count_panic();
-            }
+            Err(_) => self.shard.note_panic(),
         }
         self.shard.disconnected(id, Instant::now());
         let mut cx = Context::from_waker(&socket.waker);

@@ -90,11 +90,16 @@ impl Acceptor {
             return Some(stream);
         }
         let shards = self.pce.ask_all(|shard, _| shard.half_open()).await.ok()?;
+        // The shards have now taken in the connections that waited, and closed those beyond an address's limit.
+        let moved = || stream.try_clone().ok().filter(|moved| !host::is_reserved(moved));
+        if let Some(moved) = moved() {
+            return Some(moved);
+        }
         let (_, fullest) = shards.into_iter().flatten().max()?;
         self.pce.ask(fullest, Shard::shed_half_open).await.ok()?;
         let deadline = Instant::now() + SHEDDING_PATIENCE;
         while Instant::now() < deadline {
-            if let Some(moved) = stream.try_clone().ok().filter(|moved| !host::is_reserved(moved)) {
+            if let Some(moved) = moved() {
                 return Some(moved);
             }
             tokio::time::sleep(Duration::from_millis(1)).await;

@@ -1,22 +1,25 @@
 //! The driver's part in TLS: handshakes on a budget, and records between a socket and the shard.
 
 use std::io;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use signalbox_shard::{ConnectionId, Shard};
 
-use super::{Driver, Socket, Stream};
+use super::{Driver, LONGEST_STRETCH, Socket, Stream};
 use crate::tls::{Channel, Fault};
 
 /// A step can sign or verify, which takes as long as serving some hundreds of messages. Handshakes wait in a queue of
-/// their own, so a session that is up never waits for more than this many.
-const HANDSHAKE_STEPS_PER_TURN: usize = 2;
+/// their own, and each turn takes at least this many steps.
+const MIN_HANDSHAKE_STEPS: usize = 2;
 
 impl<S: Stream> Driver<S> {
-    pub(super) fn shake_hands(&mut self) {
-        for _ in 0..HANDSHAKE_STEPS_PER_TURN {
+    /// Handshakes get as much time as the rest of the turn took, so that neither they nor the sessions starve.
+    pub(super) fn shake_hands(&mut self, share: Duration) {
+        let (deadline, mut steps) = (Instant::now() + share.min(LONGEST_STRETCH), 0);
+        while steps < MIN_HANDSHAKE_STEPS || Instant::now() < deadline {
             let Some(id) = self.handshakes.pop_front() else { break };
             self.contain(id, |driver, socket| {
+                steps += 1;
                 socket.bell.silence();
                 if socket.tls.is_none() && driver.shard.is_handshaking(id) {
                     driver.start_tls(socket)?;

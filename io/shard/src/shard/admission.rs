@@ -7,7 +7,7 @@ use signalbox_control::Slot;
 use signalbox_pcep::{CloseReason, Report};
 
 use super::Shard;
-use super::reports::identifiers;
+use super::reports::{identifiers, may_lead_to};
 use crate::connection::Connection;
 use crate::{ConnectionId, Limit, mapping};
 
@@ -70,33 +70,44 @@ impl Shard {
         self.connections[id.index()].session.close(CloseReason::NO_EXPLANATION, now);
     }
 
-    /// Closes the sessions of peers that the settings no longer allow.
+    /// Closes the sessions of peers that the settings no longer allow, and the connections that would become sessions
+    /// under an outdated rule for TLS.
     pub(super) fn expel_strangers(&mut self, now: Instant) {
         for id in self.connection_ids() {
-            let Connection { address, session, .. } = &self.connections[id.index()];
-            if !session.is_closed() && !self.settings.allows(*address) {
+            let Connection { address, session, owner, .. } = &self.connections[id.index()];
+            let tls = || self.settings.of_peer(*address).tls.unwrap_or(self.settings.tls);
+            let is_outdated = owner.is_none() && session.config().tls != tls();
+            if !session.is_closed() && (is_outdated || !self.settings.allows(*address)) {
                 tracing::warn!(peer = %address, "closing the connection of a peer that is no longer allowed");
                 self.turn_away(id, Limit::AllowedPeers, now);
             }
         }
     }
 
-    /// Whether the report gives its LSP a new head end that is known to be another router. `known` is the LSP so far.
+    /// Whether the report gives its LSP new ends, and a head that is known to be another router. `known` is the LSP so far.
     pub(super) fn is_foreign(&self, id: ConnectionId, report: &Report, known: Option<Slot>) -> bool {
         let Some(ends) = identifiers(report).filter(|ends| !ends.sender.is_unspecified()) else { return false };
-        let stays = |slot| self.table.lsp(slot).endpoints().source == ends.sender || self.tunnel(slot).told().is_some();
+        let stays = |slot| {
+            let before = self.table.lsp(slot).endpoints();
+            before.source == ends.sender && may_lead_to(report, before.destination)
+                || self.tunnel(slot).told().is_some()
+        };
         // The router that sets up a bidirectional pair reports the reverse LSP too (RFC 9059).
-        let is_reverse = || mapping::is_bidirectional(&report.associations) && self.speaks_for(id, ends.endpoint);
-        !known.is_some_and(stays) && !self.speaks_for(id, ends.sender) && !is_reverse()
+        let is_reverse =
+            || mapping::is_bidirectional(&report.associations) && self.speaks_for(id, ends.endpoint) == Some(true);
+        !known.is_some_and(stays) && self.speaks_for(id, ends.sender) == Some(false) && !is_reverse()
     }
 
-    fn speaks_for(&self, id: ConnectionId, address: IpAddr) -> bool {
+    /// `None` if the topology cannot tell.
+    fn speaks_for(&self, id: ConnectionId, address: IpAddr) -> Option<bool> {
         let (connection, snapshot) = (&self.connections[id.index()], self.table.network().snapshot());
         let is_same_router = |own| Some(snapshot.node_at(own)? == snapshot.node_at(address)?);
         match connection.terms.peer.head_end {
-            _ if address == connection.address => true,
-            Some(own) => own.prefix_len() == 0 || own.contains(&address) || is_same_router(own.addr()) == Some(true),
-            None => is_same_router(connection.address) != Some(false),
+            _ if address == connection.address => Some(true),
+            Some(own) => {
+                Some(own.prefix_len() == 0 || own.contains(&address) || is_same_router(own.addr()) == Some(true))
+            }
+            None => is_same_router(connection.address),
         }
     }
 }

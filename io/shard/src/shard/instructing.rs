@@ -82,7 +82,7 @@ impl Shard {
         let Some(source) = &mut connection.source else { return };
         let srp_id = report.srp.map(|srp| srp.id).unwrap_or_default();
         // RFC 8408, section 5.
-        if let Some(srp) = report.srp.filter(|srp| srp.setup_type != Some(SetupType::PCECC))
+        if let Some(srp) = report.srp.filter(|srp| srp.setup_type.is_some_and(|it| it != SetupType::PCECC))
             && source.unanswered.contains_key(&srp_id)
         {
             return connection.session.close_with_error(&PcErr::for_srp(ErrorCode::MISMATCHED_SETUP_TYPE, srp), now);

@@ -142,8 +142,7 @@ impl Shard {
     }
 
     /// Sessions keep the timers and peer settings that they opened with, and end if their peer is no longer allowed.
-    /// The code points and the rule for node
-    /// protection must be as before, since sessions and LSPs have them built in.
+    /// The code points and the rule for node protection must be as before, since sessions and LSPs have them built in.
     pub fn reconfigure(&mut self, settings: Arc<Settings>) {
         self.table.set_policy(settings.policy);
         (self.settings, self.is_reconfigured) = (settings, true);
@@ -240,8 +239,9 @@ impl Shard {
         self.reconcile_due(now);
     }
 
-    /// Counts a panic that the driver has contained.
-    pub fn count_panic(&mut self) {
+    /// For a panic that was contained to one session.
+    pub fn note_panic(&mut self) {
+        tracing::error!("handling a session panicked, and the session was dropped");
         self.telemetry.panics += 1;
     }
 

@@ -24,7 +24,10 @@ impl Shard {
             error.plsp_id = Some(plsp_id);
             return self.connections[id.index()].session.close_with_error(&error, now);
         }
-        if self.mistakes_setup_type(id, &report) {
+        // RFC 8408, section 5. A TLV that is merely left out is not worth all of a router's delegations.
+        if let (Some(sent), Some(srp)) = (self.setup_type_sent(id, &report), &mut report.srp)
+            && *srp.setup_type.get_or_insert(sent) != sent
+        {
             let error = mapping::error_about(ErrorCode::MISMATCHED_SETUP_TYPE, &report);
             return self.connections[id.index()].session.close_with_error(&error, now);
         }

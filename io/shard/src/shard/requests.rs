@@ -178,6 +178,6 @@ impl Shard {
                 connection.mark_unwritten(false, Some((Latency::Request, question.asked_at)));
             }
         }
-        self.serve(question.connection, now);
+        self.serve_unprompted(question.connection, now);
     }
 }

@@ -1,6 +1,7 @@
 //! Connections from accept to close, and the routers behind them.
 
 use std::net::IpAddr;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 use signalbox_control::Owner;
@@ -107,6 +108,17 @@ impl Shard {
         self.send_updates(id, now);
         let connection = &self.connections[id.index()];
         if was_full || connection.drop_at.is_some() || !connection.session.output().is_empty() {
+            self.flag(id);
+        }
+    }
+
+    /// The driver contains a panic only in a call about one connection. Input that waited is taken in during other calls.
+    pub(super) fn serve_unprompted(&mut self, id: ConnectionId, now: Instant) {
+        if catch_unwind(AssertUnwindSafe(|| self.serve(id, now))).is_err() {
+            self.note_panic();
+            let connection = &mut self.connections[id.index()];
+            connection.drop_at = Some(now);
+            connection.session.close(CloseReason::NO_EXPLANATION, now);
             self.flag(id);
         }
     }
@@ -294,7 +306,7 @@ impl Shard {
             self.expire_updates(id, now);
             self.expire_instructions(id, now);
             self.release_gathered(id, now.checked_sub(self.settings.request_wait), now);
-            self.serve(id, now);
+            self.serve_unprompted(id, now);
         }
     }
 }

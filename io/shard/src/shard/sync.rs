@@ -46,17 +46,20 @@ impl Shard {
 
     /// Finds the LSP among those of the router's earlier sessions. One that leads elsewhere is another LSP.
     pub(super) fn reclaim(&mut self, id: ConnectionId, owner: Owner, report: &Report) -> Option<Slot> {
-        let peer = Some(&mut self.peers[owner.0 as usize]).filter(|peer| !peer.unclaimed.is_empty())?;
+        let peer = Some(self.peer(owner)).filter(|peer| !peer.unclaimed.is_empty())?;
         let (name, plsp_id, quirks) = (&*name(report), report.lsp.plsp_id, self.connections[id.index()].terms.quirks());
         let fits = |slot| {
             let is_ours = self.tunnels[slot].as_ref().is_some_and(|tunnel| tunnel.told().is_some());
-            (report.lsp.create || !is_ours) && may_lead_to(report, self.table.lsp(slot).endpoints().destination)
+            (report.lsp.create || !is_ours)
+                && may_lead_to(report, self.table.lsp(slot).endpoints().destination)
+                && !self.is_foreign(id, report, Some(slot))
         };
         let (identity, &slot) = peer.find_unclaimed(name, plsp_id, fits).or_else(|| {
             let found = quirks.names_gain_a_byte.then(|| peer.find_unclaimed_but_for_a_byte(name, plsp_id))?;
             found.filter(|(_, slot)| fits(**slot))
         })?;
-        peer.unclaimed.remove(&identity.clone());
+        let (identity, peer) = (identity.clone(), self.peer_mut(owner));
+        peer.unclaimed.remove(&identity);
         peer.lsps.insert(report.lsp.plsp_id, slot);
         self.renumber(slot, report);
         Some(slot)

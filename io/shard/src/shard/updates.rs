@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use signalbox_control::{Change, Owner, Slot, Update};
-use signalbox_pcep::{ErrorCode, PcErr, PlspId, Report, SendError, Session, SrpId};
+use signalbox_pcep::{ErrorCode, PcErr, PlspId, Report, SendError, Session, SetupType, SrpId};
 
 use super::Shard;
 use crate::connection::Connection;
@@ -113,11 +113,10 @@ impl Shard {
         true
     }
 
-    /// Whether `report` answers a message of another setup type than its own (RFC 8408, section 5).
-    pub(super) fn mistakes_setup_type(&self, id: ConnectionId, report: &Report) -> bool {
-        self.connections[id.index()].window.get(report.srp_id()).is_some_and(|sent| {
-            sent.setup_type != report.setup_type() && [PlspId::NONE, report.lsp.plsp_id].contains(&sent.plsp_id)
-        })
+    /// The setup type of the message that `report` answers, if it answers one.
+    pub(super) fn setup_type_sent(&self, id: ConnectionId, report: &Report) -> Option<SetupType> {
+        let sent = self.connections[id.index()].window.get(report.srp_id())?;
+        [PlspId::NONE, report.lsp.plsp_id].contains(&sent.plsp_id).then_some(sent.setup_type)
     }
 
     /// Frees the place of the update that `report` answers, if any. `known` is the LSP that it is about.

@@ -61,7 +61,7 @@ fn a_bound_is_echoed_only_to_a_router_that_would_lose_it() {
 
 /// RFC 8408, section 5.
 #[test]
-fn an_answer_of_another_setup_type_ends_the_session() {
+fn an_answer_that_names_another_setup_type_ends_the_session() {
     for setup_type in [None, Some(SetupType::RSVP_TE), Some(SetupType::SRV6)] {
         for is_creation in [false, true] {
             let mut lab = lab();
@@ -73,7 +73,8 @@ fn an_answer_of_another_setup_type_ends_the_session() {
                 lab.expect_update(BY_B).srp
             };
             lab.send(&lsp(1, NO_PATH).with(|it| it.srp = Some(srp.with(|it| it.setup_type = setup_type))));
-            assert_eq!((codes(&mut lab), lab.shard.gauges().sessions), (vec![(21, 2)], 0));
+            let expected = if setup_type.is_some() { (vec![(21, 2)], 0) } else { (vec![], 1) };
+            assert_eq!((codes(&mut lab), lab.shard.gauges().sessions), expected);
         }
     }
 }

@@ -1,9 +1,10 @@
 //! A router speaks for its own LSPs alone.
 
 use std::net::IpAddr;
+use std::time::Duration;
 
-use signalbox_pcep::{Association, AssociationType, Bidirectional, Config, Disjointness, PathProtection, Report};
-use signalbox_shard::{Limit, PeerSettings};
+use signalbox_pcep::{Association, AssociationType, Bidirectional, Config, Disjointness, PathProtection, Report, Tls};
+use signalbox_shard::{Limit, PeerSettings, Settings};
 
 use crate::circuit_fixture::*;
 use crate::fixture::*;
@@ -61,6 +62,34 @@ fn only_the_reverse_of_a_bidirectional_pair_may_start_elsewhere() {
     lab.send(&member(between(lsp(2, NO_PATH), Z, B), &pair));
     lab.send(&member(between(lsp(3, NO_PATH), Z, A), &pair));
     assert_eq!((lab.codes(), lab.paths()), (vec![(20, 1); 2], vec![(3, BACK_BY_B.into())]));
+
+    // It cannot be led elsewhere afterwards, nor end where the topology knows no router.
+    lab.send(&between(lsp(3, NO_PATH), Z, B));
+    lab.send(&member(between(lsp(4, NO_PATH), Z, MANAGEMENT), &pair));
+    assert_eq!((lab.codes(), lab.sent()), (vec![(20, 1); 2], vec![]));
+}
+
+#[test]
+fn a_refused_report_does_not_keep_an_lsp_of_the_last_session_alive() {
+    let mut lab = two_way_lab();
+    lab.send(&lsp(1, BY_B));
+    lab.disconnect(0);
+    lab.connect(A, capable());
+    lab.send(&between(lsp(1, NO_PATH), B, Z).with(|it| it.lsp.sync = true));
+    lab.send(&Report::end_of_sync());
+    assert_eq!((lab.codes(), lab.lsp_count()), (vec![(20, 1)], 0));
+}
+
+#[test]
+fn a_connection_that_waits_cannot_outlast_a_reload_that_requires_tls() {
+    let mut lab = two_way_lab();
+    let parked = lab.shard.connect(B, lab.now).unwrap();
+    lab.shard.reconfigure(Settings { tls: Tls::Required, ..Settings::default() }.into());
+    lab.shard.tick(lab.now + Duration::from_millis(500));
+    let written = lab.shard.output(parked).len();
+    lab.shard.wrote(parked, written, lab.now);
+    assert!(lab.shard.is_finished(parked, lab.now));
+    assert_eq!(lab.shard.gauges().sessions, 1);
 }
 
 #[test]
