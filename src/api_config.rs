@@ -95,3 +95,9 @@ pub(crate) fn read_token(file: &Path, setting: &str) -> anyhow::Result<String> {
     ensure!(printable, "token file {file:?} must hold one word of printable ASCII");
     Ok(token.into())
 }
+
+pub(crate) fn warn_of_clear_text(address: SocketAddr, access: &Access) {
+    if !address.ip().is_loopback() && access.tls.is_none() {
+        tracing::warn!("the API's tokens cross the network in clear text; `api.certificate_file` turns on TLS");
+    }
+}

@@ -8,6 +8,7 @@ use signalbox_api::Guard;
 use signalbox_runtime::Pce;
 use tokio::signal::unix::Signal;
 
+use crate::api_config::warn_of_clear_text;
 use crate::config::Config;
 use crate::notify::Supervisor;
 use crate::pcep_security::Listeners;
@@ -53,7 +54,7 @@ impl Reloader {
         let waiting = keep_fixed(&mut config, &self.started_with);
         // The old listeners stay, and must not lose their guards.
         let guards = config.pcep_addresses().and_then(|_| config.api_access());
-        let (_, access) = guards.context("the listeners stay as they are until a restart")?;
+        let (api, access) = guards.context("the listeners stay as they are until a restart")?;
         let audit = config.open_audit_file()?;
         let (settings, credentials) = (config.options()?.settings, config.pcep.credentials()?);
         let listeners = self.listeners.upgrade().context("the server is shutting down")?;
@@ -61,6 +62,7 @@ impl Reloader {
         self.pce.set_pceps(credentials.pceps);
         self.pce.reconfigure(settings).await?;
         config.pcep.warnings().for_each(|warning| tracing::warn!("{warning}"));
+        warn_of_clear_text(api, &access);
         self.guard.reconfigure(access, audit);
         Ok(waiting)
     }

@@ -15,6 +15,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 use tracing::level_filters::LevelFilter;
 
+use crate::api_config::warn_of_clear_text;
 use crate::bgp::{self, Bgp};
 use crate::config::Config;
 use crate::notify::Supervisor;
@@ -121,9 +122,7 @@ impl Running {
         let credentials = config.pcep.credentials()?;
         config.pcep.warnings().for_each(|warning| tracing::warn!("{warning}"));
         let (listeners, pcep) = Listeners::bind(&pcep, credentials.md5)?;
-        if !api.ip().is_loopback() && access.tls.is_none() {
-            tracing::warn!("the API's tokens cross the network in clear text; `api.certificate_file` turns on TLS");
-        }
+        warn_of_clear_text(api, &access);
         let api = bind("the API", api)?;
         let service = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(1)

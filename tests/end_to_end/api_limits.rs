@@ -38,6 +38,19 @@ fn connections_are_limited_in_all_and_by_address() -> Result<()> {
 }
 
 #[test]
+fn clients_without_a_token_give_way_to_one_that_has_it() -> Result<()> {
+    let token = "a-token-that-is-long-enough";
+    for key in ["connections", "connections_per_address"] {
+        let config = format!("api.{key} = 3\napi.token_file = 'token'");
+        let server = serve().file("token", token).config(&config).ulimit(MEMORY_CAP).start("epoll")?;
+        let mut strangers = many(&server, 3, "")?;
+        server.api.clone().with_token(token).status()?;
+        assert_eq!(strangers[0].read(&mut [0])?, 0);
+    }
+    Ok(())
+}
+
+#[test]
 fn a_client_that_keeps_the_server_waiting_is_dropped() -> Result<()> {
     let server = capped("api.timeout_s = 0.5")?;
     let silent = [send(&server, "")?, send(&server, "GET /v1/status HTTP/1.1\r\nAcc")?];

@@ -100,6 +100,19 @@ fn the_file_is_rotated_when_full_and_reopened_on_a_reload() -> Result<()> {
 }
 
 #[test]
+fn strangers_get_few_lines_and_hide_no_attempt_by_a_reader() -> Result<()> {
+    let (state, token) = (TempDir::new()?, "a-token-that-is-long-enough");
+    let server = serve_in(&state).file("token", token).config("api.read_only_token_file = 'token'").start("auto")?;
+    for _ in 0..130 {
+        assert_eq!(ask(&server, EVENTS, &[], "")?.status, 401);
+    }
+    assert_eq!(server.api.clone().with_token(token).call("POST", "/v1/topology/events", "[]")?.status, 403);
+    let last = until_entries(&state.path().join("audit.jsonl"), 11)?.remove(10);
+    assert_eq!((&last["role"], &last["missed"]), (&json!("read-only"), &json!(120)));
+    Ok(())
+}
+
+#[test]
 fn a_flood_of_denials_is_counted_and_keeps_no_change_out() -> Result<()> {
     let state = TempDir::new()?;
     let server = serve_in(&state).topology(SQUARE).start("auto")?;

@@ -72,6 +72,10 @@ struct State {
 impl BrakeLimits {
     pub const OFF: Self = Self { share_percent: 100.0, min_lsps: 0 };
 
+    pub(crate) fn is_off(self) -> bool {
+        self.share_percent >= Self::OFF.share_percent
+    }
+
     fn most_of(self, delegated: usize) -> usize {
         self.min_lsps.max((delegated as f64 * self.share_percent / 100.0) as usize)
     }

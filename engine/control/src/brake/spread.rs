@@ -12,39 +12,33 @@ const FEW_ROUTERS: usize = 5;
 
 #[derive(Default)]
 pub(crate) struct Spread {
-    /// Routers at which all recent changes lie, each with its latest. With more than a few, the search ends.
-    places: Vec<(NodeId, Instant)>,
+    /// The ends of each recent change, with its time. They lie at a few routers, or else are forgotten.
+    changes: FxHashMap<(NodeId, NodeId), Instant>,
+    wide_at: Option<Instant>,
 }
 
 impl Spread {
     /// Adds an event, and says whether the recent ones lie at more than a few routers.
     pub(crate) fn is_wide_after(&mut self, diff: &Diff, snapshot: &Snapshot, now: Instant) -> bool {
-        self.places.retain(|&(_, at)| now.duration_since(at) < WINDOW);
-        let links = diff.links.iter().map(|&link| snapshot.ends(link));
-        let mut changes = Vec::from_iter(links.chain(diff.nodes.iter().map(|&node| (node, node))));
-        for (place, at) in &mut self.places {
-            if take_changes_at(*place, &mut changes) {
-                *at = now;
-            }
+        let is_recent = |at: Instant| now.duration_since(at) < WINDOW;
+        self.changes.retain(|_, at| is_recent(*at));
+        let ends = diff.links.iter().map(|&link| snapshot.ends(link)).chain(diff.nodes.iter().map(|&it| (it, it)));
+        self.changes.extend(ends.map(|(from, to)| ((from.min(to), from.max(to)), now)));
+        // Picked afresh each time, as a hub shows as such only once several of its links have failed.
+        let mut unexplained = Vec::from_iter(self.changes.keys().copied());
+        for _ in 0..FEW_ROUTERS {
+            let Some(place) = busiest(&unexplained) else { break };
+            unexplained.retain(|&(one, other)| one != place && other != place);
         }
-        while let Some(place) = busiest(&changes) {
-            if self.places.len() == FEW_ROUTERS {
-                return true;
-            }
-            take_changes_at(place, &mut changes);
-            self.places.push((place, now));
+        if !unexplained.is_empty() {
+            (self.changes, self.wide_at) = (FxHashMap::default(), Some(now));
         }
-        false
+        self.wide_at.is_some_and(is_recent)
     }
-}
-
-/// Says whether there were any.
-fn take_changes_at(place: NodeId, changes: &mut Vec<(NodeId, NodeId)>) -> bool {
-    changes.extract_if(.., |&mut (from, to)| from == place || to == place).count() > 0
 }
 
 fn busiest(changes: &[(NodeId, NodeId)]) -> Option<NodeId> {
     let mut counts = FxHashMap::<_, usize>::default();
-    changes.iter().flat_map(|&(from, to)| [from, to]).for_each(|node| *counts.entry(node).or_default() += 1);
+    changes.iter().flat_map(|&(one, other)| [one, other]).for_each(|node| *counts.entry(node).or_default() += 1);
     counts.into_iter().max_by_key(|&(node, count)| (count, Reverse(node))).map(|(node, _)| node)
 }

@@ -95,7 +95,9 @@ impl Table {
 
     /// It applies from the next time that an LSP is judged.
     pub fn set_policy(&mut self, policy: Policy) {
-        self.policy = policy;
+        if std::mem::replace(&mut self.policy, policy).brake != policy.brake && policy.brake.is_off() {
+            self.release_brake();
+        }
     }
 
     /// Other tables use `waker` when they have given this one work.

@@ -86,6 +86,9 @@ impl Table {
         let Some(urgency) = urgency.or((lsp.work != Work::Idle).then_some(Urgency::Background)) else { return false };
         self.behind += usize::from(lsp.event_at.is_none());
         lsp.event_at.get_or_insert(scan.event_at);
+        if lsp.path.sids.route().is_some() && !self.withdrawals.struck.contains(slot) {
+            self.withdrawals.struck.insert(slot);
+        }
         lsp.attempts.topology_changed(&self.policy);
         self.enqueue(slot, urgency);
         true

@@ -224,7 +224,7 @@ impl Table {
     pub(super) fn finish(&mut self, slot: Slot) {
         self.cancel_work(slot);
         self.set_timer(slot, None);
-        self.withdrawals.held.discard(slot);
+        self.withdrawals.forget(slot);
         self.lsp_mut(slot).cause = None;
         self.behind -= usize::from(self.lsp_mut(slot).event_at.take().is_some());
         self.footprints[slot.index()] = Footprint::of(self.lsp(slot), self.network.snapshot());

@@ -18,13 +18,17 @@ pub(super) struct Withdrawals {
     pub waiting: SlotSet,
     /// They stay here while they are examined again, so that the brake does not let go in between.
     pub held: SlotSet,
+    /// Pending LSPs whose paths were valid until an event.
+    pub struck: SlotSet,
+    /// Those that have passed. A newer snapshot has them judged again, but they count only once.
+    passed: SlotSet,
 }
 
 /// Which withdrawals need not ask the brake.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Trust {
     None,
-    /// Those that an event caused, since recent events lie at a few routers.
+    /// Those of LSPs that an event struck, since recent events lie at a few routers.
     Events,
     /// The operator has released the brake, and no wide event has come since.
     All,
@@ -32,8 +36,14 @@ enum Trust {
 
 impl Withdrawals {
     pub(super) fn new(commons: &Commons, version: u64) -> Self {
-        let (spread, waiting, held) = Default::default();
-        Self { seat: commons.brake.take_seat(version), spread, trust: Trust::Events, waiting, held }
+        let (spread, waiting, held, struck, passed) = Default::default();
+        Self { seat: commons.brake.take_seat(version), spread, trust: Trust::Events, waiting, held, struck, passed }
+    }
+
+    /// The work on the LSP is over.
+    #[inline]
+    pub(super) fn forget(&mut self, slot: Slot) {
+        [&mut self.held, &mut self.struck, &mut self.passed].into_iter().for_each(|set| set.discard(slot));
     }
 }
 
@@ -41,6 +51,10 @@ impl Table {
     /// How many LSPs the brake keeps on a path that would have been withdrawn.
     pub fn withdrawals_held(&self) -> usize {
         self.withdrawals.held.len()
+    }
+
+    pub fn is_withdrawal_held(&self, slot: Slot) -> bool {
+        self.withdrawals.held.contains(slot)
     }
 
     /// Lets the held withdrawals go, and all others until the next wide event.
@@ -67,10 +81,10 @@ impl Table {
     pub(super) fn ask_to_withdraw(&mut self, slot: Slot, now: Instant) -> Signal {
         let is_trusted = match self.withdrawals.trust {
             Trust::None => false,
-            Trust::Events => self.lsp(slot).event_at.is_some() && !self.commons.brake.is_engaged(),
+            Trust::Events => self.withdrawals.struck.contains(slot) && !self.commons.brake.is_engaged(),
             Trust::All => true,
         };
-        if is_trusted {
+        if is_trusted || self.withdrawals.passed.contains(slot) {
             return Signal::Pass;
         }
         self.withdrawals.held.discard(slot);
@@ -78,6 +92,9 @@ impl Table {
         let signal = self.commons.brake.ask(self.withdrawals.seat, self.count_for_brake(), self.terms(now));
         if signal != Signal::Wait {
             self.withdrawals.waiting.remove(slot);
+        }
+        if signal == Signal::Pass {
+            self.withdrawals.passed.insert(slot);
         }
         signal
     }

@@ -10,12 +10,16 @@ const LSPS: usize = 60;
 /// A quarter of the LSPs.
 const MOST: usize = 15;
 
+fn braking(mut world: World) -> World {
+    let policy = Policy { brake: BrakeLimits { share_percent: 25.0, min_lsps: 10 }, ..Policy::default() };
+    world.cores.iter_mut().for_each(|core| core.table.set_policy(policy));
+    world
+}
+
 /// A ring with a second link beside each: pair `2 * n` joins router `n` to the next, and so does the dearer `2 * n + 1`.
 fn ring(seed: u64, ends: impl Fn(&mut Rng) -> (u32, u32)) -> World {
     let pairs = (0..ROUTERS).flat_map(|at| [1, 2].map(|igp| (at, (at + 1) % ROUTERS, igp)));
-    let mut world = World::new(topology(ROUTERS, &Vec::from_iter(pairs)), seed);
-    let policy = Policy { brake: BrakeLimits { share_percent: 25.0, min_lsps: 10 }, ..Policy::default() };
-    world.cores.iter_mut().for_each(|core| core.table.set_policy(policy));
+    let mut world = braking(World::new(topology(ROUTERS, &Vec::from_iter(pairs)), seed));
     for _ in 0..LSPS {
         let ends = ends(&mut world.rng);
         world.add(ends, Intent::new(strict(0), None, 0));
@@ -112,4 +116,57 @@ fn routers_that_report_to_a_wrong_topology_lose_no_more_than_the_limit() {
     }
     let withdrawn = world.paths()[LSPS..].iter().filter(|path| path.is_empty()).count();
     assert_eq!((withdrawn, held(&world)), (10, LSPS - 10));
+}
+
+#[test]
+fn a_small_event_does_not_vouch_for_what_routers_have_reported() {
+    let mut world = ring(4, nearby);
+    let reported = world.settle();
+    let mut wrong = world.topology.clone();
+    wrong.links.iter_mut().for_each(|link| link.up = false);
+    let mut world = braking(World::new(wrong, 4));
+    reported.into_iter().for_each(|lsp| _ = world.add_on(lsp.ends, lsp.intent, &lsp.path, true));
+    world.set_up(1, true);
+    assert!(world.paths().iter().all(|path| !path.is_empty()));
+}
+
+#[test]
+fn a_hub_that_fails_link_by_link_is_believed() {
+    let hub = 8;
+    let mut world = braking(World::new(topology(hub + 1, &Vec::from_iter((0..hub).map(|spoke| (spoke, hub, 1)))), 5));
+    (0..LSPS as u32).for_each(|lsp| _ = world.add((hub - 1 - lsp % 2, hub), Intent::new(strict(0), None, 0)));
+    for spoke in 0..hub as usize {
+        world.settle();
+        world.set_up(spoke, false);
+    }
+    assert!(world.paths().iter().all(Vec::is_empty));
+}
+
+#[test]
+fn a_withdrawal_that_is_judged_again_before_it_is_sent_counts_once() {
+    let mut world = ring(6, |_| (2, 3));
+    (MOST..LSPS).for_each(|lsp| world.remove(lsp));
+    (MOST..LSPS).for_each(|_| _ = world.add((10, 11), Intent::new(strict(0), None, 0)));
+    world.settle();
+    wreck(&mut world, &[1, 2], false);
+    for up in [true, false, true] {
+        // Every kind of step but sending.
+        for (core, kind) in (0..300).flat_map(|round| [0, 1, 2, 5].map(|kind| (round % 3, kind))) {
+            world.cores[core].step(kind, &world.network, &mut world.rng);
+        }
+        world.set_up(40, up);
+    }
+    assert!(world.paths()[..MOST].iter().all(Vec::is_empty));
+}
+
+#[test]
+fn turning_the_brake_off_releases_it() {
+    let mut world = ring(7, nearby);
+    wreck(&mut world, &Vec::from_iter(0..ROUTERS), false);
+    assert!(world.paths().iter().all(|path| !path.is_empty()));
+    world
+        .cores
+        .iter_mut()
+        .for_each(|core| core.table.set_policy(Policy { brake: BrakeLimits::OFF, ..Policy::default() }));
+    assert!(world.paths().iter().all(Vec::is_empty));
 }

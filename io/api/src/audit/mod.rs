@@ -15,18 +15,20 @@ use tokio::sync::{mpsc, oneshot};
 use self::entry::Entry;
 pub(crate) use self::entry::{Attempt, Content};
 pub use self::file::AuditFile;
+use crate::guard::Role;
 
 const MAX_QUEUED: usize = 1024;
 /// How long an answer waits for its entry to be written. The change itself never waits.
 const PATIENCE: Duration = Duration::from_millis(250);
-/// Without a bound, strangers could push the real changes out of the files.
 const MAX_DENIALS_A_MINUTE: u32 = 120;
+/// At this rate, those without a token need weeks to push the real changes out of the files.
+const MAX_STRANGERS_A_MINUTE: u32 = 10;
 
 pub(crate) struct Audit {
     queue: mpsc::Sender<Job>,
     ledger: Arc<Ledger>,
-    /// When the current minute began, and its denials.
-    denials: Mutex<(Instant, u32)>,
+    /// When the current minute began, and its denials of those with a token and without.
+    denials: Mutex<(Instant, [u32; 2])>,
     /// Declared after `queue`, whose end it waits for.
     _writer: Writer,
 }
@@ -59,7 +61,7 @@ impl Audit {
         let ((queue, jobs), ledger) = (mpsc::channel(MAX_QUEUED), Arc::new(Ledger::default()));
         let writers_ledger = ledger.clone();
         let writer = thread::Builder::new().name("audit".into()).spawn(move || writers_ledger.write(jobs, file))?;
-        Ok(Self { queue, ledger, denials: Mutex::new((Instant::now(), 0)), _writer: Writer(Some(writer)) })
+        Ok(Self { queue, ledger, denials: Mutex::new((Instant::now(), [0; 2])), _writer: Writer(Some(writer)) })
     }
 
     pub(crate) fn switch_to(&self, file: AuditFile) {
@@ -71,12 +73,16 @@ impl Audit {
     }
 
     /// Whether one more denied attempt may be written. If not, the next line counts it.
-    pub(crate) fn takes_denial(&self) -> bool {
-        let (since, count) = &mut *self.denials.lock().unwrap_or_else(PoisonError::into_inner);
+    pub(crate) fn takes_denial(&self, role: Role) -> bool {
+        let (since, counts) = &mut *self.denials.lock().unwrap_or_else(PoisonError::into_inner);
         if since.elapsed() >= Duration::from_secs(60) {
-            (*since, *count) = (Instant::now(), 0);
+            (*since, *counts) = (Instant::now(), [0; 2]);
         }
-        let has_room = *count < MAX_DENIALS_A_MINUTE;
+        let (count, most) = match role {
+            Role::None => (&mut counts[1], MAX_STRANGERS_A_MINUTE),
+            _ => (&mut counts[0], MAX_DENIALS_A_MINUTE),
+        };
+        let has_room = *count < most;
         *count += u32::from(has_room);
         self.ledger.missed.fetch_add((!has_room).into(), Relaxed);
         has_room

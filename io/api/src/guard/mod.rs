@@ -102,7 +102,7 @@ pub(crate) async fn protect(State(guard): State<Guard>, request: Request, next: 
     let (access, audit) = (guard.access(), &guard.0.audit);
     let role = access.tokens.role(request.headers());
     let (is_change, verdict) = (is_change(request.method(), request.uri().path()), admit(&request, role, &access));
-    let is_audited = is_change && (verdict.is_ok() || audit.takes_denial());
+    let is_audited = is_change && (verdict.is_ok() || audit.takes_denial(role));
     if is_change && !is_audited {
         guard.count(Limit::AuditedDenials);
     }

@@ -39,7 +39,7 @@ impl Tokens {
         self.admin.is_some() || self.read_only.is_some()
     }
 
-    pub(super) fn role(&self, headers: &HeaderMap) -> Role {
+    pub(crate) fn role(&self, headers: &HeaderMap) -> Role {
         if !self.are_needed() {
             return Role::Admin;
         }

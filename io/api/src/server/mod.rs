@@ -29,7 +29,7 @@ use tokio_rustls::rustls::sign::SingleCertAndKey;
 
 use self::seats::{Seat, Seats};
 use self::watched::Watched;
-use crate::guard::{Denial, Guard, Limit, Peer, is_change};
+use crate::guard::{Denial, Guard, Limit, Peer, Role, is_change};
 
 const MAX_HEADER_BYTES: usize = 32 << 10;
 const MAX_BUFFER_BYTES: usize = 128 << 10;
@@ -67,11 +67,10 @@ pub(crate) async fn accept(listener: TcpListener, routes: Router, guard: Guard) 
         match listener.accept().await {
             Ok((stream, peer)) => {
                 let peer = SocketAddr::new(peer.ip().to_canonical(), peer.port());
-                match seats.take(peer.ip(), &guard).map(Arc::new) {
-                    Ok(seat) => {
-                        tokio::spawn(
-                            Connection { routes: routes.clone(), guard: guard.clone(), peer, seat }.run(stream),
-                        );
+                match seats.take(peer.ip(), &guard) {
+                    Ok((seat, eviction)) => {
+                        let (routes, guard, seat) = (routes.clone(), guard.clone(), Arc::new(seat));
+                        tokio::spawn(eviction.or(Connection { routes, guard, peer, seat }.run(stream)));
                     }
                     // A handshake would cost what the limit is there to save.
                     Err(_) if guard.access().tls.is_some() => {}
@@ -124,7 +123,11 @@ impl Connection {
 
     async fn serve(&self, stream: impl AsyncRead + AsyncWrite + Unpin, patience: Duration) {
         let (routes, peer, seat) = (TowerToHyperService::new(self.routes.clone()), self.peer, self.seat.clone());
+        let guard = self.guard.clone();
         let answer = service_fn(move |mut request: Request<Incoming>| {
+            if guard.access().tokens.role(request.headers()) != Role::None {
+                seat.keep();
+            }
             request.extensions_mut().insert(Peer(peer));
             let (is_change, seat) = (is_change(request.method(), request.uri().path()), seat.clone());
             let answer = routes.call(request);

@@ -141,6 +141,7 @@ impl Shard {
             _ if !self.is_updatable(id, slot) => MandateState::Waiting,
             PathState::Valid if self.has_earlier_protection(slot) => MandateState::Installing,
             PathState::Valid if self.is_live(slot) && lsp.sent().is_none() => MandateState::Installed,
+            PathState::Invalid if self.table.is_withdrawal_held(slot) => MandateState::NoPath,
             PathState::Valid | PathState::Invalid => MandateState::Installing,
             _ if self.table.is_pending(slot) => MandateState::Computing,
             // The router has refused it once, and gets it again after a delay.

@@ -115,6 +115,7 @@ impl Shard {
     /// The driver contains a panic only in a call about one connection. Input that waited is taken in during other calls.
     pub(super) fn serve_unprompted(&mut self, id: ConnectionId, now: Instant) {
         if catch_unwind(AssertUnwindSafe(|| self.serve(id, now))).is_err() {
+            debug_assert!(false, "a test must not miss the panic above");
             self.note_panic();
             let connection = &mut self.connections[id.index()];
             connection.drop_at = Some(now);
