@@ -1,10 +1,10 @@
 //! No update takes a link over its capacity, and after calm the ledger has what the routers have.
 //!
-//! An update is judged against the paths that the PCE *must* have booked: all that it has sent in this run and that the
-//! router may have, and all that were reported before their shard was last idle. That leaves out what docs/paths.md says
-//! the PCE cannot control: a report that is not yet counted, links that the IGP has just moved a node SID onto, more
-//! bandwidth on a path that an LSP already has, and an update that the router takes only after its timeout, or after
-//! it has reported that it revoked the delegation.
+//! The links that an update adds to all that the LSP may have or hold are judged against the paths that the PCE *must*
+//! have booked: all that it has sent in this run and that the router may have, and all that were reported before their
+//! shard was last idle. That leaves out what docs/paths.md says the PCE cannot control: a report that is not yet
+//! counted, links that the IGP has just moved a node SID onto, more bandwidth on a path that an LSP already has, and an
+//! update that the router takes only after its timeout, or after it has reported that it revoked the delegation.
 
 use std::time::Instant;
 
@@ -16,12 +16,12 @@ use signalbox_topology::{LinkId, Topology};
 use super::{Calm, Outgoing, Settled};
 use crate::log::{Count, Log};
 use crate::network::follow;
-use crate::witness::{Hops, Known};
+use crate::witness::Known;
 
 pub(super) fn check(sent: &Outgoing, log: &mut Log) -> anyhow::Result<()> {
     let (Outgoing { known, now, .. }, bps) = (sent, sent.terms.bps());
     let had = known.ends.and_then(|ends| follow(sent.oracle, ends, &known.reported)).unwrap_or_default();
-    let is_held = |link| known.holds(*now).iter().any(|hold| hold.links().is_some_and(|hops| hops.contains(link)));
+    let is_held = |link| known.holds(*now).iter().any(|hold| hold.may_have(|hops| hops.contains(link)));
     for link in sent.links.iter().filter(|&link| bps > 0 && !had.contains(link) && !is_held(link)) {
         let others = sent.witness.lsps.iter().filter(|(key, _)| *key != sent.key);
         let others = others.map(|(key, other)| (key, booked(other, *link))).filter(|&(_, bps)| bps > 0);
@@ -88,7 +88,7 @@ pub(super) fn share(lsp: &Settled, link: LinkId, now: Instant) -> (u64, u64) {
         // A pin keeps its bandwidth on its hops, even if that is less than it now asks for.
         _ => {
             let holds = lsp.known.holds(now);
-            let may_hold = holds.iter().any(|it| it.links().map_or(it.hops == Hops::Unknown, |it| it.contains(&link)));
+            let may_hold = holds.iter().any(|it| it.may_have(|hops| hops.contains(&link)));
             (0, if may_hold { most } else { 0 })
         }
     }

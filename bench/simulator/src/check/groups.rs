@@ -1,7 +1,8 @@
 //! Groups hold: strictly disjoint members share nothing, and the two directions of a circuit take the same hops.
 //!
-//! Members are updated one by one, so an update is judged only against partners that cannot move. After calm the whole
-//! group is. Members that are pinned or not delegated may overlap: they may have been so before they met.
+//! Members are updated one by one, so an update is judged only against partners that cannot move, and only if it surely
+//! leaves the LSP's own hops. After calm the whole group is. Members that are pinned or not delegated may overlap: they
+//! may have been so before they met.
 
 use std::collections::BTreeMap;
 
@@ -46,7 +47,7 @@ fn are_apart(topology: &Topology, wanted: Diversity, paths: [(&[LinkId], (NodeId
 
 pub(super) fn check(sent: &Outgoing, log: &mut Log) -> anyhow::Result<()> {
     let Outgoing { key, terms, links, .. } = sent;
-    let stays = sent.known.holds(sent.now).iter().any(|it| it.links().map_or(!it.labels.is_empty(), |it| it == *links));
+    let stays = sent.known.holds(sent.now).iter().any(|it| it.may_have(|hops| hops == *links));
     if !terms.is_grouped() || links.is_empty() || stays || sent.terms_of(key, sent.known).is_none() {
         return Ok(());
     }

@@ -35,6 +35,11 @@ impl Hold {
         Self { labels: Vec::new(), hops: self.hops.clone() }
     }
 
+    /// Whether the PCE may take it to be on links that pass `test`.
+    pub(crate) fn may_have(&self, test: impl FnOnce(&[LinkId]) -> bool) -> bool {
+        self.links().map_or(self.hops == Hops::Unknown, test)
+    }
+
     pub(crate) fn links(&self) -> Option<&[LinkId]> {
         if let Hops::Known(links) = &self.hops { Some(links) } else { None }
     }

@@ -181,7 +181,8 @@ impl Account {
         self.apply(next, &Load::default(), snapshot);
     }
 
-    /// The router has kept the path that it had. If that is broken, only this says where it was booked.
+    /// The router has not taken the path that it was sent. If its own list is broken or empty, only this says where
+    /// that was booked.
     pub(crate) fn refused(&mut self, snapshot: &Snapshot) {
         let mut next = self.holdings.clone();
         std::mem::swap(&mut next.current, &mut next.earlier);

@@ -77,10 +77,9 @@ impl Table {
         let Report { endpoints, intent, list, updatable } = report;
         let lsp = self.lsps[slot].as_mut().expect("the slot holds an LSP");
         let (had_history, list) = (lsp.has_history(), lsp.in_known_form(list, self.network.snapshot()));
-        let is_as_before =
-            lsp.intent.reserves() && lsp.unconfirmed.as_ref().is_some_and(|it| it.reported.sids.are(&list));
+        let was_unconfirmed = lsp.unconfirmed.is_some();
         let new_list = lsp.take_list(list, acknowledges, &self.network, now);
-        if new_list && is_as_before {
+        if new_list && was_unconfirmed {
             self.book_kept_path(slot);
         }
         let new_terms = self.take_terms(slot, endpoints, intent);
