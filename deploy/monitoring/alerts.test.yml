@@ -31,10 +31,12 @@ tests:
       - {series: 'signalbox_update_failures_total{instance="ill"}', values: 0+1x30}
       - {series: 'signalbox_shard_busy_seconds_total{instance="well"}', values: 0+30x30}
       - {series: 'signalbox_shard_busy_seconds_total{instance="ill"}', values: 0+58x30}
+      - {series: 'signalbox_audit_entries_lost_total{instance="well"}', values: 0x30}
+      - {series: 'signalbox_audit_entries_lost_total{instance="ill"}', values: 0x4 1x25}
       - {series: 'signalbox_panics_total{instance="well"}', values: 0x30}
       - {series: 'signalbox_panics_total{instance="ill"}', values: 0x4 1x25}
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 20m
         exp_samples:
-          - {labels: '{instance="ill"}', value: 14}
+          - {labels: '{instance="ill"}', value: 15}

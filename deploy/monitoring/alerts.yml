@@ -84,6 +84,12 @@ groups:
         annotations:
           summary: "Updates keep failing: {{ $labels.how }}"
           description: Each LSP's last_error has the cause.
+      - alert: SignalboxAuditEntriesLost
+        expr: increase(signalbox_audit_entries_lost_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Changes are missing from the audit log
+          description: Its disk is full or stuck. The server's own log has the entries.
       - alert: SignalboxShardSaturated
         expr: rate(signalbox_shard_busy_seconds_total[5m]) > 0.9
         for: 10m

@@ -7,7 +7,7 @@ use signalbox_control::Commons;
 use signalbox_path::{Scratch, Solver};
 use tokio::sync::oneshot;
 
-use crate::pce::STACK_BYTES;
+use crate::threads::STACK_BYTES;
 use crate::{Pce, Stopped, host};
 
 impl Pce {

@@ -1,7 +1,7 @@
 //! Threads, sockets and the clock around the shards. Internal to Signalbox: its API may change in any release.
 //!
-//! Read `driver.rs` first: it is the loop that runs one shard, on either executor. `pce.rs` starts the threads, and is
-//! how the rest of the program reaches them.
+//! Read `driver.rs` first: it is the loop that runs one shard, on either executor. `threads.rs` starts the threads, and
+//! `pce.rs` is how the rest of the program reaches them.
 
 mod aside;
 mod convergence;
@@ -17,6 +17,7 @@ mod placement;
 mod publisher;
 mod service;
 mod threadless;
+mod threads;
 pub mod tls;
 mod what_if;
 mod workers;
@@ -26,7 +27,8 @@ pub use executor::{Io, IoChoice, ample_memlock_bytes, probe_uring};
 pub use host::{memlock_limit_bytes, raise_file_limit, read_settings_file, reserved_files};
 pub use listener::{Acceptor, BACKLOG, bind, bind_with};
 pub use load::{ShardLoad, WorkerLoad};
-pub use pce::{Options, Pce, StartError, Stopped, Threads};
+pub use pce::{Pce, Stopped};
 pub use placement::{CpuList, Cpus, Placement};
 pub use threadless::Threadless;
+pub use threads::{Options, StartError, Threads};
 pub use what_if::{RehearsalFailed, Replica};

@@ -9,7 +9,7 @@ use signalbox_path::Network;
 use signalbox_shard::LspName;
 use tokio::sync::oneshot;
 
-use crate::pce::STACK_BYTES;
+use crate::threads::STACK_BYTES;
 use crate::{Pce, Stopped, host};
 
 /// A shard serves its sessions between two slices of this many LSPs.
