@@ -80,6 +80,8 @@ pub(crate) fn plan(solver: &mut Solver<'_>, ledger: &Ledger, cluster: &[Facts], 
         // Those that have a path keep it meanwhile.
         let attempt = planner.lay_out(|place, _| layout.paths[place].as_deref());
         forced = Some(attempt).filter(|it| it.flaws < layout.flaws);
+        // A path that is to be sent must be free now.
+        rooms.iter().for_each(|room| room.preempting.set(false));
     }
     let starters = Vec::from_iter(units.iter().map(|unit| unit.members().any(waits_for_whole)));
     let starts_whole = planner.keep_whole(&mut layout, &starters, cluster.len());

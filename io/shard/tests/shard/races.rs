@@ -1,6 +1,6 @@
 //! News that comes between the steps of an update.
 
-use signalbox_control::{GroupKey, Membership, Order, Pin, Role};
+use signalbox_control::{GroupKey, Membership, Order, PathState, Pin, Role};
 use signalbox_path::Diversity;
 use signalbox_pcep::{Association, AssociationType, Config, Disjointness, ErrorCode, Report};
 use signalbox_shard::{MandateState, PeerSettings};
@@ -8,6 +8,18 @@ use signalbox_shard::{MandateState, PeerSettings};
 use crate::circuit_fixture::*;
 use crate::fixture::*;
 use crate::head_end::*;
+use crate::lab::Lab;
+
+/// Unlike `settle`, it ends even if the shard does not.
+fn expect_rest(lab: &mut Lab) {
+    lab.exchange();
+    for _ in 0..20 {
+        let Some(mut task) = lab.shard.poll_task() else { return };
+        lab.run(&mut task, usize::MAX);
+        lab.shard.complete(task, lab.now);
+    }
+    panic!("the shard computes without end");
+}
 
 fn disjoint() -> Association {
     let flags = Disjointness::default().with(|it| (it.link, it.strict) = (true, true));
@@ -114,13 +126,7 @@ fn a_member_whose_list_leads_nowhere_does_not_keep_its_partner_waiting() {
     for report in [lsp(1, NO_PATH), lsp(2, &[999]).with(|it| it.lsp.delegate = false)] {
         lab.send(&member(report, &disjoint()).with(|it| it.attributes.bandwidth = gbps(1.0)));
     }
-    lab.exchange();
-    for _ in 0..20 {
-        let Some(mut task) = lab.shard.poll_task() else { break };
-        lab.run(&mut task, usize::MAX);
-        lab.shard.complete(task, lab.now);
-    }
-    assert_eq!(lab.shard.gauges().pending, 1, "only its update is left to write");
+    expect_rest(&mut lab);
     lab.expect_update(BY_B);
 }
 
@@ -149,4 +155,21 @@ fn a_broken_path_that_its_router_keeps_stays_booked_in_place_of_the_refused_one(
         lab.settle();
         assert_eq!(lab.path(&request(1).with(|it| (it.attributes.bandwidth, it.rp.o_flag) = (gbps(6.0), true))), BY_C);
     }
+}
+
+#[test]
+fn a_pinned_member_that_could_grow_only_by_preempting_is_held() {
+    let mut lab = two_way_lab();
+    ["AC", "AD"].into_iter().for_each(|id| lab.set_up(id, false));
+    let urgent = |rate| {
+        let lspa = lspa(|it| (it.setup_priority, it.path_recomputation) = (0, Some(PERMANENT)));
+        member(lsp(1, BY_B), &disjoint()).with(|it| (it.attributes.lspa, it.attributes.bandwidth) = (lspa, gbps(rate)))
+    };
+    lab.send(&urgent(2.0));
+    lab.send(&member(lsp(2, NO_PATH), &disjoint()));
+    lab.send(&lsp(3, BY_B).with(|it| it.attributes.bandwidth = gbps(6.0)));
+    lab.expect_update(NO_PATH);
+    lab.send(&urgent(6.0));
+    expect_rest(&mut lab);
+    assert_eq!(lab.view(1).path_state, PathState::HeldInvalid);
 }
