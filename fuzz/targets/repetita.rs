@@ -3,4 +3,4 @@
 use libfuzzer_sys::{Corpus, fuzz_target};
 use signalbox_fuzz::topology::read_file;
 
-fuzz_target!(|input: &[u8]| -> Corpus { read_file(input, &["NODES "], "REPETITA") });
+fuzz_target!(|input: &[u8]| -> Corpus { read_file(input, &["NODES 1", "NODES 2", "NODES 4"], "REPETITA") });

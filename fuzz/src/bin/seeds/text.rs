@@ -71,7 +71,7 @@ pub(crate) fn seeds() -> Vec<(&'static str, Vec<Vec<u8>>)> {
         ("node_link", files(&[fixture!("node-link.json"), NODE_LINK])),
         ("frr", files(&[fixture!("ted.json"), FRR_WITH_SRV6])),
         ("graphml", files(&[fixture!("small.graphml")])),
-        ("gml", files(&[fixture!("small.gml")])),
+        ("gml", files(&[fixture!("small.gml").split_once('\n').unwrap().1])),
         ("sndlib", files(&[fixture!("sndlib.txt"), fixture!("sndlib.xml")])),
         ("repetita", files(&[fixture!("small.graph")])),
         ("link_list", files(&LINK_LISTS)),
