@@ -133,6 +133,10 @@ pub(crate) fn follow(oracle: &Oracle, (head, tail): (NodeId, NodeId), labels: &[
     oracle.forward(head, tail, &request, labels).ok().map(|path| path.links)
 }
 
+pub(crate) fn has_node_sid(labels: &[Label]) -> bool {
+    labels.iter().any(|label| label.0 < FIRST_LINK_LABEL)
+}
+
 pub(crate) fn is_one_path(topology: &Topology, links: &[LinkId]) -> bool {
     links.windows(2).all(|pair| topology.links[pair[0].index()].to == topology.links[pair[1].index()].from)
 }

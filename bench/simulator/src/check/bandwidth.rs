@@ -15,12 +15,14 @@ use signalbox_topology::{LinkId, Topology};
 
 use super::{Calm, Outgoing, Settled};
 use crate::log::{Count, Log};
-use crate::network::follow;
+use crate::network::{follow, has_node_sid};
 use crate::witness::Known;
 
 pub(super) fn check(sent: &Outgoing, log: &mut Log) -> anyhow::Result<()> {
     let (Outgoing { known, now, .. }, bps) = (sent, sent.terms.bps());
-    let had = known.ends.and_then(|ends| follow(sent.oracle, ends, &known.reported)).unwrap_or_default();
+    let had = known.ends.and_then(|ends| follow(sent.oracle, ends, &known.reported));
+    // A broken list stays booked wherever the IGP last took it.
+    let had = had.as_ref().unwrap_or(&known.drifted_onto);
     let is_held = |link| known.holds(*now).iter().any(|hold| hold.may_have(|hops| hops.contains(link)));
     for link in sent.links.iter().filter(|&link| bps > 0 && !had.contains(link) && !is_held(link)) {
         let others = sent.witness.lsps.iter().filter(|(key, _)| *key != sent.key);
@@ -65,6 +67,11 @@ pub(crate) fn count(lsp: &mut Known, is_pinned: bool, topology: &Topology) {
 
 /// Call it for each new topology.
 pub(crate) fn follow_igp(lsp: &mut Known, oracle: &Oracle) {
+    if let (Some(ends), Some((_, 1..))) = (lsp.ends, lsp.bps_range)
+        && has_node_sid(&lsp.reported)
+    {
+        lsp.drifted_onto.extend(follow(oracle, ends, &lsp.reported).into_iter().flatten());
+    }
     for (labels, links, _) in &mut lsp.booked {
         // A broken list stays booked where it was.
         if let Some(taken) = lsp.ends.and_then(|ends| follow(oracle, ends, labels)) {

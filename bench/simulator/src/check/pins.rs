@@ -67,7 +67,10 @@ fn is_off_its_partner(hold: &Hold, sent: &Outgoing) -> bool {
     let Some(partner) = groups::other_direction(sent.key, sent.terms.ends) else { return false };
     let back = reversed(hold.links().unwrap_or_default());
     let partner = sent.witness.lsps.get(&partner).filter(|it| it.bps_range.is_none_or(|(least, most)| least == most));
-    partner.and_then(|it| it.sure_hops()) != Some(&back) || !sent.oracle.can_hold(&back, &sent.terms.request())
+    // A change of the policy may have reached the other direction's shard first.
+    let mut versions = sent.wishes.of(sent.key).into_iter().flat_map(|wish| wish.versions());
+    partner.and_then(|it| it.sure_hops()) != Some(&back)
+        || versions.any(|it| !sent.oracle.can_hold(&back, &it.terms.request()))
 }
 
 /// The server holds the hops that it should, and an LSP that it calls valid is on them.

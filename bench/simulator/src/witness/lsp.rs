@@ -40,6 +40,8 @@ pub(crate) struct Known {
     pub is_recompute_ordered: bool,
     /// The paths that the PCE must have booked, each with its bandwidth. See `check/bandwidth.rs`.
     pub booked: Vec<(Vec<Label>, Vec<LinkId>, u64)>,
+    /// The links that the node SIDs of the reported list have led over after topology events.
+    pub drifted_onto: Vec<LinkId>,
     /// The least and the most bandwidth that it has asked for since it was last seen to have what it asks.
     pub bps_range: Option<(u64, u64)>,
     /// Its policy has been changed or deleted since it was last reported, so the PCE may rightly start afresh.
@@ -81,6 +83,7 @@ impl Default for Known {
             was_torn_down: false,
             is_recompute_ordered: false,
             booked: Vec::new(),
+            drifted_onto: Vec::new(),
             bps_range: None,
             may_be_replaced: false,
         }
@@ -147,6 +150,7 @@ impl Known {
         let alike = self.unanswered.iter().filter(|sent| sent.labels == lsp.labels);
         add_new(&mut holds, alike.flat_map(|sent| sent.holds.clone()));
         self.remember(holds.clone());
+        self.drifted_onto.retain(|_| self.reported == lsp.labels);
         (self.settled, self.plsp_id, self.ends, self.reported) = (holds, Some(plsp_id), Some(ends), lsp.labels);
         self.set_delegated(lsp.delegated);
         self.free_paths_left();
