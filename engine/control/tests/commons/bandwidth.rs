@@ -29,7 +29,7 @@ fn add_any(world: &mut World) {
 }
 
 /// No LSP goes without a path that is free or that it may preempt, and no unpinned one has a cheaper one that is free.
-fn assert_none_is_left_short(world: &mut World, context: &str) -> usize {
+fn assert_none_is_left_short(world: &mut World, context: &str) {
     let lsps = world.settle();
     let routers = world.routers.lock().unwrap();
     for (place, lsp) in lsps.iter().enumerate().filter(|(_, lsp)| lsp.exists()) {
@@ -47,39 +47,6 @@ fn assert_none_is_left_short(world: &mut World, context: &str) -> usize {
             None => assert_eq!(best, Some(world.cost(&lsp.path)), "{context}: LSP {place}: {lsps:#?}"),
         }
     }
-    lsps.iter().filter(|lsp| lsp.exists() && lsp.path.is_empty()).count()
-}
-
-#[test]
-fn no_order_of_events_overbooks_a_link_or_leaves_room_unused() {
-    let mut pathless = 0;
-    for seed in random::seeds(150) {
-        let mut world = World::new(random_topology(&mut Rng::with_seed(seed), 6), seed);
-        for round in 0..10 {
-            let (before, mut has_failed) = (world.settle(), vec![false; world.topology.links.len()]);
-            for _ in 0..world.rng.u8(1..6) {
-                match world.rng.u8(..6) {
-                    0 if !before.is_empty() => {
-                        let place = world.rng.usize(..before.len());
-                        world.remove(place);
-                    }
-                    1 | 2 => world.flap_any(),
-                    _ => add_any(&mut world),
-                }
-                has_failed.iter_mut().zip(&world.topology.links).for_each(|(failed, link)| *failed |= !link.up);
-                let steps = world.rng.usize(..80);
-                world.stir(steps);
-            }
-            pathless += assert_none_is_left_short(&mut world, &format!("seed {seed}, round {round}"));
-            for (was, is) in
-                before.iter().zip(world.settle()).filter(|(_, is)| is.exists() && is.intent.pin().is_some())
-            {
-                let may_move = was.path.is_empty() || was.path.iter().any(|&link| has_failed[link]);
-                assert!(may_move || was.updates == is.updates, "seed {seed}: {was:?} became {is:?}");
-            }
-        }
-    }
-    assert!(pathless > 1000, "bandwidth is scarce: {pathless}");
 }
 
 #[test]

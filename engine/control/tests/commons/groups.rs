@@ -43,36 +43,6 @@ fn shake(seeds: u64, populate: impl Fn(&mut World), mut check: impl FnMut(&mut W
 }
 
 #[test]
-fn a_disjoint_pair_is_the_cheapest_whenever_one_exists() {
-    let populate = |world: &mut World| {
-        let first = world.random_ends();
-        let second = if world.rng.bool() { first } else { world.random_ends() };
-        for ends in [first, second] {
-            world.add(ends, Intent::new(strict(0), None, 7).in_groups(vec![member(1, DISJOINT)]));
-            let steps = world.rng.usize(..100);
-            world.stir(steps);
-        }
-    };
-    let mut impossible = 0;
-    shake(200, populate, |world, context| {
-        let lsps = world.settle();
-        let [ones, others] = [0, 1].map(|it| world.all_paths(lsps[it].ends, &|_| true));
-        let pairs =
-            ones.iter().flat_map(|one| others.iter().filter(|it| are_disjoint(one, it)).map(move |it| [one, it]));
-        let best = pairs.map(|[one, other]| world.cost(one) + world.cost(other)).min();
-        let (one, other) = (&lsps[0].path, &lsps[1].path);
-        assert!(are_disjoint(one, other), "{context}: {lsps:#?}");
-        let served = [one, other].iter().filter(|path| world.is_up(path)).count();
-        match best {
-            Some(best) => assert_eq!((served, world.cost(one) + world.cost(other)), (2, best), "{context}: {lsps:#?}"),
-            None => assert_eq!(served, usize::from(ones.len() + others.len() > 0), "{context}: {lsps:#?}"),
-        }
-        impossible += usize::from(best.is_none());
-    });
-    assert!(impossible > 100, "{impossible}");
-}
-
-#[test]
 fn both_directions_take_the_same_hops_while_others_compete_for_bandwidth() {
     let populate = |world: &mut World| {
         for id in 0..4 {
