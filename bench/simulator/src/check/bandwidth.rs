@@ -22,7 +22,8 @@ pub(super) fn check(sent: &Outgoing, log: &mut Log) -> anyhow::Result<()> {
     let (Outgoing { known, now, .. }, bps) = (sent, sent.terms.bps());
     let had = known.ends.and_then(|ends| follow(sent.oracle, ends, &known.reported));
     // A broken list stays booked wherever the IGP last took it.
-    let had = had.as_ref().unwrap_or(&known.drifted_onto);
+    let mut had = had.unwrap_or_else(|| known.drifted_onto.clone());
+    had.extend(known.unanswered.iter().filter_map(|it| follow(sent.oracle, known.ends?, &it.labels)).flatten());
     let is_held = |link| known.holds(*now).iter().any(|hold| hold.may_have(|hops| hops.contains(link)));
     for link in sent.links.iter().filter(|&link| bps > 0 && !had.contains(link) && !is_held(link)) {
         let others = sent.witness.lsps.iter().filter(|(key, _)| *key != sent.key);
