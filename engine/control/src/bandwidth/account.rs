@@ -44,6 +44,13 @@ impl Holdings {
         Self { current, ..Self::default() }
     }
 
+    /// What it has all along its current path, if it has one and that takes other links than `hops`.
+    pub(crate) fn bps_unless_on(&self, hops: &[LinkId]) -> Option<u64> {
+        let links = self.current.iter().map(|(link, _)| link);
+        let is_on_hops = links.eq(Load::of(hops, 1).iter().map(|(link, _)| link));
+        self.current.iter().map(|(_, bps)| bps).min().filter(|_| !is_on_hops)
+    }
+
     fn total(&self) -> Load {
         self.current.or(&self.earlier).or(&self.planned)
     }

@@ -28,7 +28,11 @@ impl Booking {
         let Some((head, _)) = case.ends else { return Self { current: None, planned: Load::default(), wait } };
         let current = match &verdict.now.hops {
             // A pin keeps its bandwidth while its router has dropped the path, but gets none by that.
-            Some(_) if case.list.is_empty() && !case.torn_down => None,
+            // It may have come by these hops since it was last booked.
+            Some(hops) if case.list.is_empty() && !case.torn_down => {
+                let kept_bps = case.ties.as_ref().and_then(|ties| ties.holdings.bps_unless_on(hops));
+                kept_bps.map(|bps| of_links(hops, bps.min(request.bandwidth_bps)))
+            }
             Some(hops) if !case.list.is_empty() => Some(load(hops)),
             _ => {
                 let labels = case.list.labels(request.plane, solver.network().snapshot(), head);

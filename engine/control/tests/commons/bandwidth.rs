@@ -146,6 +146,19 @@ fn a_pinned_lsp_grows_in_place_if_it_fits() {
 }
 
 #[test]
+fn a_pin_whose_path_is_dropped_keeps_its_bandwidth_on_the_hops_that_it_holds() {
+    let mut world = triangle();
+    let lsp = world.add_on((0, 1), wanting(4, 7, Some(Pin::Permanent)), NEAR, false);
+    world.settle();
+    // No worker sees the path in between.
+    world.report_path(lsp, FAR);
+    world.report_path(lsp, NONE);
+    world.redefine(lsp, wanting(6, 7, Some(Pin::Permanent)));
+    world.stir(2000);
+    assert_eq!(world.booked(), [0, 0, 4, 0, 4, 0]);
+}
+
+#[test]
 fn freed_room_wakes_the_idle_table_that_waits_for_it_and_is_owed_until_reviewed() {
     let mut world = World::new(topology(2, &[(0, 1, 1)]), 1);
     let holder = world.add((0, 1), wanting(CAPACITY, 7, None));

@@ -216,6 +216,17 @@ impl World {
         self.cores[lsp.core].table.report(lsp.slot.unwrap(), lsp.report(), false, Instant::now());
     }
 
+    /// The router reports a path of its own choice.
+    pub(crate) fn report_path(&mut self, place: usize, path: &[usize]) {
+        let lsp = &mut self.routers.lock().unwrap().0[place];
+        lsp.path = path.to_vec();
+        self.cores[lsp.core].table.report(lsp.slot.unwrap(), lsp.report(), false, Instant::now());
+    }
+
+    pub(crate) fn booked(&self) -> Vec<u64> {
+        (0..self.topology.links.len()).map(|link| self.commons.reserved_bps(LinkId(link as u32))).collect()
+    }
+
     /// Sets both directions of a pair.
     pub(crate) fn set_up(&mut self, pair: usize, up: bool) {
         self.topology.links[2 * pair..][..2].iter_mut().for_each(|link| link.up = up);
