@@ -133,6 +133,15 @@ pub(crate) fn follow(oracle: &Oracle, (head, tail): (NodeId, NodeId), labels: &[
     oracle.forward(head, tail, &request, labels).ok().map(|path| path.links)
 }
 
+/// The links up to each node SID that traffic reaches. It takes them even if the list is broken further on.
+pub(crate) fn follow_to_node_sids(oracle: &Oracle, head: NodeId, labels: &[Label]) -> Vec<LinkId> {
+    let up_to = |(place, label): (usize, &Label)| {
+        let node = label.0.checked_sub(FIRST_NODE_LABEL).filter(|_| label.0 < FIRST_LINK_LABEL)?;
+        follow(oracle, (head, NodeId(node)), &labels[..=place])
+    };
+    labels.iter().enumerate().filter_map(up_to).flatten().collect()
+}
+
 pub(crate) fn has_node_sid(labels: &[Label]) -> bool {
     labels.iter().any(|label| label.0 < FIRST_LINK_LABEL)
 }

@@ -15,7 +15,7 @@ use signalbox_topology::{LinkId, Topology};
 
 use super::{Calm, Outgoing, Settled};
 use crate::log::{Count, Log};
-use crate::network::{follow, has_node_sid};
+use crate::network::{follow, follow_to_node_sids, has_node_sid};
 use crate::witness::Known;
 
 pub(super) fn check(sent: &Outgoing, log: &mut Log) -> anyhow::Result<()> {
@@ -72,6 +72,8 @@ pub(crate) fn follow_igp(lsp: &mut Known, oracle: &Oracle) {
         && has_node_sid(&lsp.reported)
     {
         lsp.drifted_onto.extend(follow(oracle, ends, &lsp.reported).into_iter().flatten());
+        // The IGP also moves the traffic of a list whose later adjacency is down, which docs/paths.md excuses alike.
+        lsp.drifted_onto.extend(follow_to_node_sids(oracle, ends.0, &lsp.reported));
     }
     for (labels, links, _) in &mut lsp.booked {
         // A broken list stays booked where it was.
