@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use signalbox_path::Solver;
-use signalbox_topology::{NodeId, Snapshot};
+use signalbox_topology::{LinkId, NodeId, Snapshot};
 
 use super::{GroupKey, MemberId, Part, Role, Target, plan};
 use crate::bandwidth::{Escrow, Holdings, Ledger, Load};
@@ -44,7 +44,15 @@ impl Facts {
 
     pub(super) fn plans_alike(&self, other: &Self) -> bool {
         let flags = |it: &Self| (it.ends, it.obeys, it.torn_down, it.recompute_ordered, it.holdings.displaced);
-        flags(self) == flags(other) && self.intent == other.intent && self.list == other.list
+        // The same node SIDs can stand for other hops.
+        flags(self) == flags(other)
+            && self.intent == other.intent
+            && self.list == other.list
+            && self.known_hops() == other.known_hops()
+    }
+
+    fn known_hops(&self) -> Option<&[LinkId]> {
+        if let Some(Hops::Known(hops)) = &self.hops { Some(hops) } else { None }
     }
 }
 

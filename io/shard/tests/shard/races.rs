@@ -2,7 +2,7 @@
 
 use signalbox_control::{GroupKey, Membership, Order, PathState, Pin, Role};
 use signalbox_path::Diversity;
-use signalbox_pcep::{Association, AssociationType, Config, Disjointness, ErrorCode, Report};
+use signalbox_pcep::{Association, AssociationType, Config, Disjointness, ErrorCode, Metric, MetricType, Report};
 use signalbox_shard::{MandateState, PeerSettings};
 
 use crate::circuit_fixture::*;
@@ -172,4 +172,21 @@ fn a_pinned_member_that_could_grow_only_by_preempting_is_held() {
     lab.send(&urgent(6.0));
     expect_rest(&mut lab);
     assert_eq!(lab.view(1).path_state, PathState::HeldInvalid);
+}
+
+#[test]
+fn a_member_that_refuses_other_hops_under_the_same_labels_is_sent_them_again() {
+    let mut lab = two_way_lab();
+    let report = pinned(1, NODE_Z, WHILE_VALID).with(|it| it.lsp.strict_path = false);
+    lab.send(
+        &member(report, &disjoint()).with(|it| it.attributes.metrics.push(Metric::bound(MetricType::SID_DEPTH, 1.0))),
+    );
+    lab.expect_silence();
+    lab.set_up("AB", false);
+    let update = lab.expect_update(NODE_Z);
+    lab.send(&member(lsp(2, BY_D), &disjoint()));
+    lab.expect_silence();
+    lab.reject(&update, ErrorCode::UNKNOWN_SID);
+    lab.wait(5);
+    lab.expect_update(NODE_Z);
 }
