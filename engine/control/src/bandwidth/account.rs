@@ -213,7 +213,9 @@ impl Account {
         // What never gives way still gives up an earmark that others like it have made hopeless.
         let is_fixed = *level == Level::FIXED;
         let (may_leave, may_lose_plan) = (!is_fixed && !displaced, !is_fixed || self.is_earmarked);
-        if !current.iter().filter(|_| may_leave).chain(planned.iter().filter(|_| may_lose_plan)).any(is_pressed) {
+        // As in `earmark`, a link that it keeps is no obstacle, or the same plan would be made and dropped for ever.
+        let wanted = planned.iter().filter(|&(link, bps)| may_lose_plan && !self.holdings.keeps(link, bps));
+        if !current.iter().filter(|_| may_leave).chain(wanted).any(is_pressed) {
             return false;
         }
         let (level, current) = (*level, current.clone());

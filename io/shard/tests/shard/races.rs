@@ -3,7 +3,8 @@
 use signalbox_control::{GroupKey, Membership, Order, PathState, Pin, Role};
 use signalbox_path::Diversity;
 use signalbox_pcep::{Association, AssociationType, Config, Disjointness, ErrorCode, Metric, MetricType, Report};
-use signalbox_shard::{MandateState, PeerSettings};
+use signalbox_shard::{MandateState, PeerSettings, Settings};
+use signalbox_topology::{AdjacencySid, Label, Link};
 
 use crate::circuit_fixture::*;
 use crate::fixture::*;
@@ -189,4 +190,33 @@ fn a_member_that_refuses_other_hops_under_the_same_labels_is_sent_them_again() {
     lab.reject(&update, ErrorCode::UNKNOWN_SID);
     lab.wait(5);
     lab.expect_update(NODE_Z);
+}
+
+#[test]
+fn a_pinned_lsp_preempts_for_a_path_that_keeps_an_overbooked_link() {
+    let mut topology = topology();
+    topology.links.truncate(2);
+    let adj_sids = vec![AdjacencySid { label: Label(211), protected: false }];
+    topology.add_link(Link { id: "BZ2".into(), adj_sids, ..topology.links[1].clone() });
+    let reserving = |report: Report| report.with(|it| it.attributes.bandwidth = gbps(6.0));
+    let lspa = lspa(|it| (it.setup_priority, it.path_recomputation) = (0, Some(WHILE_VALID)));
+    let fixed = between(lsp(2, &[101]), A, B).with(|it| it.lsp.delegate = false);
+    let victim = reserving(between(lsp(3, &[211]), B, Z));
+    let reports = [reserving(lsp(1, BY_B).with(|it| it.attributes.lspa = lspa)), reserving(fixed), victim.clone()];
+    // It matters which of the two learns first that too much is booked.
+    for order in [[0, 1, 2], [2, 1, 0], [0, 2, 1], [2, 0, 1], [1, 0, 2], [1, 2, 0]] {
+        let mut lab = Lab::new(topology.clone(), Settings::default());
+        let [at_a, at_b] = [A, B].map(|address| lab.connect(address, Config::pcc(10)));
+        [at_a, at_b].into_iter().for_each(|router| lab.report(router, &Report::end_of_sync()));
+        for each in order {
+            lab.report([at_a, at_a, at_b][each], &reports[each]);
+            lab.settle();
+        }
+        lab.set_up("BZ", false);
+        expect_rest(&mut lab);
+        lab.wait(1);
+        let withdrawal = lab.updates(at_b).pop().expect("it is preempted");
+        lab.report(at_b, &installed(&victim, &withdrawal));
+        assert_eq!(labels(&lab.updates(at_a)[0].ero), [101, 211]);
+    }
 }
