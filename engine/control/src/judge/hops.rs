@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use signalbox_path::{Scratch, Solver};
+use signalbox_path::{Network, Scratch, Solver};
 use signalbox_topology::{Freshness, LinkId, NodeId};
 
 use crate::lsp::Hops;
@@ -16,24 +16,9 @@ pub(crate) fn held_hops(
     head: NodeId,
 ) -> Option<Arc<[LinkId]>> {
     intent.pin()?;
-    let trace = |solver: &mut Solver<'_>, list: &SidList| {
-        let labels = list.labels(intent.request().plane, solver.network().snapshot(), head)?;
-        solver.hops(head, labels.iter().copied())
-    };
     let remembered = match hops {
         Some(Hops::Known(hops)) => return Some(hops.clone()),
-        Some(Hops::Reported(reported)) => {
-            let (network, list) = &**reported;
-            if matches!(network.snapshot().freshness(), Freshness::Restored(_)) {
-                None
-            } else if network.version() == solver.network().version() {
-                trace(solver, list)
-            } else if head.index() < network.snapshot().node_count() {
-                trace(&mut Solver::new(network, &mut Scratch::default()), list)
-            } else {
-                None
-            }
-        }
+        Some(Hops::Reported(reported)) => reported_hops(Some(solver), intent, reported, head),
         Some(Hops::Stored(ids)) => {
             let snapshot = solver.network().snapshot();
             let links: Option<Vec<_>> = ids.iter().map(|id| snapshot.link_named(id)).collect();
@@ -49,5 +34,27 @@ pub(crate) fn held_hops(
         }
         None => None,
     };
-    remembered.or_else(|| trace(solver, list)).filter(|hops| !hops.is_empty()).map(Arc::from)
+    remembered.or_else(|| trace(solver, intent, list, head)).filter(|hops| !hops.is_empty()).map(Arc::from)
+}
+
+/// Where a list led when it was reported. `at_hand` is used if it is on that network.
+pub(crate) fn reported_hops(
+    at_hand: Option<&mut Solver<'_>>,
+    intent: &Intent,
+    (network, list): &(Arc<Network>, SidList),
+    head: NodeId,
+) -> Option<Vec<LinkId>> {
+    let snapshot = network.snapshot();
+    if matches!(snapshot.freshness(), Freshness::Restored(_)) || head.index() >= snapshot.node_count() {
+        return None;
+    }
+    match at_hand.filter(|solver| solver.network().version() == network.version()) {
+        Some(solver) => trace(solver, intent, list, head),
+        None => trace(&mut Solver::new(network, &mut Scratch::default()), intent, list, head),
+    }
+}
+
+fn trace(solver: &mut Solver<'_>, intent: &Intent, list: &SidList, head: NodeId) -> Option<Vec<LinkId>> {
+    let labels = list.labels(intent.request().plane, solver.network().snapshot(), head)?;
+    solver.hops(head, labels.iter().copied())
 }

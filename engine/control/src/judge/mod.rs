@@ -14,7 +14,7 @@ use signalbox_topology::{Freshness, LinkId, NodeId};
 
 pub(crate) use self::booking::Booking;
 pub(crate) use self::case::{Case, Proposal, Standing, Ties, Verdict};
-pub(crate) use self::hops::held_hops;
+pub(crate) use self::hops::{held_hops, reported_hops};
 use self::tree::Egresses;
 use crate::bandwidth::{Ledger, Room};
 use crate::lsp::Hops;

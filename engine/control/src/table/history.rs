@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
+use signalbox_topology::LinkId;
+
 use super::Table;
+use crate::judge::reported_hops;
 use crate::lsp::Hops;
 use crate::{Owner, Report, Slot};
 
@@ -25,10 +28,13 @@ impl Table {
 
     /// The ids of the links that the LSP's pin holds, if they are known.
     pub fn pinned_link_ids(&self, slot: Slot) -> Option<Vec<String>> {
-        match self.lsp(slot).path.hops.as_ref()? {
-            Hops::Known(hops) => Some(hops.iter().map(|&hop| self.network.snapshot().link_id(hop).into()).collect()),
+        let lsp = self.lsp(slot);
+        let ids = |hops: &[LinkId]| hops.iter().map(|&hop| self.network.snapshot().link_id(hop).into()).collect();
+        match lsp.path.hops.as_ref()? {
+            Hops::Known(hops) => Some(ids(hops)),
             Hops::Stored(ids) => Some(ids.to_vec()),
-            Hops::Reported(_) => None,
+            // No worker has looked yet, and a record without hops would release the pin if we crashed now.
+            Hops::Reported(reported) => reported_hops(None, &lsp.intent, reported, lsp.head()?).map(|hops| ids(&hops)),
         }
     }
 

@@ -220,3 +220,17 @@ fn a_pinned_lsp_preempts_for_a_path_that_keeps_an_overbooked_link() {
         assert_eq!(labels(&lab.updates(at_a)[0].ero), [101, 211]);
     }
 }
+
+#[test]
+fn hops_are_stored_even_if_no_worker_has_traced_them() {
+    let (mut lab, mut store) = (lab(), Store::default());
+    lab.send(&pinned(1, BY_D, FORCED));
+    lab.settle();
+    store.save(&mut lab);
+    [BY_C, NO_PATH].into_iter().for_each(|labels| lab.send(&pinned(1, labels, FORCED)));
+    lab.exchange();
+    store.save(&mut lab);
+    store.restart(&mut lab);
+    lab.synchronise(Config::pcc(10), &[pinned(1, NO_PATH, FORCED)]);
+    lab.expect_update(BY_C);
+}
