@@ -68,6 +68,13 @@ impl SlotSet {
         self.len += 1;
     }
 
+    #[inline]
+    pub(crate) fn include(&mut self, slot: Slot) {
+        if !self.contains(slot) {
+            self.insert(slot);
+        }
+    }
+
     /// `slot` must be in the set.
     pub(crate) fn remove(&mut self, slot: Slot) {
         self.words[slot.index() / 64] &= !(1 << (slot.index() % 64));

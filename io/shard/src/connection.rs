@@ -92,7 +92,7 @@ impl Connection {
         let peer = settings.of_peer(address);
         let mut config = Config::pce();
         (config.open.keepalive_s, config.open.dead_timer_s) = (settings.keepalive_s, settings.dead_timer_s);
-        (config.tls, config.handshake_timeout) = (peer.tls.unwrap_or(settings.tls), settings.handshake_timeout);
+        (config.tls, config.handshake_timeout) = (settings.tls_of(address), settings.handshake_timeout);
         config.code_points = settings.code_points;
         config.open.session_id = serial as u8;
         // A peer that waits for our Open gets this one.

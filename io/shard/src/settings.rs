@@ -136,4 +136,8 @@ impl Settings {
         let matching = self.peers.iter().filter(|(prefix, _)| prefix.contains(&address));
         matching.max_by_key(|(prefix, _)| prefix.prefix_len()).map(|&(_, settings)| settings).unwrap_or_default()
     }
+
+    pub(crate) fn tls_of(&self, address: IpAddr) -> Tls {
+        self.of_peer(address).tls.unwrap_or(self.tls)
+    }
 }

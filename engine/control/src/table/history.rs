@@ -39,8 +39,6 @@ impl Table {
     }
 
     pub fn mark_unstored(&mut self, slot: Slot) {
-        if !self.unstored.contains(slot) {
-            self.unstored.insert(slot);
-        }
+        self.unstored.include(slot);
     }
 }

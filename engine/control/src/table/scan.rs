@@ -86,8 +86,8 @@ impl Table {
         let Some(urgency) = urgency.or((lsp.work != Work::Idle).then_some(Urgency::Background)) else { return false };
         self.behind += usize::from(lsp.event_at.is_none());
         lsp.event_at.get_or_insert(scan.event_at);
-        if lsp.path.sids.route().is_some() && !self.withdrawals.struck.contains(slot) {
-            self.withdrawals.struck.insert(slot);
+        if lsp.path.sids.route().is_some() {
+            self.withdrawals.struck.include(slot);
         }
         lsp.attempts.topology_changed(&self.policy);
         self.enqueue(slot, urgency);

@@ -75,8 +75,7 @@ impl Shard {
     pub(super) fn expel_strangers(&mut self, now: Instant) {
         for id in self.connection_ids() {
             let Connection { address, session, owner, .. } = &self.connections[id.index()];
-            let tls = || self.settings.of_peer(*address).tls.unwrap_or(self.settings.tls);
-            let is_outdated = owner.is_none() && session.config().tls != tls();
+            let is_outdated = owner.is_none() && session.config().tls != self.settings.tls_of(*address);
             if !session.is_closed() && (is_outdated || !self.settings.allows(*address)) {
                 tracing::warn!(peer = %address, "closing the connection of a peer that is no longer allowed");
                 self.turn_away(id, Limit::AllowedPeers, now);
