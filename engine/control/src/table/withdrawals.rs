@@ -14,6 +14,8 @@ pub(super) struct Withdrawals {
     seat: usize,
     spread: Spread,
     trust: Trust,
+    /// How many delegated LSPs the brake has been told of.
+    posted: usize,
     /// Pending LSPs whose verdict was dropped, to be judged again when the brake has decided.
     pub waiting: SlotSet,
     /// They stay here while they are examined again, so that the brake does not let go in between.
@@ -37,7 +39,8 @@ enum Trust {
 impl Withdrawals {
     pub(super) fn new(commons: &Commons, version: u64) -> Self {
         let (spread, waiting, held, struck, passed) = Default::default();
-        Self { seat: commons.brake.take_seat(version), spread, trust: Trust::Events, waiting, held, struck, passed }
+        let seat = commons.brake.take_seat(version);
+        Self { seat, spread, trust: Trust::Events, posted: 0, waiting, held, struck, passed }
     }
 
     /// The work on the LSP is over.
@@ -99,9 +102,12 @@ impl Table {
         signal
     }
 
-    /// The brake has a lock, so between ticks it is told only what it may be waiting to hear.
+    /// The brake has a lock, so between ticks it is told only what it may be waiting to hear, and of new
+    /// delegations, without which the network would pass for a small lab.
     pub(super) fn review_withdrawals(&mut self, is_tick: bool, now: Instant) {
-        let is_news = self.withdrawals.waiting.len() > 0 || self.withdrawals.trust == Trust::None && self.behind > 0;
+        let is_news = std::mem::replace(&mut self.withdrawals.posted, self.delegated) != self.delegated
+            || self.withdrawals.waiting.len() > 0
+            || self.withdrawals.trust == Trust::None && self.behind > 0;
         let post = || self.commons.brake.post(self.withdrawals.seat, self.count_for_brake(), self.terms(now));
         if (is_tick || is_news) && post() != Signal::Wait {
             while let Some(slot) = self.withdrawals.waiting.pop() {

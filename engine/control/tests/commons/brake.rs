@@ -25,7 +25,6 @@ fn ring(seed: u64, ends: impl Fn(&mut Rng) -> (u32, u32)) -> World {
         world.add(ends, Intent::new(strict(0), None, 0));
     }
     world.settle();
-    world.cores.iter_mut().for_each(|core| core.table.handle_timeout(std::time::Instant::now()));
     world
 }
 
@@ -169,4 +168,21 @@ fn turning_the_brake_off_releases_it() {
         .iter_mut()
         .for_each(|core| core.table.set_policy(Policy { brake: BrakeLimits::OFF, ..Policy::default() }));
     assert!(world.paths().iter().all(Vec::is_empty));
+}
+
+#[test]
+fn lsps_count_from_their_delegation_and_not_from_the_next_tick() {
+    let pairs = Vec::from_iter((0..ROUTERS).map(|at| (at, (at + 1) % ROUTERS, 1)));
+    let mut world = braking(World::new(topology(ROUTERS, &pairs), 8));
+    (0..ROUTERS).for_each(|at| _ = world.add((at, (at + 1) % ROUTERS), Intent::new(strict(0), None, 0)));
+    // Each table in turn takes every kind of step but a tick.
+    let run = |world: &mut World| {
+        for (core, kind) in (0..3).flat_map(|core| (0..1000).map(move |step| (core, (step % 5) as u8))) {
+            world.cores[core].step(kind, &world.network, &mut world.rng);
+        }
+    };
+    run(&mut world);
+    (0..pairs.len()).for_each(|pair| world.set_up(pair, false));
+    run(&mut world);
+    assert!(world.paths().iter().all(|path| !path.is_empty()));
 }
