@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
-use std::io::{Read, Write, stdin, stdout};
+use std::io::{Write, stdin, stdout};
 use std::path::PathBuf;
 
 use anyhow::Context;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use signalbox_policy::State;
-use signalbox_topology::{MAX_INPUT_BYTES, Snapshot};
+use signalbox_topology::{Snapshot, read_input};
 
 use crate::client::{Client, Server};
 use crate::output::harmless_lines;
@@ -111,10 +111,8 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
 
 impl Args {
     fn read(&self) -> anyhow::Result<BTreeMap<String, Document>> {
-        let source: Box<dyn Read> =
-            if self.file.as_os_str() == "-" { Box::new(stdin()) } else { Box::new(File::open(&self.file)?) };
-        let mut bytes = Vec::new();
-        source.take(MAX_INPUT_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        let bytes =
+            if self.file.as_os_str() == "-" { read_input(stdin()) } else { read_input(File::open(&self.file)?) }?;
         let policies = signalbox_policy::parse_file(&bytes, self.encoding.as_deref())?;
         Ok(serde_json::from_value(serde_json::to_value(policies)?)?)
     }

@@ -36,4 +36,4 @@ pub use model::{
 };
 pub use options::{AdjacencySids, BandwidthUnit, DecimalMark, DelayUnit, Directions, ImportOptions, Weights};
 pub use snapshot::{Diff, Graph, Outage, Seats, Sid, Snapshot};
-pub use text::{MAX_INPUT_BYTES, decode, decode_file};
+pub use text::{MAX_INPUT_BYTES, decode, decode_file, read_input};

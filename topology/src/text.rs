@@ -1,6 +1,7 @@
 //! The one place where bytes become text.
 
 use std::borrow::Cow;
+use std::io::{self, Read};
 
 use encoding_rs::{DecoderResult, Encoding};
 use unicode_normalization::{UnicodeNormalization, is_nfc};
@@ -11,6 +12,13 @@ use crate::options::setting;
 
 /// The largest file, document or list of events that is read.
 pub const MAX_INPUT_BYTES: usize = 1 << 30;
+
+/// Stops just beyond [`MAX_INPUT_BYTES`], which decoding then refuses. A pipe has no size to check beforehand.
+pub fn read_input(source: impl Read) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    source.take(MAX_INPUT_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
 
 /// Decodes UTF-8 or UTF-16, drops a byte-order mark, and makes every line end a line feed.
 pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {

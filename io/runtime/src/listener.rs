@@ -4,7 +4,7 @@ use std::io;
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
-use signalbox_shard::{Limit, Shard};
+use signalbox_shard::{Limit, Shard, Throttle};
 use socket2::{Domain, Socket, Type};
 
 use crate::{Pce, host};
@@ -16,7 +16,6 @@ const BIND_PATIENCE: Duration = Duration::from_secs(1);
 const BACK_OFF: Duration = Duration::from_millis(50);
 /// A shard closes a socket a moment after it has given it up.
 const SHEDDING_PATIENCE: Duration = Duration::from_millis(500);
-const WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
 /// A non-blocking listener. An IPv6 one takes IPv6 only, so that both families can be listed side by side.
 pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
@@ -45,13 +44,13 @@ pub fn bind_with(address: SocketAddr, prepare: impl FnOnce(&Socket) -> io::Resul
 pub struct Acceptor {
     listener: tokio::net::TcpListener,
     pce: Pce,
-    next_warning: Instant,
+    warnings: Throttle,
 }
 
 impl Acceptor {
     /// Needs a tokio runtime.
     pub fn new(listener: TcpListener, pce: Pce) -> io::Result<Self> {
-        Ok(Self { listener: listener.try_into()?, pce, next_warning: Instant::now() })
+        Ok(Self { listener: listener.try_into()?, pce, warnings: Throttle::default() })
     }
 
     pub async fn run(mut self) {
@@ -107,10 +106,8 @@ impl Acceptor {
         None
     }
 
-    /// Outsiders decide how often this happens, so it cannot be left to fill the log.
     fn warn(&mut self, message: std::fmt::Arguments<'_>) {
-        if Instant::now() >= self.next_warning {
-            self.next_warning = Instant::now() + WARNING_INTERVAL;
+        if self.warnings.allows(Instant::now()) {
             tracing::warn!("{message}");
         }
     }

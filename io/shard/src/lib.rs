@@ -24,6 +24,7 @@ mod source;
 mod task;
 mod telemetry;
 mod terms;
+mod throttle;
 mod view;
 mod window;
 
@@ -39,4 +40,5 @@ pub use shard::{Action, ActionError, LspName, Shard};
 pub use signalbox_pcep::{AssociationType, CodePoints, Fec, Flow, Interface, Service, Tls, Traffic};
 pub use task::Task;
 pub use telemetry::{Gauges, Latency, Telemetry, TlsFailure};
+pub use throttle::Throttle;
 pub use view::{GroupView, LspKey, LspView, SessionState, SessionView, SidView, TlsView, TreeView};

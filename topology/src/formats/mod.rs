@@ -14,11 +14,11 @@ mod tree;
 mod xml;
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 
 use crate::error::quoted;
 use crate::json::Value;
-use crate::{Error, ImportOptions, MAX_INPUT_BYTES, Topology, generator, made_up, text};
+use crate::{Error, ImportOptions, Topology, generator, made_up, text};
 
 /// A topology that was read or generated.
 #[derive(Clone, Debug, PartialEq)]
@@ -123,10 +123,7 @@ fn read_file(path: &str) -> Result<Vec<u8>, Error> {
     let unreadable = |fault: io::Error| Error::new(format!("cannot read the file: {fault}"));
     let file = File::open(path).map_err(unreadable)?;
     text::check_size(file.metadata().map_err(unreadable)?.len())?;
-    // A pipe has no size to check beforehand.
-    let mut bytes = Vec::new();
-    file.take(MAX_INPUT_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
-    Ok(bytes)
+    text::read_input(file).map_err(unreadable)
 }
 
 fn unrecognised(text: &str) -> Error {

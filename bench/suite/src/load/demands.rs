@@ -1,14 +1,13 @@
 //! The `.demands` files of the REPETITA data sets: how much traffic goes from one router to another.
 
 use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, bail, ensure};
 use fastrand::Rng;
 use serde::Serialize;
 use signalbox_routers::LspSpec;
-use signalbox_topology::{MAX_INPUT_BYTES, NodeId};
+use signalbox_topology::{NodeId, read_input};
 
 const COLUMNS: [&str; 4] = ["label", "src", "dest", "bw"];
 /// Only labels can be outside ASCII, and they are not used, so any code page will do.
@@ -30,8 +29,7 @@ pub(super) struct Totals {
 
 pub(super) fn read(file: &Path, routers: usize) -> anyhow::Result<Vec<Demand>> {
     let read = || {
-        let mut bytes = Vec::new();
-        File::open(file)?.take(MAX_INPUT_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        let bytes = read_input(File::open(file)?)?;
         parse(&signalbox_topology::decode_file(&bytes, Some(CODE_PAGE))?, routers)
     };
     read().with_context(|| format!("cannot read the demands in {}", file.display()))

@@ -20,6 +20,7 @@ use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use signalbox_runtime::tls::{load_identity, provider};
+use signalbox_shard::Throttle;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
@@ -36,7 +37,6 @@ const MAX_BUFFER_BYTES: usize = 128 << 10;
 /// Closing with input unread resets the connection, and a client that is still sending would miss its refusal.
 const LINGER: Duration = Duration::from_secs(2);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
-const WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
 pub struct Tls(TlsAcceptor);
 
@@ -62,7 +62,7 @@ impl fmt::Debug for Tls {
 }
 
 pub(crate) async fn accept(listener: TcpListener, routes: Router, guard: Guard) {
-    let (seats, mut next_warning) = (Seats::default(), Instant::now());
+    let (seats, mut warnings) = (Seats::default(), Throttle::default());
     loop {
         match listener.accept().await {
             Ok((stream, peer)) => {
@@ -80,8 +80,7 @@ pub(crate) async fn accept(listener: TcpListener, routes: Router, guard: Guard) 
             Err(error) if error.kind() == std::io::ErrorKind::ConnectionAborted => {}
             Err(error) => {
                 guard.count(Limit::Files);
-                if Instant::now() >= next_warning {
-                    next_warning = Instant::now() + WARNING_INTERVAL;
+                if warnings.allows(Instant::now()) {
                     tracing::warn!("the API cannot accept a connection: {error}");
                 }
                 tokio::time::sleep(ACCEPT_PAUSE).await;

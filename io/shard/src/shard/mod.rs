@@ -92,7 +92,7 @@ pub struct Shard {
     /// How many LSPs the last alarm was about.
     held_when_logged: usize,
     was_braking: bool,
-    tls_warned_at: [Option<Instant>; crate::TlsFailure::ALL.len()],
+    tls_warnings: [crate::Throttle; crate::TlsFailure::ALL.len()],
     telemetry: Telemetry,
 }
 
@@ -135,7 +135,7 @@ impl Shard {
             next_sweep: now,
             held_when_logged: 0,
             was_braking: false,
-            tls_warned_at: [None; _],
+            tls_warnings: Default::default(),
             telemetry: Telemetry::default(),
             settings,
         }

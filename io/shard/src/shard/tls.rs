@@ -1,14 +1,13 @@
 //! What a shard knows of TLS: when the driver must shake hands, and how that ended.
 
 use std::fmt::Display;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use signalbox_pcep::{Closed, ErrorCode, Tls};
 
 use super::Shard;
 use crate::{ConnectionId, TlsFailure, TlsView};
 
-const WARNING_INTERVAL: Duration = Duration::from_secs(10);
 /// An error can quote the peer's certificate.
 const MAX_DETAIL_CHARS: usize = 300;
 
@@ -30,14 +29,12 @@ impl Shard {
         connection.tls = Some(Box::new(tls));
     }
 
-    /// Counts and logs a failure. Outsiders decide how often that happens, so each cause gets a line only now and then.
+    /// Counts and logs a failure.
     pub fn note_tls_failure(&mut self, id: ConnectionId, cause: TlsFailure, detail: &dyn Display, now: Instant) {
         self.telemetry.tls_failures[cause as usize] += 1;
         let peer = self.connections[id.index()].address;
         let detail = || String::from_iter(detail.to_string().chars().take(MAX_DETAIL_CHARS));
-        let last = &mut self.tls_warned_at[cause as usize];
-        if last.is_none_or(|last| now - last >= WARNING_INTERVAL) {
-            *last = Some(now);
+        if self.tls_warnings[cause as usize].allows(now) {
             tracing::warn!(%peer, cause = cause.name(), detail = detail(), "TLS failed");
         } else {
             tracing::debug!(%peer, cause = cause.name(), detail = detail(), "TLS failed");
