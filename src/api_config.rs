@@ -89,8 +89,8 @@ impl Config {
 /// Errors name the `setting` and not its value, which may be the token itself.
 pub(crate) fn read_token(file: &Path, setting: &str) -> anyhow::Result<String> {
     let bytes = read_settings_file(file).with_context(|| format!("cannot read the token file of `{setting}`"))?;
-    let text = String::from_utf8_lossy(&bytes);
-    let token = text.trim_start_matches('\u{feff}').trim();
+    let text = signalbox_topology::decode(&bytes).unwrap_or_default();
+    let token = text.trim();
     let printable = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
     ensure!(printable, "token file {file:?} must hold one word of printable ASCII");
     Ok(token.into())

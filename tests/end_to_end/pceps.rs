@@ -183,6 +183,25 @@ fn a_reload_changes_certificates_for_new_sessions_only_and_shows_no_key() -> Res
 }
 
 #[test]
+fn keys_and_certificates_may_be_saved_as_windows_saves_them() -> Result<()> {
+    let (authority, folder) = (Authority::new()?, tempfile::tempdir()?);
+    let more = "[[pcep.peers]]\naddress = '192.0.2.1'\nmd5_key_file = 'md5'\n[api]\ntoken_file = 'token'";
+    let words = [("md5", "sesame\n".into()), ("token", "sesame\n".into())];
+    let files = Vec::from_iter(authority.server_files()?.into_iter().chain(words));
+    std::fs::write(folder.path().join("signalbox.toml"), format!("{}{more}", Authority::SERVER_CONFIG))?;
+    for is_utf16 in [false, true] {
+        for (name, text) in &files {
+            let text = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+            let bytes =
+                if is_utf16 { text.encode_utf16().flat_map(u16::to_le_bytes).collect() } else { text.into_bytes() };
+            std::fs::write(folder.path().join(name), bytes)?;
+        }
+        signalbox(&format!("config check {}/signalbox.toml", folder.path().display())).run()?.output()?;
+    }
+    Ok(())
+}
+
+#[test]
 fn config_check_names_what_is_wrong_and_quotes_no_key() -> Result<()> {
     let (authority, good) = (Authority::new()?, Authority::SERVER_CONFIG);
     let key = authority.server_files()?[1].1.clone();

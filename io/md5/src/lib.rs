@@ -56,7 +56,8 @@ impl Key {
 
     /// White space around the key is not part of it.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
-        let key = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes).trim_ascii();
+        let text = signalbox_topology::decode(bytes).ok()?;
+        let key = text.trim_ascii().as_bytes();
         let is_printable = key.iter().all(|byte| (b' '..=b'~').contains(byte));
         (is_printable && (1..=MAX_KEY_BYTES).contains(&key.len())).then(|| Self(key.into()))
     }

@@ -40,3 +40,24 @@ pub struct Kept {
     pub(crate) bandwidth_bps: u64,
     pub(crate) told: Option<Told>,
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Kept;
+
+    #[test]
+    fn a_record_of_format_1_keeps_its_groups() {
+        let stored = serde_json::json!({
+            "name": [112], "plsp_id": 3, "created_by_pce": true, "source": "192.0.2.1", "destination": "192.0.2.9",
+            "plane": "sr-mpls", "labels": [16009], "addresses": [], "hops": [], "pin": null, "torn_down": false,
+            "bandwidth_bps": 0,
+            "told": {
+                "name": "p", "source": "192.0.2.1", "destination": "192.0.2.9", "plane": "sr-mpls", "color": null,
+                "preference": null, "binding_sid": null,
+                "groups": [{"kind": 2, "id": 7, "source": "192.0.2.1", "extension": [1], "global_source": null}],
+            },
+        });
+        let kept: Kept = serde_json::from_value(stored.clone()).unwrap();
+        assert_eq!(serde_json::to_value(kept).unwrap(), stored);
+    }
+}

@@ -55,5 +55,7 @@ pub(super) fn load_all<T: PemObject>(file: &Path, what: &'static str) -> Result<
 }
 
 fn read(file: &Path) -> Result<Vec<u8>, LoadError> {
-    crate::read_settings_file(file).map_err(|error| LoadError::Unreadable(file.into(), error))
+    let bytes = crate::read_settings_file(file).map_err(|error| LoadError::Unreadable(file.into(), error))?;
+    // The comments around PEM may be in any code page.
+    Ok(signalbox_topology::decode(&bytes).map(|text| text.as_bytes().to_vec()).unwrap_or(bytes))
 }
