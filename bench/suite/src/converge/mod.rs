@@ -111,7 +111,7 @@ fn measure(options: &Options, reserved_bps: u64) -> anyhow::Result<Report> {
     let progress = ProgressBar::new(steps.into()).with_style(ProgressStyle::with_template("{bar:30} {elapsed} {msg}")?);
 
     progress.set_message("synchronising");
-    let server = Server::start(&options.server, &intact)?;
+    let server = Server::start(&options.server, &intact, &[])?;
     let (status, started) = (server.api.status()?, server.resident()?);
     let (idle_sessions, [open_time, open_cpu]) = weigh_idle_sessions(&server, &intact, &heads)?;
     let mut fleet = Fleet::with_driver(workload.routers(&intact)?, server.pcep, options.fleet_io)?;

@@ -41,7 +41,8 @@ pub(super) struct Server {
 }
 
 impl Server {
-    pub(super) fn start(options: &Options, topology: &Topology) -> anyhow::Result<Self> {
+    /// `defaults` are for the variables that the environment does not set.
+    pub(super) fn start(options: &Options, topology: &Topology, defaults: &[(&str, &str)]) -> anyhow::Result<Self> {
         let program = options.server.clone().unwrap_or(env::current_exe()?.with_file_name("signalbox"));
         ensure!(program.is_file(), "there is no {}: build the whole workspace, or give --server", program.display());
         let folder = tempfile::Builder::new().prefix("signalbox-bench-").tempdir()?;
@@ -61,7 +62,9 @@ impl Server {
             fs::write(&config, Authority::SERVER_CONFIG)?;
             command.arg("--config").arg(config);
         }
-        command.env("SIGNALBOX_LOG", env::var_os("SIGNALBOX_LOG").unwrap_or("error".into()));
+        for (name, value) in defaults.iter().chain(&[("SIGNALBOX_LOG", "error")]) {
+            command.env(name, env::var_os(name).unwrap_or(value.into()));
+        }
         let mut process = Process::start(&mut command)?;
         let line = process.read_line().context("the server did not start")?;
         let address = |key: &str| -> anyhow::Result<SocketAddr> {

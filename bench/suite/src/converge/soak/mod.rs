@@ -26,6 +26,8 @@ const LATEST_CUT_MS: u64 = 20;
 /// The oracle gets one part in this many of each round.
 const VERIFY_PARTS: u32 = 4;
 const MIN_ROUNDS: usize = 2 * WINDOWS;
+/// The free pages that the allocator otherwise keeps come and go by a tenth of all memory, which would hide a leak.
+const LEAN_ALLOCATOR: [(&str, &str); 2] = [("MIMALLOC_ALLOW_THP", "0"), ("MIMALLOC_PURGE_DELAY", "0")];
 
 #[derive(Args)]
 #[command(
@@ -69,7 +71,7 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<Report> {
     let heads = scenario::head_ends(&intact, *sessions, scenario.seed)?;
     let workload = workload.with_heads(&heads, scenario.seed).with_pins();
     process::allow_sessions(heads.len())?;
-    let server = Server::start(&options.server, &intact)?;
+    let server = Server::start(&options.server, &intact, &LEAN_ALLOCATOR)?;
     let mut fleet = Fleet::new(workload.routers(&intact)?, server.pcep)?;
     server.enrol(&mut fleet, &heads)?;
     fleet.connect(heads.iter().copied())?;
