@@ -80,13 +80,16 @@ impl Commons {
         let version = solver.network().version();
         let groups = Vec::from_iter(inquiries.iter().flat_map(|it| it.intent.groups()).cloned());
         let own = Vec::from_iter(inquiries.iter().filter_map(|it| it.standpoint.member));
-        let others = self.groups.others(&groups, &own).into_iter().map(|facts| Facts { obeys: false, ..facts });
+        // A request can neither move the others nor wait for them.
+        let as_it_is = |facts| Facts { obeys: false, hops_being_left: None, ..facts };
+        let others = self.groups.others(&groups, &own).into_iter().map(as_it_is);
         let asking = inquiries.iter().map(|Inquiry { ends, intent, standpoint }| Facts {
             version,
             ends: Some(*ends),
             intent: intent.clone(),
             list: SidList::EMPTY,
             hops: None,
+            hops_being_left: None,
             obeys: true,
             torn_down: false,
             recompute_ordered: false,
@@ -106,7 +109,7 @@ impl Commons {
                 Target::Path(hops) | Target::Earmark(hops) => {
                     solver.encode_within(*head, *tail, intent.request(), hops, intent.fence()).ok()
                 }
-                Target::Stay | Target::Nowhere => None,
+                Target::Stay | Target::Wait | Target::Nowhere => None,
             };
             Finding { route: route.ok_or_else(|| self.answer(solver, inquiry).err()), diversity: part.achieved }
         };

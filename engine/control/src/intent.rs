@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use crate::brake::BrakeLimits;
 use crate::ingress::PrimaryIngress;
-use crate::{Membership, Pin};
+use crate::{GroupKey, Membership, Pin};
 
 /// Many LSPs want the same, so intents are interned.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -176,6 +176,10 @@ impl Intent {
 
     pub fn groups(&self) -> &[Membership] {
         &self.groups
+    }
+
+    pub fn signalled_groups(&self) -> impl Iterator<Item = &Membership> {
+        self.groups.iter().filter(|it| it.key.kind != GroupKey::UNSIGNALLED)
     }
 
     pub(crate) fn whole(&self) -> Option<u8> {

@@ -42,7 +42,7 @@ pub use inquiry::{Finding, Inquiry, Standpoint};
 pub use intent::{Endpoints, Fanout, Intent, Policy};
 pub use interner::Interner;
 pub use journal::{Cause, Episode, Happening};
-pub use lsp::{Labels, Lsp, Owner, PathState, SidList, Slot};
+pub use lsp::{Labels, Lsp, Owner, PathState, Serial, SidList, Slot};
 pub use pin::{Change, Pin};
 pub use slots::SlotMap;
 pub use table::{Effect, Likeness, Order, Refusal, Report, Table, Update};

@@ -173,6 +173,7 @@ fn circuit_groups(circuit: &Circuit, plane: Plane, claim: &Claim) -> Vec<Members
         Membership { key: GroupKey { kind, id, source: *source, extension, global_source: None }, role }
     };
     let protecting = leg.is_protecting();
+    let disjoint = Role::Disjoint { diversity, strict: true, shortest_first: false };
     let both_ways = match plane {
         Plane::Rsvp => AssociationType::DOUBLE_SIDED_BIDIRECTIONAL,
         _ => AssociationType::SR_BIDIRECTIONAL,
@@ -185,10 +186,8 @@ fn circuit_groups(circuit: &Circuit, plane: Plane, claim: &Claim) -> Vec<Members
             leg.is_back(),
             Role::Protection { protecting, secondary: false, protection_type: Role::ONE_FOR_N },
         ),
-        member(
-            AssociationType::DISJOINT,
-            leg.is_back(),
-            Role::Disjoint { diversity, strict: true, shortest_first: false },
-        ),
+        member(AssociationType::DISJOINT, leg.is_back(), disjoint),
+        // Opposite directions of the two paths share none of those, and may be all that exists after a restart.
+        member(AssociationType(GroupKey::UNSIGNALLED), leg.is_back() != protecting, disjoint),
     ]
 }

@@ -10,8 +10,6 @@ use signalbox_pcep::{RequestId, Svec};
 
 use crate::question::Question;
 
-/// IANA reserves this type of association, so no router's group has it.
-const OF_ONE_MESSAGE: u16 = 0;
 /// A set whose refused member is forgotten is still cancelled, once it has waited in vain.
 const MAX_REFUSALS: usize = 64;
 
@@ -123,7 +121,7 @@ impl Company {
         for (place, question) in self.questions.iter_mut().enumerate() {
             let source = question.endpoints.session;
             let key = |id| GroupKey {
-                kind: OF_ONE_MESSAGE,
+                kind: GroupKey::UNSIGNALLED,
                 id: id as u16,
                 source,
                 extension: [].into(),

@@ -107,7 +107,7 @@ impl Told {
         let Mandate { source, destination, color, preference, binding_sid, .. } = *mandate;
         let (name, plane) = (mandate.key.name.clone(), mandate.intent.request().plane);
         let (backup, tree) = (mandate.backup.clone().map(Box::new), mandate.intent.fanout().cloned().map(Box::new));
-        let groups = mandate.intent.groups().iter().map(|it| it.key.clone()).collect();
+        let groups = mandate.intent.signalled_groups().map(|it| it.key.clone()).collect();
         Self {
             name,
             source,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use signalbox_control::Slot;
+use signalbox_control::{Serial, Slot};
 use signalbox_pcep::{PlspId, SetupType, SrpId};
 
 #[derive(Default)]
@@ -19,6 +19,8 @@ pub(crate) struct Window {
 #[derive(Clone, Copy)]
 pub(crate) struct Sent {
     pub slot: Slot,
+    /// `None` unless it brings a path, or takes one away.
+    pub serial: Option<Serial>,
     /// [`PlspId::NONE`] for an LSP that is being created.
     pub plsp_id: PlspId,
     pub setup_type: SetupType,

@@ -42,6 +42,7 @@ impl Dossier {
             intent: intent.into(),
             list: SidList::EMPTY,
             hops: None,
+            hops_being_left: None,
             obeys: true,
             torn_down: false,
             recompute_ordered: false,
@@ -155,7 +156,7 @@ impl Explainer<'_, '_> {
                 let Facts { hops, list, .. } = &self.dossier.facts;
                 held_hops(self.solver, self.intent, hops.as_ref(), list, self.ends.0)?
             }
-            Target::Nowhere => return None,
+            Target::Wait | Target::Nowhere => return None,
         };
         self.solver.encode_within(self.ends.0, self.ends.1, self.intent.request(), &hops, self.intent.fence()).ok()
     }

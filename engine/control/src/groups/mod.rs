@@ -4,6 +4,7 @@
 //! cluster into a [`Round`]. The first worker to judge a member plans for all, and each shard then moves its own. Any news
 //! about a member, or a newer snapshot, ends the round and wakes the others.
 
+mod handover;
 mod plan;
 mod registry;
 mod round;
@@ -64,6 +65,11 @@ pub enum Conflict {
     CoRouting,
     Direction,
     SeveralBidirectional,
+}
+
+impl GroupKey {
+    /// The kind of a group that routers are not told of. IANA reserves it, so none of theirs has it.
+    pub const UNSIGNALLED: u16 = 0;
 }
 
 impl Conflict {

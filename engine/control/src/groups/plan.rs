@@ -5,8 +5,8 @@ use std::sync::Arc;
 use signalbox_path::{Apart, Diversity, Fence, Solver};
 use signalbox_topology::{LinkId, Snapshot};
 
-use super::Facts;
 use super::units::{Member, Unit, separations};
+use super::{Facts, handover};
 use crate::bandwidth::{Ledger, Room, Wait};
 
 /// One member's share of a plan.
@@ -31,6 +31,8 @@ pub(crate) enum Target {
     Path(Arc<[LinkId]>),
     /// This path, once others have given way.
     Earmark(Arc<[LinkId]>),
+    /// Its path is not free until a partner has left it.
+    Wait,
     Nowhere,
 }
 
@@ -70,8 +72,10 @@ pub(crate) fn plan(solver: &mut Solver<'_>, ledger: &Ledger, cluster: &[Facts], 
         Member::new(solver, place, facts, Fence { is_open, ..facts.intent.fence() })
     });
     let members = members.collect();
-    let units = Unit::all(solver, members);
-    let mut planner = Planner { solver, snapshot: &snapshot, apart: separations(&units), units: &units };
+    let mut units = Unit::all(solver, members);
+    let apart = separations(&units);
+    handover::drop_lost_anchors(&mut units, &apart, &snapshot);
+    let mut planner = Planner { solver, snapshot: &snapshot, apart, units: &units };
 
     let (mut layout, is_ideal) = planner.best(threshold_percent);
     let mut forced = None;
@@ -100,6 +104,7 @@ pub(crate) fn plan(solver: &mut Solver<'_>, ledger: &Ledger, cluster: &[Facts], 
             parts[member.place] = Part { target, is_ordered, starts_with_others, achieved, watched, wait };
         }
     }
+    handover::put_off(&mut parts, &units, &planner.apart, &snapshot);
     parts
 }
 
@@ -108,7 +113,7 @@ fn waits_for_whole(member: &Member<'_>) -> bool {
 }
 
 impl Target {
-    fn is_path(&self) -> bool {
+    pub(super) fn is_path(&self) -> bool {
         matches!(self, Self::Path(_))
     }
 }
@@ -121,13 +126,25 @@ impl Planner<'_, '_> {
         if is_ideal || !self.units.iter().any(|unit| unit.anchor.is_none() && unit.current.is_some()) {
             return (kept, is_ideal);
         }
-        let free = self.lay_out(|_, _| None);
+        let free = self.afresh(&kept);
         let threshold_percent = if self.units.iter().any(Unit::is_ordered) { 0.0 } else { threshold_percent };
         let saving = kept.cost.saturating_sub(free.cost);
         let is_cheaper = saving > 0 && saving as f64 * 100.0 >= threshold_percent * kept.cost as f64;
         let best = if free.flaws < kept.flaws || free.flaws == kept.flaws && is_cheaper { free } else { kept };
         let is_ideal = self.is_ideal(&best);
         (best, is_ideal)
+    }
+
+    /// The best layout if no path is kept. Where some must go without, the search leaves out the last whatever that
+    /// costs, so leaving out the same ones as `kept` is tried too.
+    fn afresh(&mut self, kept: &Layout) -> Layout {
+        let free = self.lay_out(|_, _| None);
+        let leaves_out_same = free.paths.iter().map(Option::is_none).eq(kept.paths.iter().map(Option::is_none));
+        if leaves_out_same || free.flaws.pathless < kept.flaws.pathless {
+            return free;
+        }
+        let alike = self.lay_out(|place, _| kept.paths[place].is_none().then_some(&[]));
+        if (alike.flaws, alike.cost) < (free.flaws, free.cost) { alike } else { free }
     }
 
     /// Routes the units that have no anchor, but for those that `keep` names a path for.

@@ -43,6 +43,11 @@ struct Member {
 }
 
 impl Member {
+    /// Whether `facts` may be what another member of its round waits for.
+    fn is_awaited(&self, facts: &Facts) -> bool {
+        !self.facts.holds_alike(facts) && self.round.as_ref().is_some_and(|(round, _)| round.may_have_waiter())
+    }
+
     fn set_facts(&mut self, facts: Facts) {
         self.facts = facts;
         self.escrow.iter().for_each(|escrow| escrow.credit(&mut self.facts.holdings));
@@ -153,16 +158,22 @@ impl Registry {
         state.end_round(intent.groups());
     }
 
-    /// Takes facts that follow from the round's own plan, or change no plan. The groups must be the same.
+    /// Takes facts that follow from the round's own plan, or change no plan. They end the round only if a member waits
+    /// for them. The groups must be the same.
     pub(crate) fn note(&self, id: MemberId, facts: Facts) {
-        lock(&self.0).members[id.0].set_facts(facts);
+        let mut state = lock(&self.0);
+        if state.members[id.0].is_awaited(&facts) {
+            state.end_round(facts.intent.groups());
+        }
+        state.members[id.0].set_facts(facts);
     }
 
     /// Takes any facts, and ends the round if they are news or `force` says so.
     pub(crate) fn publish(&self, id: MemberId, facts: Facts, force: bool) {
         let (mut state, intent) = (lock(&self.0), facts.intent.clone());
-        let is_news = force || !state.members[id.0].facts.plans_alike(&facts);
-        state.members[id.0].set_facts(facts);
+        let member = &mut state.members[id.0];
+        let is_news = force || !member.facts.plans_alike(&facts) || member.is_awaited(&facts);
+        member.set_facts(facts);
         if is_news {
             state.end_round(intent.groups());
         }

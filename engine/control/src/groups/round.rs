@@ -20,6 +20,8 @@ pub(crate) struct Facts {
     pub intent: Arc<Intent>,
     pub list: SidList,
     pub hops: Option<Hops>,
+    /// What its pin held before the update that its router has yet to answer.
+    pub hops_being_left: Option<Arc<[LinkId]>>,
     /// It may be updated, and its router does not keep refusing that.
     pub obeys: bool,
     pub torn_down: bool,
@@ -51,7 +53,13 @@ impl Facts {
             && self.known_hops() == other.known_hops()
     }
 
-    fn known_hops(&self) -> Option<&[LinkId]> {
+    pub(super) fn holds_alike(&self, other: &Self) -> bool {
+        self.hops.is_some() == other.hops.is_some()
+            && self.known_hops() == other.known_hops()
+            && self.hops_being_left == other.hops_being_left
+    }
+
+    pub(super) fn known_hops(&self) -> Option<&[LinkId]> {
         if let Some(Hops::Known(hops)) = &self.hops { Some(hops) } else { None }
     }
 }
@@ -75,6 +83,11 @@ impl Round {
 
     pub(crate) fn planned_part(&self, place: usize) -> Option<&Part> {
         self.parts.get().map(|parts| &parts[place])
+    }
+
+    /// Whether a member waits for another to leave its hops, or may yet be told to.
+    pub(super) fn may_have_waiter(&self) -> bool {
+        self.parts.get().is_none_or(|parts| parts.iter().any(|part| part.target == Target::Wait))
     }
 
     /// Sets aside the bandwidth of all that start together, if all of it is free. Gives each with its place.

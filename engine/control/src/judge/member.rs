@@ -24,10 +24,11 @@ impl Judge<'_, '_> {
         let ordered = part.is_ordered && self.allows(Change::Recompute);
         let change = if self.is_new() { Change::FirstPath } else { Change::Reroute };
         match (&part.target, current) {
-            (Target::Stay, Some(route)) => self.valid(route, false).into(),
+            (Target::Stay | Target::Wait, Some(route)) => self.valid(route, false).into(),
             // It has been sent its part already, and is examined again within the round.
             (Target::Path(hops), Some(route)) if self.takes(&route, hops) => self.valid(route, false).into(),
             _ if !self.case.updatable => self.unmended(true).into(),
+            (Target::Wait, None) => self.unmended(true).into(),
             (Target::Stay, None) => self.keep_hops().unwrap_or_else(|_| self.unmended(true).into()),
             (Target::Path(hops), current) => {
                 let Ok(route) = self.solver.encode_within(self.head, self.tail, self.request, hops, self.fence) else {

@@ -81,8 +81,10 @@ impl<'a> Judge<'a, '_> {
         };
         match self.solve() {
             Ok(answer) => self.moved(self.unmended(true), change, answer),
-            Err(_) if self.preempt() => self.unmended(true).into(),
-            Err(why) => self.give_up(change, why),
+            Err(why) => match self.preempt(why) {
+                Ok(()) => self.unmended(true).into(),
+                Err(why) => self.give_up(change, why),
+            },
         }
     }
 
@@ -108,12 +110,13 @@ impl<'a> Judge<'a, '_> {
         Ok(Verdict { proposal: Some(proposal), ..self.unmended(true).into() })
     }
 
-    /// Looks for a path over bandwidth that LSPs of lower priority would have to give up.
-    fn preempt(&mut self) -> bool {
-        let Some(room) = self.room.filter(|room| room.may_preempt()) else { return false };
-        room.preempting.set(true);
-        self.earmark = self.solve().ok().and_then(|answer| self.solver.hops(self.head, answer.route.labels()));
-        self.earmark.is_some()
+    /// Looks for a path over bandwidth that LSPs of lower priority would have to give up. `why` is the reason that none is
+    /// free. This search may find another, such as a bound beyond a full link, which decides what events can help.
+    fn preempt(&mut self, why: NoPath) -> Result<(), NoPath> {
+        self.room.filter(|room| room.may_preempt()).ok_or(why)?.preempting.set(true);
+        let answer = self.solve()?;
+        self.earmark = Some(self.solver.hops(self.head, answer.route.labels()).ok_or(why)?);
+        Ok(())
     }
 
     pub(super) fn give_up(&mut self, change: Change, why: NoPath) -> Verdict {

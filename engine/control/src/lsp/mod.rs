@@ -21,6 +21,10 @@ use crate::{Cause, Endpoints, Intent};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Slot(pub(crate) u32);
 
+/// Tells the updates of one LSP apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Serial(pub(crate) u32);
+
 /// The router that an LSP's updates go to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Owner(pub u32);
@@ -78,6 +82,11 @@ pub(crate) struct Unconfirmed {
     /// False once we have stopped waiting for the router to acknowledge.
     pub awaited: bool,
     pub by_order: bool,
+    /// Of the newest update.
+    pub serial: Serial,
+    /// A pinned LSP's unanswered updates before the newest, oldest first. Their lists do not tell what the pin holds: an
+    /// empty one may be a teardown or a withdrawal.
+    pub superseded: Vec<(Serial, Path)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -185,6 +194,14 @@ impl Lsp {
     /// Whether the router can have no other path than the last. Some never acknowledge an empty one.
     pub(crate) fn is_confirmed(&self) -> bool {
         self.unconfirmed.as_ref().is_none_or(|it| !it.awaited && self.updatable && self.path.sids.is_empty())
+    }
+
+    /// The hops that its pin goes back to if the router refuses the update that is on its way.
+    pub(crate) fn hops_being_left(&self) -> Option<Arc<[LinkId]>> {
+        match &self.unconfirmed.as_ref().filter(|it| it.awaited)?.reported.hops {
+            Some(Hops::Known(hops)) if self.path.known_hops() != Some(hops) => Some(hops.clone()),
+            _ => None,
+        }
     }
 
     /// Only a report makes a path installed.

@@ -1,4 +1,4 @@
-//! How a record takes in new ends and a reported list.
+//! How a record takes in new ends, a sent list and a reported one.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -6,10 +6,13 @@ use std::time::Instant;
 use signalbox_path::Network;
 use signalbox_topology::Snapshot;
 
-use super::{Hops, Lsp, Path, SidList, Sids};
+use super::{Hops, Lsp, Path, Serial, SidList, Sids, Unconfirmed};
 use crate::compact::{PackedEndpoints, PackedNode};
 use crate::earlier::EarlierPaths;
 use crate::{Endpoints, Intent};
+
+/// An answer to an older update than these is read by its list alone.
+const MAX_SUPERSEDED: usize = 8;
 
 impl Lsp {
     /// Looks both ends up again, and says whether either is now another router. An end that has left the topology is
@@ -40,8 +43,39 @@ impl Lsp {
     /// Forgets all hops and, if the LSP is pinned, holds those that its lists take now.
     pub(crate) fn pin_anew(&mut self, network: &Arc<Network>) {
         self.earlier = EarlierPaths::default();
+        self.unconfirmed.iter_mut().for_each(|each| each.superseded.clear());
         for path in self.unconfirmed.iter_mut().map(|each| &mut each.reported).chain([&mut self.path]) {
             path.hops = path.traced(&self.intent, network);
+        }
+    }
+
+    /// Works from `list` until the router answers. It has no hops yet.
+    pub(crate) fn take_sent(&mut self, list: SidList, serial: Serial) {
+        self.earlier.remember(&self.path);
+        let before = std::mem::replace(&mut self.path, Path { sids: Sids::Unchecked(list), hops: None });
+        let (reported, superseded) = match self.unconfirmed.take() {
+            None => (before, Vec::new()),
+            Some(mut earlier) => {
+                if self.intent.pin().is_some() {
+                    earlier.superseded.drain(..earlier.superseded.len().saturating_sub(MAX_SUPERSEDED - 1));
+                    earlier.superseded.push((earlier.serial, before));
+                }
+                (earlier.reported, earlier.superseded)
+            }
+        };
+        let by_order = std::mem::take(&mut self.recompute_ordered);
+        self.unconfirmed = Some(Box::new(Unconfirmed { reported, awaited: true, by_order, serial, superseded }));
+    }
+
+    /// If the router has the list of that update, it has that update's hops.
+    pub(crate) fn take_earlier_answer(&mut self, update: Serial, list: &SidList) {
+        if let Some(unconfirmed) = &mut self.unconfirmed
+            && let Some(place) = unconfirmed.superseded.iter().position(|(serial, _)| *serial == update)
+            && let Some((_, path)) = unconfirmed.superseded.drain(..=place).next_back()
+            && path.sids.are(list)
+        {
+            self.earlier.remember(&unconfirmed.reported);
+            unconfirmed.reported = path;
         }
     }
 

@@ -6,14 +6,15 @@ use super::Table;
 use crate::bandwidth::Account;
 use crate::compact::Moment;
 use crate::judge::Proposal;
-use crate::lsp::{Path, Sids, Unconfirmed};
+
 use crate::queue::{Rank, Urgency};
-use crate::{Cause, Change, Happening, Lsp, Owner, SidList, Slot};
+use crate::{Cause, Change, Happening, Lsp, Owner, Serial, SidList, Slot};
 
 /// A path that is cleared for sending. Only the gate can make one, and the table counts it as sent from then on.
 #[must_use]
 pub struct Update {
     slot: Slot,
+    serial: Option<Serial>,
     list: SidList,
     change: Change,
     event_at: Option<Instant>,
@@ -29,6 +30,11 @@ pub(super) struct Waiting {
 impl Update {
     pub fn slot(&self) -> Slot {
         self.slot
+    }
+
+    /// `None` if it leaves the path as it is, and the table expects no answer.
+    pub fn serial(&self) -> Option<Serial> {
+        self.serial
     }
 
     /// Empty to say that there is no path.
@@ -76,21 +82,18 @@ impl Table {
         let cause = if lsp.intent.unsupported().is_some() { Cause::Report } else { Cause::Operator };
         self.record(slot, Happening::Sent(Change::Release), cause, now);
         self.set_updatable(slot, false);
-        Some(Update { slot, list, change: Change::Release, event_at: None })
+        Some(Update { slot, serial: None, list, change: Change::Release, event_at: None })
     }
 
     fn send(&mut self, slot: Slot, Proposal { change, then }: Proposal, now: Instant) -> Update {
         let list = SidList::meeting(then.route.as_ref(), &self.lsp(slot).intent, self.network.snapshot());
+        let serial = Serial(self.generations[slot.index()]);
         let lsp = self.lsp_mut(slot);
-        let update = Update { slot, change, event_at: lsp.event_at.map(Moment::get), list: list.clone() };
+        let update =
+            Update { slot, serial: Some(serial), change, event_at: lsp.event_at.map(Moment::get), list: list.clone() };
         let had_history = lsp.has_history();
 
-        lsp.earlier.remember(&lsp.path);
-        let before =
-            Path { sids: std::mem::replace(&mut lsp.path.sids, Sids::Unchecked(list)), hops: lsp.path.hops.take() };
-        let reported = lsp.unconfirmed.take().map_or(before, |earlier| earlier.reported);
-        let by_order = std::mem::take(&mut lsp.recompute_ordered);
-        lsp.unconfirmed = Some(Box::new(Unconfirmed { reported, awaited: true, by_order }));
+        lsp.take_sent(list, serial);
         (lsp.told_no_path, lsp.amend_ordered) = (update.list.is_empty(), false);
         lsp.attempts.sent(now);
         if had_history {

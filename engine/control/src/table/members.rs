@@ -104,6 +104,7 @@ impl Table {
             intent: lsp.intent.clone(),
             list: lsp.path.sids.list(),
             hops: lsp.path.hops.clone(),
+            hops_being_left: lsp.hops_being_left(),
             obeys: lsp.updatable && !lsp.attempts.are_spent(&self.policy),
             torn_down: lsp.torn_down,
             recompute_ordered: lsp.recompute_ordered,

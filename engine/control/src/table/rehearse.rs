@@ -103,6 +103,7 @@ impl Table {
                 let lsp = self.lsp_mut(update.slot());
                 (lsp.unconfirmed, lsp.attempts) = (None, Attempts::default());
                 self.with_account(update.slot(), Account::confirmed);
+                self.note_member(update.slot());
             }
             self.review_bookings();
             self.take_calls();

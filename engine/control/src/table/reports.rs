@@ -10,7 +10,7 @@ use crate::earlier::EarlierPaths;
 use crate::footprint::Footprint;
 use crate::lsp::{Path, Sids, Work};
 use crate::queue::Urgency;
-use crate::{Cause, Endpoints, Happening, Intent, Lsp, Owner, PathState, SidList, Slot};
+use crate::{Cause, Endpoints, Happening, Intent, Lsp, Owner, PathState, Serial, SidList, Slot};
 
 /// An LSP as its router has it.
 pub struct Report {
@@ -106,6 +106,11 @@ impl Table {
         }
         self.set_updatable(slot, updatable);
         self.set_stale(slot, false);
+    }
+
+    /// Call it before [`Self::report`], for a report that answers an update which is not the LSP's newest.
+    pub fn earlier_update_answered(&mut self, slot: Slot, update: Serial, list: &SidList) {
+        self.lsp_mut(slot).take_earlier_answer(update, list);
     }
 
     /// Changes what is wanted of an LSP, where that is not for its router to say.
@@ -210,6 +215,9 @@ impl Table {
         let lsp = self.lsp(slot);
         if lsp.is_confirmed() && matches!(lsp.work, Work::Idle | Work::Ready(_)) {
             self.with_account(slot, Account::confirmed);
+        }
+        if self.lsp(slot).intent.pin().is_some() {
+            self.note_member(slot);
         }
     }
 }

@@ -14,7 +14,7 @@ const DISJOINT: Role = Role::Disjoint { diversity: LINK, strict: true, shortest_
 const CO_ROUTED: Role = Role::Bidirectional { co_routed: true, reverse: false };
 
 fn member(id: u16, role: Role) -> Membership {
-    let key = GroupKey { kind: 0, id, source: Ipv4Addr::LOCALHOST.into(), extension: [].into(), global_source: None };
+    let key = GroupKey { kind: 2, id, source: Ipv4Addr::LOCALHOST.into(), extension: [].into(), global_source: None };
     Membership { key, role }
 }
 
@@ -124,4 +124,40 @@ fn a_pinned_member_stays_and_its_partner_goes_around_it() {
         paths.sort();
         assert_eq!(paths, expected);
     }
+}
+
+#[test]
+fn a_pin_takes_the_links_of_a_pinned_partner_only_once_that_has_left_them() {
+    for (is_repaired, expected) in [(true, [vec![0, 2], vec![]]), (false, [vec![], vec![0, 6]])] {
+        let on_two_cores = |seed| {
+            let mut world = World::new(topology(4, &[(0, 1, 1), (1, 2, 1), (0, 3, 1), (1, 3, 1)]), seed);
+            let intent = Intent::new(strict(0), Some(Pin::WhileValid), 7).in_groups(vec![member(1, DISJOINT)]);
+            world.add_on((0, 2), intent.clone(), &[0, 2], true);
+            world.add_on((0, 3), intent, &[4], true);
+            let lsps = world.settle();
+            (lsps[0].core != lsps[1].core).then_some((world, lsps[1].core))
+        };
+        let (mut world, core) = (0..).find_map(on_two_cores).unwrap();
+        // Only the second LSP's core sees that both are broken.
+        [1, 2].into_iter().for_each(|pair| world.set_up(pair, false));
+        (0..60).for_each(|step| _ = world.cores[core].step(step % 6, &world.network, &mut world.rng));
+        if is_repaired {
+            world.set_up(1, true);
+        }
+        assert_eq!(world.paths(), expected);
+    }
+}
+
+#[test]
+fn a_path_of_a_circuit_does_not_go_back_to_hops_that_the_other_has() {
+    let mut world = World::new(topology(2, &[(0, 1, 1), (0, 1, 5)]), 1);
+    for (path, back) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+        let mut across = member(10 + (path ^ back), DISJOINT);
+        across.key.kind = GroupKey::UNSIGNALLED;
+        let intent = Intent::new(strict(0), Some(Pin::WhileValid), 7).in_groups(vec![member(path, CO_ROUTED), across]);
+        world.add_on((back.into(), (1 - back).into()), intent, &[back.into()], true);
+    }
+    assert_eq!(world.paths(), [[0], [1], [0], [1]], "valid pins stay");
+    [2, 3].into_iter().for_each(|place| world.report_path(place, &[]));
+    assert_eq!(world.paths(), [[0], [1], [2], [3]]);
 }

@@ -63,7 +63,7 @@ impl Outgoing<'_> {
         message.attributes = self.attributes(intent);
         message.p2mp = super::bier::end_points(mandate, plsp_id == PlspId::NONE);
         message.protection = mandate.backup.as_ref().map(|backup| super::protection(backup).into());
-        message.associations = self.readable(intent.groups().iter().map(association));
+        message.associations = self.readable(intent.signalled_groups().map(association));
         let (has_vendor_forms, is_sr) =
             (self.terms.quirks().has_vendor_forms, matches!(intent.request().plane, Plane::Mpls | Plane::Srv6));
         match withdrawn.or(mandate.binding_sid) {

@@ -175,7 +175,7 @@ impl Shard {
             setup_priority: intent.setup_priority(),
             holding_priority: intent.holding_priority(),
             policy: self.mandate_of(slot).map(|mandate| mandate.policy.clone()),
-            groups: intent.groups().iter().map(GroupView::of).collect(),
+            groups: intent.signalled_groups().map(GroupView::of).collect(),
             disjointness: self.table.diversity(slot).filter(|_| intent.groups().iter().any(|it| it.role.keeps_apart())),
             pin: intent.pin(),
             pinned_hops: lsp.pinned_hops().map(|hops| hops.iter().map(|&hop| snapshot.link_id(hop).into()).collect()),

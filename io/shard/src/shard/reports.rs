@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr};
 use std::time::Instant;
 
-use signalbox_control::{Endpoints, Intent, Owner, PathState, SidList, Slot};
+use signalbox_control::{Endpoints, Intent, Owner, PathState, Serial, SidList, Slot};
 use signalbox_pcep::{
     Association, ErrorCode, LspIdentifiers, ObjectClass, PcErr, PlspId, Report, SetupType, Srp, SrpId,
 };
@@ -40,10 +40,10 @@ impl Shard {
         if report.unsupported.iter().any(|it| matches!(it.class, ObjectClass::IRO | ObjectClass::XRO)) {
             self.telemetry.refusals.count(Limit::Lists);
         }
-        self.acknowledge(id, &report, known, now);
+        let answered = self.acknowledge(id, &report, known, now);
         match known {
             Some(slot) if report.lsp.remove => self.remove_instance(id, slot, &report, now),
-            Some(slot) => self.refresh(id, slot, report, now),
+            Some(slot) => self.refresh(id, slot, report, answered, now),
             None if report.lsp.remove => {}
             None => self.add(id, owner, report, now),
         }
@@ -90,7 +90,7 @@ impl Shard {
         self.decline_if_unsupported(id, slot);
     }
 
-    fn refresh(&mut self, id: ConnectionId, slot: Slot, mut report: Report, now: Instant) {
+    fn refresh(&mut self, id: ConnectionId, slot: Slot, mut report: Report, answered: Option<Serial>, now: Instant) {
         let tunnel = self.tunnels[slot].as_mut().expect("every LSP has a tunnel");
         // A later report that leaves the SRP out does not turn the LSP into an RSVP-TE one.
         report.srp.get_or_insert(Srp::new(SrpId::NONE, Some(tunnel.setup_type)));
@@ -119,6 +119,9 @@ impl Shard {
         }
         if let Some(code) = report.lsp.error {
             tunnel.set_error(Some(code.to_string()));
+        }
+        if let Some(update) = answered.filter(|_| !acknowledges) {
+            self.table.earlier_update_answered(slot, update, &mapping::reported_list(&report));
         }
         if self.tunnel(slot).told().is_some() {
             return self.refresh_ours(id, slot, &report, acknowledges, now);

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use signalbox_control::{Change, Owner, Slot, Update};
+use signalbox_control::{Change, Owner, Serial, Slot, Update};
 use signalbox_pcep::{ErrorCode, PcErr, PlspId, Report, SendError, Session, SetupType, SrpId};
 
 use super::Shard;
@@ -52,7 +52,7 @@ impl Shard {
         let was_sent = match &mandate {
             Some(mandate) if is_unborn => {
                 let message = outgoing.initiate(mandate);
-                self.transmit(id, slot, srp.id, update.event_at(), now, |session| session.send_initiate(&message, now))
+                self.transmit(id, slot, srp.id, Some(&update), now, |session| session.send_initiate(&message, now))
             }
             _ => {
                 let mut message = match &mandate {
@@ -67,7 +67,7 @@ impl Shard {
                     (message.lsp.delegate, tunnel.delegation) = (false, Delegation::HandedBack);
                     tunnel.declined |= mandate.is_some();
                 }
-                self.transmit(id, slot, srp.id, update.event_at(), now, |session| session.send_update(&message, now))
+                self.transmit(id, slot, srp.id, Some(&update), now, |session| session.send_update(&message, now))
             }
         };
         if !was_sent {
@@ -85,13 +85,13 @@ impl Shard {
         }
     }
 
-    /// Queues a message about one LSP, and awaits its answer. `event_at` is the arrival of the event that caused it.
+    /// Queues a message about one LSP, and awaits its answer. `update` is what it carries, if it is from the gate.
     pub(super) fn transmit(
         &mut self,
         id: ConnectionId,
         slot: Slot,
         srp_id: SrpId,
-        event_at: Option<Instant>,
+        update: Option<&Update>,
         now: Instant,
         queue: impl FnOnce(&mut Session) -> Result<(), SendError>,
     ) -> bool {
@@ -105,7 +105,8 @@ impl Shard {
         let (previous, end) = (std::mem::replace(&mut tunnel.awaited, srp_id), connection.session.bytes_queued());
         let bytes = (end - start) as u32;
         let (plsp_id, setup_type) = (tunnel.plsp_id, tunnel.setup_type);
-        connection.window.insert(srp_id, Sent { slot, plsp_id, setup_type, previous, at: now, bytes, end });
+        let (serial, event_at) = (update.and_then(Update::serial), update.and_then(Update::event_at));
+        connection.window.insert(srp_id, Sent { slot, serial, plsp_id, setup_type, previous, at: now, bytes, end });
         connection.mark_unwritten(true, event_at.map(|at| (Latency::EventToUpdate, at)));
         self.unwritten_updates += 1;
         self.unwritten_event_updates += usize::from(event_at.is_some());
@@ -119,22 +120,27 @@ impl Shard {
         [PlspId::NONE, report.lsp.plsp_id].contains(&sent.plsp_id).then_some(sent.setup_type)
     }
 
-    /// Frees the place of the update that `report` answers, if any. `known` is the LSP that it is about.
-    pub(super) fn acknowledge(&mut self, id: ConnectionId, report: &Report, known: Option<Slot>, now: Instant) {
+    /// Frees the place of the update that `report` answers, if any, and names it. `known` is the LSP that it is about.
+    pub(super) fn acknowledge(
+        &mut self,
+        id: ConnectionId,
+        report: &Report,
+        known: Option<Slot>,
+        now: Instant,
+    ) -> Option<Serial> {
         let Connection { window, pace, .. } = &mut self.connections[id.index()];
         // A creation is answered only by the new LSP. FRR may answer with another, and then we must time out.
         let is_answered = |sent: &Sent| match sent.plsp_id {
             PlspId::NONE => known == Some(sent.slot),
             plsp_id => plsp_id == report.lsp.plsp_id,
         };
-        if window.get(report.srp_id()).is_some_and(is_answered)
-            && let Some(sent) = window.remove(report.srp_id())
-        {
-            self.telemetry.record(Latency::Acknowledgement, now - sent.at, 1);
-            if let Some(pace) = pace {
-                pace.read_up_to(sent.end);
-            }
+        window.get(report.srp_id()).filter(|sent| is_answered(sent))?;
+        let sent = window.remove(report.srp_id())?;
+        self.telemetry.record(Latency::Acknowledgement, now - sent.at, 1);
+        if let Some(pace) = pace {
+            pace.read_up_to(sent.end);
         }
+        sent.serial.filter(|_| known == Some(sent.slot))
     }
 
     pub(super) fn handle_error(&mut self, id: ConnectionId, owner: Owner, error: &PcErr, now: Instant) {

@@ -68,6 +68,21 @@ fn the_hops_of_a_rejected_update_do_not_come_back_with_a_restart() {
 }
 
 #[test]
+fn a_withdrawal_that_is_confirmed_late_outlasts_the_refusal_of_the_next_path() {
+    let (mut lab, report) = (lab(), pinned(1, BY_D, WHILE_VALID));
+    lab.send(&report);
+    lab.settle();
+    ["AB", "AC", "AD"].into_iter().for_each(|id| lab.change(id, |link| link.up = false));
+    let withdrawal = lab.expect_update(NO_PATH);
+    lab.change("AB", |link| link.up = true);
+    let next = lab.expect_update(BY_B);
+    lab.send(&installed(&report, &withdrawal));
+    lab.reject(&next, ErrorCode::UNKNOWN_SID);
+    lab.settle();
+    assert_eq!(lab.view(1).pinned_hops, None);
+}
+
+#[test]
 fn hops_that_a_router_goes_back_to_are_stored_again() {
     let (mut lab, mut store, report) = (lab(), Store::default(), pinned(1, BY_D, WHILE_VALID));
     lab.send(&report);
