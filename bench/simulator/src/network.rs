@@ -142,6 +142,28 @@ pub(crate) fn follow_to_node_sids(oracle: &Oracle, head: NodeId, labels: &[Label
     labels.iter().enumerate().filter_map(up_to).flatten().collect()
 }
 
+/// The links that a list takes once its adjacencies are up, if the IGP stays as it is.
+pub(crate) fn follow_past_failures(
+    topology: &Topology,
+    oracle: &Oracle,
+    mut at: NodeId,
+    labels: &[Label],
+) -> Option<Vec<LinkId>> {
+    let mut links = Vec::new();
+    for &label in labels {
+        if has_node_sid(&[label]) {
+            let node = NodeId(label.0.checked_sub(FIRST_NODE_LABEL)?);
+            links.extend(follow(oracle, (std::mem::replace(&mut at, node), node), &[label])?);
+        } else {
+            let mut all = (0..).map(LinkId).zip(&topology.links);
+            let (id, link) = all.find(|(_, it)| it.from == at && it.adj_sids.iter().any(|sid| sid.label == label))?;
+            links.push(id);
+            at = link.to;
+        }
+    }
+    Some(links)
+}
+
 pub(crate) fn has_node_sid(labels: &[Label]) -> bool {
     labels.iter().any(|label| label.0 < FIRST_LINK_LABEL)
 }

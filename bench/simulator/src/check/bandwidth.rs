@@ -15,7 +15,7 @@ use signalbox_topology::{LinkId, Topology};
 
 use super::{Calm, Outgoing, Settled};
 use crate::log::{Count, Log};
-use crate::network::{follow, follow_to_node_sids, has_node_sid};
+use crate::network::{follow, follow_past_failures, follow_to_node_sids, has_node_sid};
 use crate::witness::Known;
 
 pub(super) fn check(sent: &Outgoing, log: &mut Log) -> anyhow::Result<()> {
@@ -67,7 +67,7 @@ pub(crate) fn count(lsp: &mut Known, is_pinned: bool, topology: &Topology) {
 }
 
 /// Call it for each new topology.
-pub(crate) fn follow_igp(lsp: &mut Known, oracle: &Oracle) {
+pub(crate) fn follow_igp(lsp: &mut Known, topology: &Topology, oracle: &Oracle) {
     if let (Some(ends), Some((_, 1..))) = (lsp.ends, lsp.bps_range)
         && has_node_sid(&lsp.reported)
     {
@@ -76,8 +76,8 @@ pub(crate) fn follow_igp(lsp: &mut Known, oracle: &Oracle) {
         lsp.drifted_onto.extend(follow_to_node_sids(oracle, ends.0, &lsp.reported));
     }
     for (labels, links, _) in &mut lsp.booked {
-        // A broken list stays booked where it was.
-        if let Some(taken) = lsp.ends.and_then(|ends| follow(oracle, ends, labels)) {
+        // A broken list stays booked where it was, but for the links that the IGP has moved its node SIDs off.
+        if let Some(taken) = lsp.ends.and_then(|(head, _)| follow_past_failures(topology, oracle, head, labels)) {
             links.retain(|link| taken.contains(link));
         }
     }

@@ -49,8 +49,8 @@ fn allows(pin: Pin, hold: &Hold, sent: &Outgoing) -> bool {
     }
 }
 
-/// An LSP that has been sent an empty path is not sent another. So if its pin is `while-valid`, and it is restored to hops
-/// that are invalid while no other path exists, it gives them up in silence. Call this after all that its shard does.
+/// An LSP that has been sent an empty path is not sent another. So if its pin is `while-valid`, it has no list, and its
+/// hops are invalid while no other path exists, it gives them up in silence. Call this after all that its shard does.
 pub(crate) fn note_silent_withdrawal(lsp: &mut Known, terms: Terms, topology: &Topology, now: Instant) {
     let is_invalid =
         |hops| terms.bps() > 0 || terms.is_circuit || !Oracle::new(topology).can_hold(hops, &terms.request());

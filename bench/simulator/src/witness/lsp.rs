@@ -35,8 +35,8 @@ pub(crate) struct Known {
     /// It has had no other hold, pin or teardown since the last calm.
     pub is_stored: bool,
     pub teardown: Teardown,
-    /// It has been sent an empty path that left it its hops.
-    pub was_torn_down: bool,
+    /// It has been sent an empty path that left it its hops: a teardown, or one that its router refused.
+    pub was_told_no_path: bool,
     pub is_recompute_ordered: bool,
     /// The paths that the PCE must have booked, each with its bandwidth. See `check/bandwidth.rs`.
     pub booked: Vec<(Vec<Label>, Vec<LinkId>, u64)>,
@@ -80,7 +80,7 @@ impl Default for Known {
             may_be_forgotten: false,
             is_stored: false,
             teardown: Teardown { is_in_force: Some(false), unstored_order: None },
-            was_torn_down: false,
+            was_told_no_path: false,
             is_recompute_ordered: false,
             booked: Vec::new(),
             drifted_onto: Vec::new(),
@@ -189,6 +189,7 @@ impl Known {
 
     pub(super) fn refuse(&mut self, srp: SrpId, is_not_delegated: bool) {
         if let Some(place) = self.unanswered.iter().position(|sent| sent.srp == srp) {
+            self.was_told_no_path |= self.unanswered[place].labels.is_empty();
             self.unanswered.drain(..=place);
             self.free_paths_left();
             self.set_delegated(self.delegated && !is_not_delegated);

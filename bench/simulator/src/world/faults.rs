@@ -68,7 +68,7 @@ impl World {
             Ok::<_, Infallible>(())
         });
         let oracle = Oracle::new(&self.topology);
-        self.witness.lsps.values_mut().for_each(|lsp| bandwidth::follow_igp(lsp, &oracle));
+        self.witness.lsps.values_mut().for_each(|lsp| bandwidth::follow_igp(lsp, &self.topology, &oracle));
     }
 
     /// One that has room for another member, now and then.

@@ -45,7 +45,7 @@ impl World {
         let is_idle = core.shard.gauges().pending == 0 && Rc::ptr_eq(&core.topology, &self.topology);
         for (key, lsp) in &mut self.witness.lsps {
             let is_here = || self.server.runtime.shard_of(address(key.router)) == index;
-            if lsp.was_torn_down && is_here() {
+            if lsp.was_told_no_path && is_here() {
                 let versions = self.wishes.of(key).into_iter().flat_map(|wish| wish.versions());
                 for terms in lsp.terms.into_iter().chain(versions.filter_map(|version| version.terms_of(key))) {
                     pins::note_silent_withdrawal(lsp, terms, &core.topology, self.now);
@@ -170,9 +170,9 @@ impl World {
         known.booked.extend((terms.bps() > 0 && !labels.is_empty()).then(|| (labels.clone(), links, terms.bps())));
         next.inspect(|version| known.ask_for(version.terms.bps()));
         if !Rc::ptr_eq(topology, &self.topology) {
-            bandwidth::follow_igp(known, &Oracle::new(&self.topology));
+            bandwidth::follow_igp(known, &self.topology, &Oracle::new(&self.topology));
         }
-        known.was_torn_down |= labels.is_empty() && holds.iter().any(|hold| hold.links().is_some());
+        known.was_told_no_path |= labels.is_empty() && holds.iter().any(|hold| hold.links().is_some());
         known.send(Sent { srp, at: now, labels, holds, is_awaited: true });
         Ok(())
     }
