@@ -24,6 +24,7 @@ fn seeds_that_have_failed_pass() {
         71_645, // One shard skips the snapshot in which a circuit's path loses its links to the other.
         76_792, // A crash loses the record of such a withdrawal.
         93_323, // A router refuses the withdrawal of a path that it has dropped.
+        94_796, // The two directions of a circuit's path are apart, and the other path is planned.
         99_279, // A lower metric brings a path within its bound, over a link that must be preempted.
     ];
     kept.into_iter().for_each(|seed| _ = run(seed));

@@ -27,6 +27,8 @@ pub(super) struct Unit<'a> {
     is_co_routed: bool,
     /// The path that it cannot leave. It is empty for a unit that is not ours to route and has none.
     pub anchor: Option<Vec<LinkId>>,
+    /// The anchor and the links of a direction that stays off it, if one does. The others go around all of them.
+    spread: Option<Vec<LinkId>>,
     /// The path that it could keep.
     pub current: Option<Vec<LinkId>>,
 }
@@ -94,8 +96,10 @@ impl<'a> Unit<'a> {
             let group = forward.co_routed_group();
             let is_back = |it: &Member<'_>| it.co_routed_group() == group && (it.ends.1, it.ends.0) == forward.ends;
             let back = group.and_then(|_| members.iter().position(is_back)).map(|place| members.remove(place));
-            let mut unit = Self { is_co_routed: group.is_some(), forward, back, anchor: None, current: None };
+            let mut unit =
+                Self { is_co_routed: group.is_some(), forward, back, anchor: None, spread: None, current: None };
             unit.find_footing(solver);
+            unit.spread = unit.find_spread(solver);
             units.push(unit);
         }
         units
@@ -117,6 +121,18 @@ impl<'a> Unit<'a> {
         let current = self.members().filter(|it| it.is_valid).filter_map(path_of).find(suits_all);
         let is_idle = self.members().all(|it| it.is_stuck(ordered));
         (self.anchor, self.current) = (stuck.or(resting).or(is_idle.then(Vec::new)), current);
+    }
+
+    fn find_spread(&self, solver: &mut Solver<'_>) -> Option<Vec<LinkId>> {
+        let (anchor, snapshot) = (self.anchor.as_ref()?, solver.network().snapshot().clone());
+        let stray = self.members().find(|member| {
+            let own = self.as_seen_by(member, anchor, &snapshot);
+            let mut can_follow = || own.as_ref().is_some_and(|own| member.cost_of(solver, own).is_some());
+            let is_off = member.links.is_some() && member.links != own;
+            is_off && (member.is_stuck(self.is_ordered()) || member.pin().is_some() && member.is_valid && !can_follow())
+        })?;
+        // The search reads the ends off the first link and the last.
+        Some([&anchor[..], stray.links.as_ref()?, anchor].concat())
     }
 
     pub(super) fn members(&self) -> impl Iterator<Item = &Member<'a>> + Clone {
@@ -149,6 +165,7 @@ impl<'a> Unit<'a> {
         // Until the other direction is known, it is taken to ask for the same.
         let back = self.back.as_ref().map_or((request, Fence::default()), |back| (back.request, back.fence));
         let back = self.is_co_routed.then_some(back);
+        let fixed = self.anchor.as_ref().and(self.spread.as_deref()).or(fixed);
         Demand { head, tail, request, fence, back, fixed, shortest_first: self.is_shortest_first() }
     }
 

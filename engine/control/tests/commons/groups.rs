@@ -161,3 +161,14 @@ fn a_path_of_a_circuit_does_not_go_back_to_hops_that_the_other_has() {
     [2, 3].into_iter().for_each(|place| world.report_path(place, &[]));
     assert_eq!(world.paths(), [[0], [1], [2], [3]]);
 }
+
+#[test]
+fn a_partner_goes_around_both_directions_of_a_pair_that_has_come_apart() {
+    let mut world = World::new(topology(2, &[(0, 1, 1), (0, 1, 2), (0, 1, 3)]), 1);
+    let apart = Role::Disjoint { diversity: Diversity { node: true, ..LINK }, strict: true, shortest_first: false };
+    let pair = Intent::new(strict(0), Some(Pin::Permanent), 7).in_groups(vec![member(1, CO_ROUTED), member(2, apart)]);
+    world.add_on((0, 1), pair.clone(), &[0], true);
+    world.add_on((1, 0), pair, &[3], true);
+    world.add((0, 1), Intent::new(strict(0), None, 7).in_groups(vec![member(2, apart)]));
+    assert_eq!(world.paths(), [[0], [3], [4]]);
+}
