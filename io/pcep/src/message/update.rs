@@ -64,7 +64,7 @@ impl Update {
     }
 
     pub(crate) fn encode(&self, out: &mut Writer<'_>) {
-        self.srp.encode_with(self.protection.as_deref(), out);
+        self.srp.encode_in_update(self.protection.as_deref(), out);
         self.lsp.encode(out);
         Association::encode_all(&self.associations, out);
         self.p2mp.iter().for_each(|ends| ends.encode(out));

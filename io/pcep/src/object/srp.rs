@@ -1,4 +1,4 @@
-//! The SRP object (RFC 8231, section 7.2; RFC 8281, section 5.2).
+//! The SRP object (RFC 8231, section 7.2; RFC 8281, section 5.2; RFC 8741, section 3).
 
 use std::fmt;
 
@@ -7,6 +7,7 @@ use crate::wire::{Object, Writer, flag};
 use crate::{CodePoints, IngressProtection, ObjectClass, SetupType};
 
 const REMOVE: u32 = 0x1;
+const CONTROL_REQUEST: u32 = 0x2;
 const FIELDS_LEN: usize = 8;
 const SETUP_TYPE_TLV_LEN: usize = 8;
 
@@ -39,6 +40,9 @@ pub struct Srp {
     pub id: SrpId,
     /// The R flag: the operation removes an LSP. In a PCInitiate, the kind of request decides it.
     pub remove: bool,
+    /// The C flag: the PCE asks for the delegation of an LSP, or of all with PLSP-ID 0. It is sent only in a PCUpd,
+    /// and means nothing elsewhere, or beside the R flag or the LSP's D flag.
+    pub control_request: bool,
     /// TLV 28.
     pub setup_type: Option<SetupType>,
 }
@@ -46,13 +50,15 @@ pub struct Srp {
 impl Srp {
     /// An SRP with no flags.
     pub fn new(id: SrpId, setup_type: Option<SetupType>) -> Self {
-        Self { id, remove: false, setup_type }
+        Self { id, remove: false, control_request: false, setup_type }
     }
 
     pub(crate) fn decode(object: Object<'_>, codes: &CodePoints) -> Result<Self, Fault> {
         let mut body = object.body;
+        let flags = body.u32()?;
         Ok(Self {
-            remove: body.u32()? & REMOVE != 0,
+            remove: flags & REMOVE != 0,
+            control_request: flags & CONTROL_REQUEST != 0,
             id: SrpId(body.u32()?),
             setup_type: SetupType::find(body, codes)?,
         })
@@ -77,8 +83,12 @@ impl Srp {
     }
 
     pub(crate) fn encode_with(&self, protection: Option<&IngressProtection>, out: &mut Writer<'_>) {
+        Self { control_request: false, ..*self }.encode_in_update(protection, out);
+    }
+
+    pub(crate) fn encode_in_update(&self, protection: Option<&IngressProtection>, out: &mut Writer<'_>) {
         out.object(ObjectClass::SRP, 1, false, |out| {
-            out.u32(flag(self.remove, REMOVE));
+            out.u32(flag(self.remove, REMOVE) | flag(self.control_request, CONTROL_REQUEST));
             out.u32(self.id.0);
             if let Some(setup_type) = self.setup_type {
                 setup_type.encode(out);
