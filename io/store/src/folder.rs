@@ -6,32 +6,14 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use crate::error::{Error, failed};
+
 /// A server that was killed can hold its lock for a moment.
 pub(crate) const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct Store {
     folder: PathBuf,
     _lock: File,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error("the state folder {0:?} is in use by another server")]
-    InUse(PathBuf),
-    #[error("cannot {action} {path:?}: {cause}")]
-    Io { action: &'static str, path: PathBuf, cause: io::Error },
-}
-
-impl Error {
-    /// Whether more room would help.
-    pub fn is_full(&self) -> bool {
-        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
-        matches!(self, Self::Io { cause, .. } if matches!(cause.kind(), StorageFull | QuotaExceeded | FileTooLarge))
-    }
-}
-
-pub(crate) fn failed(action: &'static str, path: &Path) -> impl Fn(io::Error) -> Error {
-    move |cause| Error::Io { action, path: path.into(), cause }
 }
 
 impl Store {

@@ -2,14 +2,17 @@
 //! opens its files.
 //!
 //! `folder.rs` owns the state folder, and `topology.rs` is the format of the stored topology. All else is kept in the
-//! [`Tables`] of `tables.rs`, which `embedded/` puts in one file.
+//! [`Tables`] of `tables.rs`, which `embedded/` puts in one file and [`etcd`] shares between servers.
 
 mod embedded;
+mod error;
+pub mod etcd;
 mod folder;
 mod tables;
 mod topology;
 
 pub use embedded::Embedded;
-pub use folder::{Error, Store};
+pub use error::Error;
+pub use folder::Store;
 pub use tables::{Table, Tables, Visitor, Write};
 pub use topology::{Found, StoredTopology};

@@ -12,7 +12,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use serde::{Deserialize, Serialize};
 use signalbox_topology::{MAX_INPUT_BYTES, Topology};
 
-use crate::folder::failed;
+use crate::error::failed;
 use crate::{Error, Store};
 
 const NAME: &str = "topology";

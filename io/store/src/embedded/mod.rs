@@ -9,7 +9,8 @@ use std::time::Instant;
 use redb::backends::InMemoryBackend;
 use redb::{Builder, Database, DatabaseError, ReadableDatabase, ReadableTable, TableDefinition};
 
-use crate::folder::{LOCK_PATIENCE, failed};
+use crate::error::failed;
+use crate::folder::LOCK_PATIENCE;
 use crate::{Error, Store, Table, Tables, Visitor, Write};
 
 const NAME: &str = "state.redb";
