@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use signalbox_topology::LinkId;
 
-use crate::bandwidth::Ledger;
+use crate::bandwidth::{Ledger, Share};
 use crate::brake::Brake;
 use crate::groups::Registry;
 
@@ -16,6 +16,20 @@ pub struct Commons {
 }
 
 impl Commons {
+    /// Says that other servers work on the same network. Call it before any LSP exists.
+    pub fn share(&self) {
+        self.ledger.share();
+    }
+
+    pub fn is_shared(&self) -> bool {
+        self.ledger.is_shared()
+    }
+
+    /// `None` unless it is shared.
+    pub fn bandwidth_share(&self) -> Option<Share<'_>> {
+        Share::of(&self.ledger)
+    }
+
     /// What LSPs have on `link`, or are about to have.
     pub fn reserved_bps(&self, link: LinkId) -> u64 {
         self.ledger.total(link)

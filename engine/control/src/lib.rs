@@ -31,6 +31,7 @@ mod slots;
 mod table;
 mod what_if;
 
+pub use bandwidth::{LinkUse, Share};
 pub use batch::Batch;
 pub use brake::BrakeLimits;
 pub use commons::Commons;

@@ -11,9 +11,10 @@ use signalbox_topology::{LinkId, MAX_LINKS, Snapshot};
 
 use super::Load;
 use super::epoch::Epoch;
+use super::share::Sharing;
 use crate::Intent;
 
-const CHUNK_LINKS: usize = 1024;
+pub(super) const CHUNK_LINKS: usize = 1024;
 const LEVELS: usize = Intent::LOWEST_PRIORITY as usize + 2;
 
 /// How hard a booking is to displace. The least is the hardest.
@@ -23,7 +24,7 @@ pub(crate) struct Level(u8);
 impl Level {
     /// Pinned, or not ours to move.
     pub(crate) const FIXED: Self = Self(0);
-    const LAST: Self = Self(LEVELS as u8 - 1);
+    pub(super) const LAST: Self = Self(LEVELS as u8 - 1);
 
     pub(crate) fn of_priority(priority: u8) -> Self {
         Self(priority + 1)
@@ -36,6 +37,7 @@ pub(crate) struct Ledger {
     pub overbooked: Epoch,
     /// LSPs that were reported with a path and are not booked yet.
     uncounted: AtomicUsize,
+    sharing: OnceLock<Sharing>,
 }
 
 struct Chunk {
@@ -46,11 +48,50 @@ struct Chunk {
 impl Default for Ledger {
     fn default() -> Self {
         let chunks = (0..MAX_LINKS / CHUNK_LINKS).map(|_| OnceLock::new()).collect();
-        Self { chunks, freed: Epoch::default(), overbooked: Epoch::default(), uncounted: 0.into() }
+        Self {
+            chunks,
+            freed: Epoch::default(),
+            overbooked: Epoch::default(),
+            uncounted: 0.into(),
+            sharing: OnceLock::new(),
+        }
     }
 }
 
 impl Ledger {
+    pub(crate) fn share(&self) {
+        self.sharing.get_or_init(Sharing::default);
+    }
+
+    #[inline]
+    pub(crate) fn is_shared(&self) -> bool {
+        self.sharing().is_some()
+    }
+
+    #[inline]
+    pub(super) fn sharing(&self) -> Option<&Sharing> {
+        self.sharing.get()
+    }
+
+    /// Whether an allowance can grow.
+    pub(crate) fn takes_asks(&self) -> bool {
+        self.sharing().is_some_and(|sharing| !sharing.is_cut_off())
+    }
+
+    /// The capacity of `link`, less what other servers have on it.
+    #[inline]
+    pub(super) fn ceiling(&self, link: LinkId, snapshot: &Snapshot) -> u64 {
+        let capacity = snapshot.bandwidth_bps(link);
+        self.sharing().map_or(capacity, |sharing| sharing.ceiling(link, capacity))
+    }
+
+    /// What the total may grow to without a word to other servers.
+    #[inline]
+    pub(super) fn spendable(&self, link: LinkId, snapshot: &Snapshot) -> u64 {
+        let capacity = snapshot.bandwidth_bps(link);
+        self.sharing().map_or(capacity, |it| it.ceiling(link, capacity).min(it.allowance(link, capacity)))
+    }
+
     #[inline]
     pub(crate) fn total(&self, link: LinkId) -> u64 {
         let chunk = self.chunks[link.index() / CHUNK_LINKS].get();
@@ -75,13 +116,22 @@ impl Ledger {
         }
     }
 
-    /// Adds to the totals of all these links, or of none if one would then be over its capacity.
+    /// Adds to the totals of all these links, or of none if one would then be over what is spendable.
     pub(super) fn try_add(&self, amounts: impl Iterator<Item = (LinkId, u64)> + Clone, snapshot: &Snapshot) -> bool {
         let is_refused = |(link, bps): (LinkId, u64)| {
-            let add = |total: u64| total.checked_add(bps).filter(|&sum| sum <= snapshot.bandwidth_bps(link));
+            let add = |total: u64| total.checked_add(bps).filter(|&sum| sum <= self.spendable(link, snapshot));
             self.counters(link).0.fetch_update(SeqCst, SeqCst, add).is_err()
         };
-        let Some(added) = amounts.clone().position(is_refused) else { return true };
+        // Whoever lowers an allowance reads the total next, so either that has this addition or this sees the new limit.
+        let is_overtaken = |(link, _)| self.total(link) > self.spendable(link, snapshot);
+        let added = match amounts.clone().position(is_refused) {
+            Some(added) => added,
+            None if self.is_shared() && amounts.clone().any(is_overtaken) => usize::MAX,
+            None => {
+                self.note_change();
+                return true;
+            }
+        };
         self.subtract(amounts.take(added));
         false
     }
@@ -94,6 +144,7 @@ impl Ledger {
         let mut amounts = amounts.peekable();
         if amounts.peek().is_some() {
             amounts.for_each(|(link, bps)| _ = self.counters(link).0.fetch_sub(bps, SeqCst));
+            self.note_change();
             self.freed.advance();
         }
     }
@@ -102,7 +153,7 @@ impl Ledger {
         let mut overbooked = false;
         for (link, bps) in load.iter() {
             self.counters(link).1[usize::from(level.0)].fetch_add(bps, SeqCst);
-            overbooked |= self.staying(link, Level::LAST) > snapshot.bandwidth_bps(link);
+            overbooked |= self.staying(link, Level::LAST) > self.ceiling(link, snapshot);
         }
         if overbooked {
             self.overbooked.advance();
@@ -119,6 +170,11 @@ impl Ledger {
         let (harder, own) = self.counters(link).1.split_at(level.0.into());
         let leave = |own: u64| (sum(harder).saturating_add(own) > capacity_bps).then(|| own.wrapping_sub(bps));
         own[0].fetch_update(SeqCst, SeqCst, leave).is_ok()
+    }
+
+    #[inline]
+    pub(super) fn note_change(&self) {
+        self.sharing().into_iter().for_each(Sharing::note_change);
     }
 
     fn counters(&self, link: LinkId) -> (&AtomicU64, &[AtomicU64; LEVELS]) {

@@ -8,9 +8,11 @@ mod epoch;
 mod ledger;
 mod load;
 mod room;
+mod share;
 
 pub(crate) use self::account::{Account, Escrow, Holdings};
 pub(crate) use self::epoch::Watch;
 pub(crate) use self::ledger::{Ledger, Level};
 pub(crate) use self::load::Load;
 pub(crate) use self::room::{Room, Wait};
+pub use self::share::{LinkUse, Share};

@@ -70,6 +70,7 @@ impl<'a> Room<'a> {
     /// One that must give way leaves first, or two could each wait for the other's links.
     pub(crate) fn may_preempt(&self) -> bool {
         !self.holdings.is_leaving()
+            && !self.holdings.is_asking_in_haste()
             && self.intent.setup_priority() < Intent::LOWEST_PRIORITY
             && (!self.refused.borrow().is_empty() || self.refused_copies.get())
     }

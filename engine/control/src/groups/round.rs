@@ -85,6 +85,10 @@ impl Round {
         self.parts.get().map(|parts| &parts[place])
     }
 
+    pub(crate) fn is_asking_in_haste(&self) -> bool {
+        self.members.iter().any(|facts| facts.holdings.is_asking_in_haste())
+    }
+
     /// Whether a member waits for another to leave its hops, or may yet be told to.
     pub(super) fn may_have_waiter(&self) -> bool {
         self.parts.get().is_none_or(|parts| parts.iter().any(|part| part.target == Target::Wait))

@@ -19,6 +19,10 @@ pub(super) enum Admission {
     Refused,
     /// A path that nobody needs yet waits until all that routers have reported is counted.
     PutOff,
+    /// There is room, but it waits for a larger allowance.
+    Asked {
+        is_earmarked: bool,
+    },
 }
 
 impl Table {
@@ -106,6 +110,7 @@ impl Table {
         let (updatable, pinned, priority) = (lsp.updatable, lsp.intent.pin().is_some(), lsp.intent.holding_priority());
         let settle = |account: &mut Account, snapshot: &Snapshot| {
             let was_displaced = account.holdings().displaced;
+            account.forget_ask(!found_valid);
             match (updatable, pinned) {
                 (false, _) => account.settle(current, Level::FIXED, snapshot),
                 (true, true) => account.settle_pinned(current, snapshot),
@@ -116,7 +121,11 @@ impl Table {
             }
             if account.holdings().displaced { was_displaced && !found_valid } else { !was_displaced }
         };
-        self.with_account(slot, settle).unwrap_or(true)
+        let holds = self.with_account(slot, settle).unwrap_or(true);
+        if pinned && self.accounts.get(&slot).is_some_and(Account::is_asking) {
+            self.asking.include(slot);
+        }
+        holds
     }
 
     /// `whole` is the round of an LSP that starts together with others.
@@ -129,11 +138,11 @@ impl Table {
         }
         if whole.is_some_and(|round| !self.commons.groups.secure(round, &self.commons.ledger, self.network.snapshot()))
         {
-            return Admission::Refused;
+            return self.ask(slot, &booking.planned, change, true);
         }
         self.take_escrow(slot);
         match self.with_account(slot, |account, snapshot| account.plan(booking.planned.clone(), snapshot)) {
-            Some(false) => Admission::Refused,
+            Some(false) => self.ask(slot, &booking.planned, change, false),
             Some(true) | None => Admission::Booked,
         }
     }
@@ -150,7 +159,10 @@ impl Table {
     pub(super) fn earmark(&mut self, slot: Slot, booking: &Booking) -> bool {
         let level = Level::of_priority(self.lsp(slot).intent.setup_priority());
         self.take_escrow(slot);
-        let earmark = |account: &mut Account, snapshot: &_| account.earmark(booking.planned.clone(), level, snapshot);
+        let earmark = |account: &mut Account, snapshot: &_| {
+            account.stop_making_do();
+            account.earmark(booking.planned.clone(), level, snapshot)
+        };
         self.with_account(slot, earmark).unwrap_or(true)
     }
 
@@ -169,7 +181,7 @@ impl Table {
         Room::new(&self.commons.ledger, self.network.snapshot(), holdings, intent).ends(wait, released)
     }
 
-    fn urgency_of_room(&self, slot: Slot) -> Urgency {
+    pub(super) fn urgency_of_room(&self, slot: Slot) -> Urgency {
         if self.lsp(slot).cost().is_some() { Urgency::Improvable } else { Urgency::Suspect }
     }
 }

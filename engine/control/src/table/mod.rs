@@ -4,6 +4,7 @@
 //! It is then computed in a batch and, if it needs an update, waits at the gate. Anything new about it puts it back in
 //! the queue under a new generation, which voids the work that was under way.
 
+mod asks;
 mod bookings;
 mod causes;
 mod gate;
@@ -77,6 +78,8 @@ pub struct Table {
     commons: Arc<Commons>,
     accounts: FxHashMap<Slot, Account>,
     waits: FxHashMap<Slot, Wait>,
+    /// Those that may be waiting for a larger allowance.
+    asking: SlotSet,
     freed: Watch,
     overbooked: Watch,
     /// How many bookings the ledger's news has had looked at since the last tick.
@@ -127,6 +130,7 @@ impl Table {
             commons,
             accounts: FxHashMap::default(),
             waits: FxHashMap::default(),
+            asking: SlotSet::default(),
             freed: Watch::new(waker.clone()),
             overbooked: Watch::new(waker.clone()),
             reviewed: 0,

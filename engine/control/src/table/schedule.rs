@@ -97,13 +97,15 @@ impl Table {
         }
         let (broken, states) = (standing.route.is_none(), (self.lsp(slot).state, standing.state));
         self.set_standing(slot, standing);
+        let is_early = proposal.as_ref().is_some_and(|it| it.change == Change::Withdraw)
+            && self.awaits_allowance(slot, round.as_ref().map(|(round, _)| &**round));
         let (policy, lsp) = (self.policy, self.lsp_mut(slot));
         let is_content = proposal.is_none();
         // A member that has spent its attempts is planned for as it is, which is no success.
         if is_content && lsp.updatable && lsp.unconfirmed.is_none() && round.is_none() {
             lsp.attempts.succeeded();
         }
-        let proposal = proposal.filter(|_| !lsp.paused && lsp.attempts.may_try(&policy, now));
+        let proposal = proposal.filter(|_| !is_early && !lsp.paused && lsp.attempts.may_try(&policy, now));
         let due = proposal.as_ref().and_then(|it| lsp.attempts.not_before(it.change, &policy)).filter(|&due| due > now);
         lsp.recompute_ordered &= proposal.is_some() || lsp.paused;
         let withdraws = due.is_none() && proposal.as_ref().is_some_and(|it| it.change == Change::Withdraw);
@@ -132,6 +134,10 @@ impl Table {
                 Admission::Booked => self.set_wait(slot, booking.wait),
                 Admission::Refused => {
                     self.plan_anew(slot, Urgency::Background);
+                    return None;
+                }
+                Admission::Asked { is_earmarked } => {
+                    self.rest(slot, Some(*booking), is_earmarked, None);
                     return None;
                 }
                 Admission::PutOff => {

@@ -7,7 +7,7 @@ use std::time::Instant;
 use signalbox_control::{Dossier, Effect, Episode, Order, PathState, Refusal, Slot};
 use signalbox_path::Steering;
 use signalbox_pcep::PlspId;
-use signalbox_topology::NodeId;
+use signalbox_topology::{LinkId, NodeId};
 
 use super::Shard;
 use crate::peer::{Delegation, Peer};
@@ -43,6 +43,11 @@ impl Shard {
     /// Lets the withdrawals go that the brake holds.
     pub fn release_brake(&mut self) {
         self.table.release_brake();
+    }
+
+    /// What this shard's LSPs want on each link beyond the server's allowance. Those that have got it go on.
+    pub fn review_asks(&mut self, now: Instant) -> Vec<(LinkId, u64)> {
+        self.table.review_asks(now)
     }
 
     pub fn telemetry(&mut self) -> Telemetry {

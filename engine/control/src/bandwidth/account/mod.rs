@@ -1,9 +1,12 @@
 //! One LSP's part of the ledger.
 
+mod ask;
+
 use std::sync::Arc;
 
 use signalbox_topology::{LinkId, Snapshot};
 
+use self::ask::{Ask, Haste};
 use super::{Ledger, Level, Load};
 
 /// The ledger has the most that any one of the three loads puts on each link.
@@ -18,6 +21,7 @@ pub(crate) struct Holdings {
     planned: Load,
     /// There is no room for it on its current path.
     pub displaced: bool,
+    haste: Haste,
 }
 
 /// Dropping it frees all that it holds.
@@ -27,7 +31,11 @@ pub(crate) struct Account {
     uncounted: bool,
     /// Its planned path, if it has one, waits for others to give way.
     is_earmarked: bool,
+    ask: Option<Box<Ask>>,
 }
+
+/// [`Ledger::ceiling`] or [`Ledger::spendable`].
+type Limit = fn(&Ledger, LinkId, &Snapshot) -> u64;
 
 /// Bandwidth that is set aside for an account to take over.
 pub(crate) struct Escrow {
@@ -51,6 +59,10 @@ impl Holdings {
         self.current.iter().map(|(_, bps)| bps).min().filter(|_| !is_on_hops)
     }
 
+    pub(crate) fn is_asking_in_haste(&self) -> bool {
+        self.haste == Haste::Asking
+    }
+
     fn total(&self) -> Load {
         self.current.or(&self.earlier).or(&self.planned)
     }
@@ -71,7 +83,19 @@ impl Holdings {
 
     #[inline]
     pub(super) fn has_room(&self, ledger: &Ledger, snapshot: &Snapshot, link: LinkId, bps: u64) -> bool {
-        let (total, capacity) = (ledger.total(link), snapshot.bandwidth_bps(link));
+        self.fits_under(self.search_limit(ledger, snapshot, link), ledger.total(link), link, bps)
+    }
+
+    #[inline]
+    fn search_limit(&self, ledger: &Ledger, snapshot: &Snapshot, link: LinkId) -> u64 {
+        match self.haste == Haste::None && ledger.takes_asks() {
+            true => ledger.ceiling(link, snapshot),
+            false => ledger.spendable(link, snapshot),
+        }
+    }
+
+    #[inline]
+    fn fits_under(&self, capacity: u64, total: u64, link: LinkId, bps: u64) -> bool {
         let own = || self.current.on(link).max(self.earlier.on(link)).max(self.planned.on(link));
         total.saturating_add(bps) <= capacity
             || self.keeps(link, bps)
@@ -87,14 +111,17 @@ impl Holdings {
         level: Level,
     ) -> bool {
         let own = if self.is_leaving() { 0 } else { self.current.on(link) }.max(self.planned.on(link));
-        self.has_room(ledger, snapshot, link, bps)
-            || ledger.staying(link, level).saturating_add(bps.saturating_sub(own)) <= snapshot.bandwidth_bps(link)
+        let limit = self.search_limit(ledger, snapshot, link);
+        // Others give way only down to the ceiling, which is of no use to a search that must keep below it.
+        self.fits_under(limit, ledger.total(link), link, bps)
+            || ledger.staying(link, level).saturating_add(bps.saturating_sub(own)) <= limit
+                && limit >= ledger.ceiling(link, snapshot)
     }
 }
 
 impl Account {
     pub(crate) fn new(ledger: Arc<Ledger>) -> Self {
-        Self { ledger, holdings: Holdings::default(), uncounted: false, is_earmarked: false }
+        Self { ledger, holdings: Holdings::default(), uncounted: false, is_earmarked: false, ask: None }
     }
 
     pub(crate) fn holdings(&self) -> &Holdings {
@@ -119,7 +146,14 @@ impl Account {
     /// Books the path that the router has, room or not, and finds whether the LSP has to leave it.
     pub(crate) fn settle(&mut self, current: Option<Load>, level: Level, snapshot: &Snapshot) {
         let current = current.unwrap_or_else(|| self.holdings.current.clone());
+        // A path that is new to a shared ledger was counted by the server that had the LSP before.
+        let shared = (self.ledger.is_shared() && current != self.holdings.current).then(|| self.ledger.clone());
+        let transfer = shared.as_deref().and_then(Ledger::sharing).map(|sharing| {
+            let held = self.holdings.total();
+            sharing.take_from_others(current.iter().filter(|&(link, _)| held.on(link) == 0))
+        });
         self.apply(Holdings { level, current, displaced: false, ..self.holdings.clone() }, &Load::default(), snapshot);
+        drop(transfer);
         self.set_uncounted(false);
         self.give_way(snapshot);
     }
@@ -133,7 +167,11 @@ impl Account {
                 let kept = Holdings { level: Level::FIXED, displaced: true, ..self.holdings.clone() };
                 let grown = Holdings { current: load.clone(), displaced: false, ..kept.clone() };
                 if !self.admit(grown, &load, None, snapshot) {
-                    self.apply(kept, &Load::default(), snapshot);
+                    let asks = self.may_ask_for(&load, snapshot);
+                    self.apply(Holdings { displaced: !asks, ..kept }, &Load::default(), snapshot);
+                    if asks {
+                        self.ask(load, false);
+                    }
                 }
             }
             current => self.settle(current, Level::FIXED, snapshot),
@@ -149,7 +187,13 @@ impl Account {
 
     /// Whether the planned path has room still. What routers report is booked on top of it, room or not.
     pub(crate) fn plan_fits(&self, snapshot: &Snapshot) -> bool {
-        self.holdings.planned.iter().all(|(link, bps)| self.holdings.has_room(&self.ledger, snapshot, link, bps))
+        self.fits(&self.holdings.planned, Ledger::ceiling, snapshot)
+    }
+
+    fn fits(&self, load: &Load, limit: Limit, snapshot: &Snapshot) -> bool {
+        let ledger = &*self.ledger;
+        load.iter()
+            .all(|(link, bps)| self.holdings.fits_under(limit(ledger, link, snapshot), ledger.total(link), link, bps))
     }
 
     pub(crate) fn take_over(&mut self, escrow: Escrow, snapshot: &Snapshot) {
@@ -169,7 +213,7 @@ impl Account {
         self.is_earmarked = true;
         // Another core may have done the same at the same time.
         let lost_race = planned.iter().any(|(link, bps)| {
-            !self.holdings.keeps(link, bps) && self.ledger.staying(link, level) > snapshot.bandwidth_bps(link)
+            !self.holdings.keeps(link, bps) && self.ledger.staying(link, level) > self.ledger.ceiling(link, snapshot)
         });
         if lost_race {
             self.drop_plan(snapshot);
@@ -183,9 +227,14 @@ impl Account {
 
     /// The planned path was sent.
     pub(crate) fn sent(&mut self, snapshot: &Snapshot) {
-        let Holdings { level, current, earlier, planned, .. } = self.holdings.clone();
+        let Holdings { level, current, earlier, planned, haste, .. } = self.holdings.clone();
         let next = Holdings { level, current: planned, earlier: earlier.or(&current), ..Holdings::default() };
         self.apply(next, &Load::default(), snapshot);
+        self.ask = None;
+        // The links that it was refused in its haste are open to it now.
+        if haste != Haste::None {
+            self.ledger.freed.advance();
+        }
     }
 
     /// The router has not taken the path that it was sent. If its own list is broken or empty, only this says where
@@ -209,7 +258,7 @@ impl Account {
     /// Steps back from any link on which it is among those that are too many, and says whether it did.
     pub(crate) fn give_way(&mut self, snapshot: &Snapshot) -> bool {
         let Holdings { level, current, planned, displaced, .. } = &self.holdings;
-        let is_pressed = |(link, _)| self.ledger.staying(link, *level) > snapshot.bandwidth_bps(link);
+        let is_pressed = |(link, _)| self.ledger.staying(link, *level) > self.ledger.ceiling(link, snapshot);
         // What never gives way still gives up an earmark that others like it have made hopeless.
         let is_fixed = *level == Level::FIXED;
         let (may_leave, may_lose_plan) = (!is_fixed && !displaced, !is_fixed || self.is_earmarked);
@@ -220,10 +269,12 @@ impl Account {
         }
         let (level, current) = (*level, current.clone());
         self.drop_plan(snapshot);
-        let gives_way = |&(link, bps): &_| self.ledger.try_give_way(link, bps, level, snapshot.bandwidth_bps(link));
+        let gives_way =
+            |&(link, bps): &_| self.ledger.try_give_way(link, bps, level, self.ledger.ceiling(link, snapshot));
         if may_leave && let Some((link, bps)) = current.iter().find(gives_way) {
             self.ledger.subtract_staying(&current.beyond(&Load::of(&[link], bps)), level);
             self.holdings.displaced = true;
+            self.ledger.note_change();
         }
         true
     }
@@ -257,6 +308,7 @@ impl Account {
         self.ledger.subtract_staying(&left, before.level);
         self.ledger.add_staying(&arrived, self.holdings.level, snapshot);
         self.ledger.subtract(old.beyond(&new).iter());
+        self.ledger.note_change();
         // What has become easier to displace is room for those that may preempt it.
         if before.level < self.holdings.level && !left.is_empty() {
             self.ledger.freed.advance();
