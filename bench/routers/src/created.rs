@@ -48,6 +48,10 @@ impl Creations {
         self.iter().find(|lsp| lsp.name() == name)
     }
 
+    pub(crate) fn get(&self, plsp_id: PlspId) -> Option<&Created> {
+        self.lsps.get(&plsp_id)
+    }
+
     /// As a restart of the router would.
     pub fn forget(&mut self) {
         self.lsps.clear();
@@ -147,7 +151,7 @@ impl Created {
     }
 
     /// The report that answers a request or, for [`SrpId::NONE`], the one for synchronisation.
-    fn report(&self, answering: SrpId) -> Report {
+    pub(crate) fn report(&self, answering: SrpId) -> Report {
         let order = &self.order;
         let mut lsp: Lsp = order.lsp.clone();
         (lsp.plsp_id, lsp.create, lsp.delegate, lsp.sync) = (self.plsp_id, true, true, answering == SrpId::NONE);

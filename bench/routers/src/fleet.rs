@@ -14,7 +14,7 @@ use crate::{Api, Log, PATIENCE, Router, TlsClient};
 /// Routers whose IDs are not on loopback connect from here upwards.
 const FIRST_MADE_UP_SOURCE: Ipv4Addr = Ipv4Addr::new(127, 128, 0, 1);
 /// Opening more at once could overflow the listener's backlog, which costs a second.
-const OPENED_AT_ONCE: usize = 128;
+pub(crate) const OPENED_AT_ONCE: usize = 128;
 const TICK: Duration = Duration::from_secs(1);
 
 pub struct Fleet {
@@ -37,16 +37,8 @@ impl Fleet {
     }
 
     pub fn with_driver(routers: Vec<Router>, server: SocketAddr, driver: Driver) -> anyhow::Result<Self> {
-        let ids: HashSet<_> = routers.iter().map(Router::router_id).collect();
-        let made_up = (FIRST_MADE_UP_SOURCE.to_bits()..).map(|bits| IpAddr::from(Ipv4Addr::from_bits(bits)));
-        let mut unused = made_up.filter(|address| !ids.contains(address));
-        let source = |router: &Router| match router.router_id() {
-            _ if server.is_ipv6() => Some(Ipv6Addr::LOCALHOST.into()),
-            IpAddr::V4(id) if id.is_loopback() => Some(id.into()),
-            _ => unused.next(),
-        };
         Ok(Self {
-            sources: routers.iter().map(source).collect::<Option<_>>().context("too many routers")?,
+            sources: sources(&routers, server)?,
             tls: vec![None; routers.len()],
             wanted: vec![false; routers.len()],
             sockets: sockets::new(driver, routers.len())?,
@@ -237,4 +229,17 @@ impl Fleet {
             None => Ok(()),
         }
     }
+}
+
+/// The address from which each router connects.
+pub(crate) fn sources(routers: &[Router], server: SocketAddr) -> anyhow::Result<Vec<IpAddr>> {
+    let ids: HashSet<_> = routers.iter().map(Router::router_id).collect();
+    let made_up = (FIRST_MADE_UP_SOURCE.to_bits()..).map(|bits| IpAddr::from(Ipv4Addr::from_bits(bits)));
+    let mut unused = made_up.filter(|address| !ids.contains(address));
+    let source = |router: &Router| match router.router_id() {
+        _ if server.is_ipv6() => Some(Ipv6Addr::LOCALHOST.into()),
+        IpAddr::V4(id) if id.is_loopback() => Some(id.into()),
+        _ => unused.next(),
+    };
+    routers.iter().map(source).collect::<Option<_>>().context("too many routers")
 }

@@ -3,7 +3,7 @@
 //!
 //! Read `lab.rs` first. A [`Workload`] makes [`Router`]s, which do no I/O. A [`Fleet`] connects them to a server, an
 //! [`Audit`] judges what they were sent, and a [`Lab`] does both after each event. A [`ForwardingPlane`] sends a test
-//! packet through them.
+//! packet through them. A [`RedundantFleet`] connects each of them to several servers, which share an [`Etcd`].
 
 mod api;
 mod audit;
@@ -17,6 +17,7 @@ mod lab;
 mod log;
 mod plan;
 mod protection;
+mod redundant;
 mod router;
 mod sockets;
 pub mod wire;
@@ -35,6 +36,7 @@ pub use forwarding::{Arrival, ForwardingPlane, Packet, Provision, Trace};
 pub use lab::{Lab, Part, Step};
 pub use log::{Log, Order};
 pub use protection::{Abilities, Instructions};
+pub use redundant::{Homing, RedundantFleet, Takeover};
 pub use router::{Router, Tunnel};
 pub use signalbox_oracle::Outcome;
 pub use sockets::Driver;

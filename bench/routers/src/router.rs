@@ -103,11 +103,15 @@ impl Router {
 
     /// Starts a session. The router reports the paths that it kept from the last one.
     pub fn connected(&mut self, now: Instant) {
+        self.session = Some(self.new_session(now));
+    }
+
+    pub(crate) fn new_session(&self, now: Instant) -> Session {
         let mut config = Config::pcc(self.plan.msd);
         // A router that stands still while it is audited can promise no keepalives.
         (config.open.keepalive_s, config.open.dead_timer_s) = if self.faces_any_pce { (30, 120) } else { (0, 0) };
         self.creations.iter().for_each(|creations| creations.advertise(&mut config.open, self.plan.msd));
-        self.session = Some(Session::new(config, now));
+        Session::new(config, now)
     }
 
     pub fn disconnected(&mut self) {
@@ -241,12 +245,18 @@ impl Router {
     fn install(&mut self, update: &Update, now: Instant) -> anyhow::Result<()> {
         ensure!(self.is_synchronised(), "an update came before the end of synchronisation");
         ensure!(update.lsp.delegate, "the PCE handed back the delegation of LSP {}", update.lsp.plsp_id);
+        let report = self.apply(update, now)?;
+        Ok(self.session()?.send_report(&report, now)?)
+    }
+
+    /// Installs the path, and gives the answer.
+    pub(crate) fn apply(&mut self, update: &Update, now: Instant) -> anyhow::Result<Report> {
         if let Some(creations) = &mut self.creations
             && let Some((lsp, report)) = creations.update(update)?
         {
             self.log.orders.push((now, Order::Update(lsp.name())));
             self.log.updates += 1;
-            return Ok(self.session()?.send_report(&report, now)?);
+            return Ok(report);
         }
         let position = (update.lsp.plsp_id.0 as usize).wrapping_sub(1);
         let tunnel = self.tunnels.get_mut(position).context("an update names an unknown LSP")?;
@@ -259,8 +269,15 @@ impl Router {
         self.log.updates += 1;
         self.log.first_update_at.get_or_insert(now);
         self.log.last_update_at = Some(now);
-        let report = self.report(position, update.srp.id);
-        Ok(self.session()?.send_report(&report, now)?)
+        Ok(self.report(position, update.srp.id))
+    }
+
+    /// The same as [`Self::report`] for any LSP, its own or created.
+    pub(crate) fn report_of(&self, plsp_id: PlspId, answering: SrpId) -> Option<Report> {
+        match (plsp_id.0 as usize).wrapping_sub(1) {
+            position if position < self.tunnels.len() => Some(self.report(position, answering)),
+            _ => Some(self.creations.as_ref()?.get(plsp_id)?.report(answering)),
+        }
     }
 
     /// The report that answers an update or, for [`SrpId::NONE`], the one for synchronisation.

@@ -12,6 +12,7 @@ use signalbox_topology::{LinkId, Topology};
 
 use crate::{LspSpec, Router};
 
+#[derive(Clone)]
 pub struct Audit {
     /// For each tunnel of each router: how it stood, and how many updates it had had by then.
     lsps: Vec<Vec<(Watched, u32)>>,

@@ -8,13 +8,13 @@ use anyhow::Context;
 use mio::net::TcpStream;
 use mio::{Events, Interest, Poll, Token};
 
-use super::{Driver, Layer, Sockets, Waker};
+use super::{Driver, Layer, Sockets, Speaker, Waker};
 use crate::Router;
 
 const WAKER: Token = Token(usize::MAX);
 const READ_BYTES: usize = 64 << 10;
 
-pub(super) struct Epoll {
+pub(crate) struct Epoll {
     poll: Poll,
     events: Events,
     waker: Arc<mio::Waker>,
@@ -31,7 +31,7 @@ struct Line {
 }
 
 impl Epoll {
-    pub(super) fn new(count: usize) -> io::Result<Self> {
+    pub(crate) fn new(count: usize) -> io::Result<Self> {
         let poll = Poll::new()?;
         Ok(Self {
             waker: Arc::new(mio::Waker::new(poll.registry(), WAKER)?),
@@ -77,6 +77,13 @@ impl Sockets for Epoll {
     }
 
     fn turn(&mut self, routers: &mut [Router], patience: Duration) -> anyhow::Result<bool> {
+        self.serve(routers, patience)
+    }
+}
+
+impl Epoll {
+    /// A [`Sockets::turn`] for any kind of speaker.
+    pub(crate) fn serve(&mut self, routers: &mut [impl Speaker], patience: Duration) -> anyhow::Result<bool> {
         match self.poll.poll(&mut self.events, Some(if self.due.is_empty() { patience } else { Duration::ZERO })) {
             Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(true),
             outcome => outcome?,
@@ -97,7 +104,7 @@ impl Sockets for Epoll {
 
 impl Line {
     /// Reads and writes until both would block. Tells whether the connection is still open.
-    fn serve(&mut self, router: &mut Router, buffer: &mut [u8]) -> anyhow::Result<bool> {
+    fn serve(&mut self, router: &mut impl Speaker, buffer: &mut [u8]) -> anyhow::Result<bool> {
         while self.reading {
             match self.stream.read(buffer) {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => break,

@@ -7,7 +7,8 @@ use std::time::Instant;
 use anyhow::Context;
 use rustls::ClientConnection;
 
-use crate::{Router, TlsClient};
+use super::Speaker;
+use crate::TlsClient;
 
 /// RFC 8253, section 3.3.
 const START_TLS: [u8; 4] = [0x20, 13, 0, 4];
@@ -32,15 +33,15 @@ impl Layer {
     }
 
     /// Tells whether the connection can go on. If TLS is why not, the router's log says so.
-    pub(super) fn receive(&mut self, router: &mut Router, bytes: &[u8], now: Instant) -> anyhow::Result<bool> {
+    pub(super) fn receive(&mut self, router: &mut impl Speaker, bytes: &[u8], now: Instant) -> anyhow::Result<bool> {
         let Some(tls) = &mut self.0 else { return router.receive(bytes, now).map(|()| true) };
         let mut plain = Vec::new();
         let outcome = tls.open(bytes, &mut plain);
         router.receive(&plain, now)?;
-        Ok(outcome.map_err(|error| router.log.first_error = Some(format!("TLS: {error}"))).is_ok())
+        Ok(outcome.map_err(|error| router.failed(format!("TLS: {error}"))).is_ok())
     }
 
-    pub(super) fn output<'a>(&'a mut self, router: &'a Router) -> anyhow::Result<&'a [u8]> {
+    pub(super) fn output<'a>(&'a mut self, router: &'a impl Speaker) -> anyhow::Result<&'a [u8]> {
         let Some(tls) = &mut self.0 else { return Ok(router.output()) };
         if tls.outgoing.is_empty() && tls.awaited.is_empty() {
             if !tls.connection.is_handshaking() {
@@ -53,7 +54,7 @@ impl Layer {
         Ok(&tls.outgoing)
     }
 
-    pub(super) fn wrote(&mut self, router: &mut Router, count: usize, now: Instant) -> anyhow::Result<()> {
+    pub(super) fn wrote(&mut self, router: &mut impl Speaker, count: usize, now: Instant) -> anyhow::Result<()> {
         let Some(tls) = &mut self.0 else { return router.wrote(count, now) };
         tls.outgoing.drain(..count);
         router.wrote(if tls.outgoing.is_empty() { std::mem::take(&mut tls.carried) } else { 0 }, now)

@@ -7,12 +7,13 @@ mod uring;
 use std::io;
 use std::net::{IpAddr, SocketAddr, TcpStream};
 use std::str::FromStr;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use serde::Serialize;
 use socket2::{Domain, Socket, Type};
 
+pub(crate) use self::epoll::Epoll;
 pub(crate) use self::layer::Layer;
 use crate::Router;
 
@@ -26,6 +27,23 @@ pub enum Driver {
 }
 
 pub(crate) type Waker = Box<dyn Fn() -> io::Result<()> + Send>;
+
+/// The router's end of one connection.
+pub(crate) trait Speaker {
+    fn router_id(&self) -> IpAddr;
+
+    fn receive(&mut self, bytes: &[u8], now: Instant) -> anyhow::Result<()>;
+
+    fn output(&self) -> &[u8];
+
+    /// Drops the first `count` bytes of the output, which may make room for more.
+    fn wrote(&mut self, count: usize, now: Instant) -> anyhow::Result<()>;
+
+    fn disconnected(&mut self);
+
+    /// Notes why the connection is about to be dropped.
+    fn failed(&mut self, _why: String) {}
+}
 
 /// Sockets are indexed as the routers are.
 pub(crate) trait Sockets {
@@ -51,7 +69,7 @@ pub(crate) fn new(driver: Driver, count: usize) -> anyhow::Result<Box<dyn Socket
     Ok(match driver {
         Driver::Auto => new(Driver::Uring, count).or_else(|_| new(Driver::Epoll, count))?,
         Driver::Uring => Box::new(uring::Uring::new(count).context("the routers cannot use io_uring")?),
-        Driver::Epoll => Box::new(epoll::Epoll::new(count)?),
+        Driver::Epoll => Box::new(Epoll::new(count)?),
     })
 }
 
@@ -63,6 +81,32 @@ pub(crate) fn connect(source: IpAddr, server: SocketAddr) -> io::Result<TcpStrea
     match socket.connect(&server.into()) {
         Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => Err(error),
         _ => Ok(socket.into()),
+    }
+}
+
+impl Speaker for Router {
+    fn router_id(&self) -> IpAddr {
+        self.router_id()
+    }
+
+    fn receive(&mut self, bytes: &[u8], now: Instant) -> anyhow::Result<()> {
+        self.receive(bytes, now)
+    }
+
+    fn output(&self) -> &[u8] {
+        self.output()
+    }
+
+    fn wrote(&mut self, count: usize, now: Instant) -> anyhow::Result<()> {
+        self.wrote(count, now)
+    }
+
+    fn disconnected(&mut self) {
+        self.disconnected();
+    }
+
+    fn failed(&mut self, why: String) {
+        self.log.first_error = Some(why);
     }
 }
 
