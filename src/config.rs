@@ -30,6 +30,7 @@ pub(crate) struct Config {
     pub pcep: Pcep,
     pub api: crate::api_config::Api,
     pub bgp: Option<signalbox_bgp::Config>,
+    pub cluster: Option<crate::cluster_config::ClusterTable>,
     pub paths: Paths,
     updates: Updates,
     brake: BrakeLimits,
@@ -121,6 +122,7 @@ impl Config {
             *path = folder.join(&path);
         }
         config.pcep.place_files_in(folder);
+        config.cluster = config.cluster.and_then(|cluster| cluster.placed_in(folder));
         config.bgp.iter_mut().for_each(|bgp| bgp.place_files_in(folder));
         if let Some(topology) = config.topology.as_mut().filter(|source| !source.starts_with("isp:")) {
             *topology = folder.join(&topology).to_string_lossy().into();

@@ -31,17 +31,22 @@ pub(crate) fn run(Command::Check { file, encoding, json }: &Command) -> anyhow::
     ensure!(config.runtime.cores != Some(0), "`runtime.cores` must be at least 1");
     config.bgp.iter().try_for_each(signalbox_bgp::Config::check).map_err(Error::msg)?;
     let credentials = config.pcep.credentials()?;
+    let cluster = config.cluster.as_ref();
+    let etcd = cluster.map(|it| it.settings()).transpose()?.map(|it| it.endpoints);
     let load = |source| crate::topology::load(source, &config.import).map(|loaded| loaded.topology);
     let topology = config.topology.as_deref().map(load).transpose()?;
     let warnings = topology.iter().flat_map(|it| it.warnings()).map(|it| it.to_string());
+    let warnings = warnings.chain(cluster.into_iter().flat_map(|it| it.warnings()));
     let found = json!({
         "pcep": pcep,
         "pcep_tls": credentials.pceps.is_some(),
         "pcep_md5_keys": credentials.md5.count(),
         "api": api,
         "token": access.tokens.are_needed(),
-    "api_tls": access.tls.is_some(),
+        "api_tls": access.tls.is_some(),
         "bgp": config.bgp.is_some(),
+        "etcd": etcd,
+        "member": cluster.map(|it| it.name()),
         "routers": topology.as_ref().map(|it| it.nodes.len()),
         "links": topology.as_ref().map(|it| it.links.len()),
         "warnings": Vec::from_iter(config.pcep.warnings().chain(warnings)),
@@ -57,6 +62,8 @@ pub(crate) fn run(Command::Check { file, encoding, json }: &Command) -> anyhow::
         ("token", "token"),
         ("API TLS", "api_tls"),
         ("BGP-LS", "bgp"),
+        ("etcd", "etcd"),
+        ("member", "member"),
         ("routers", "routers"),
         ("links", "links"),
     ];

@@ -1,4 +1,4 @@
-//! Where `--api` points, and whose certificates are trusted there.
+//! Where `--api` or `cluster.etcd` points, and whose certificates are trusted there.
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -8,7 +8,7 @@ use std::str::FromStr;
 use anyhow::{Context, ensure};
 use signalbox_runtime::tls::{load_certificates, provider};
 use ureq::http::Uri;
-use ureq::tls::{Certificate, TlsConfig};
+use ureq::tls::{Certificate, TlsConfig, TlsConfigBuilder};
 
 /// Where Debian and Red Hat keep the authorities that the host trusts.
 const HOST_BUNDLES: [&str; 2] = ["/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt"];
@@ -20,21 +20,31 @@ pub(crate) struct Endpoint(String);
 impl Endpoint {
     /// The URL that routes are added to, and the settings for TLS if it uses that.
     pub(crate) fn resolve(&self, ca_file: Option<&Path>) -> anyhow::Result<(String, Option<TlsConfig>)> {
-        let url = match ca_file {
-            _ if self.0.contains("://") => self.0.clone(),
-            Some(_) => format!("https://{self}"),
-            None => format!("http://{self}"),
-        };
+        let url = self.url(ca_file.is_some());
         if url.starts_with("http://") {
             ensure!(ca_file.is_none(), "--ca-file is for https://, but {self} is in clear text");
             return Ok((url, None));
         }
-        let bundle = ca_file.or_else(|| HOST_BUNDLES.into_iter().map(Path::new).find(|file| file.exists()));
-        let roots = load_certificates(bundle.context("this host trusts no authority; name one with --ca-file")?)?;
-        let roots = roots.iter().map(|root| Certificate::from_der(root).to_owned());
-        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider()).root_certs(roots.into());
-        Ok((url, Some(tls.build())))
+        Ok((url, Some(trusting(ca_file, "--ca-file")?.build())))
     }
+
+    /// `prefers_tls` decides for `HOST:PORT`.
+    pub(crate) fn url(&self, prefers_tls: bool) -> String {
+        match prefers_tls {
+            _ if self.0.contains("://") => self.0.clone(),
+            true => format!("https://{self}"),
+            false => format!("http://{self}"),
+        }
+    }
+}
+
+/// Trusts the authorities in the file that `setting` names, or else the host's.
+pub(crate) fn trusting(ca_file: Option<&Path>, setting: &str) -> anyhow::Result<TlsConfigBuilder> {
+    let bundle = ca_file.or_else(|| HOST_BUNDLES.into_iter().map(Path::new).find(|file| file.exists()));
+    let bundle = bundle.with_context(|| format!("this host trusts no authority; name one with {setting}"))?;
+    let roots = load_certificates(bundle)?;
+    let roots = roots.iter().map(|root| Certificate::from_der(root).to_owned());
+    Ok(TlsConfig::builder().unversioned_rustls_crypto_provider(provider()).root_certs(roots.into()))
 }
 
 impl FromStr for Endpoint {

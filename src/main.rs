@@ -4,6 +4,7 @@ mod api_config;
 mod apply;
 mod bgp;
 mod client;
+mod cluster_config;
 mod config;
 mod config_check;
 mod config_file;

@@ -50,6 +50,7 @@ impl Reloader {
         config.api_access()?;
         config.options()?.placement.resolve()?;
         config.bgp.iter().try_for_each(signalbox_bgp::Config::check).map_err(anyhow::Error::msg)?;
+        config.cluster.as_ref().map(|cluster| cluster.settings()).transpose()?;
 
         let waiting = keep_fixed(&mut config, &self.started_with);
         // The old listeners stay, and must not lose their guards.
@@ -81,6 +82,7 @@ fn keep_fixed(new: &mut Config, old: &Config) -> Vec<&'static str> {
         ("pcep.listen", keep(&mut new.pcep.listen, &old.pcep.listen)),
         ("api.listen", keep(&mut new.api.listen, &old.api.listen)),
         ("bgp", keep(&mut new.bgp, &old.bgp)),
+        ("cluster", keep(&mut new.cluster, &old.cluster)),
         ("paths", keep(&mut new.paths, &old.paths)),
         ("code_points", keep(&mut new.code_points, &old.code_points)),
     ];
