@@ -121,6 +121,8 @@ impl Reading {
 
         out.counter("sessions_opened", "PCEP sessions that came up", plain(all.sessions_opened))?;
         out.counter("sessions_closed", "PCEP sessions that ended", plain(all.sessions_closed))?;
+        let syncs = signalbox_shard::Synchronization::ALL.map(|it| (label("kind", it.name()), all.syncs[it as usize]));
+        out.counter("syncs", "State syncs that were completed or skipped", syncs)?;
         out.counter("refusals", "What each limit has turned away", refusals)?;
         let tls_failures =
             signalbox_shard::TlsFailure::ALL.map(|it| (label("cause", it.name()), all.tls_failures[it as usize]));

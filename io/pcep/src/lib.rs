@@ -59,12 +59,12 @@ pub use message::{
 };
 pub use object::{
     ActualAttributes, Association, AssociationType, Attributes, Bandwidth, Bidirectional, Binding, BindingSid,
-    BitString, CandidatePathId, CcId, Cci, CloseReason, Disjointness, EndPoints, EndpointBehavior, Excluded, Exclusion,
-    ExclusionAttribute, Fec, Flow, Inclusion, IngressProtection, IngressProtectionCapability, Interface, Iro, Labels,
-    LeafType, Lsp, LspErrorCode, LspIdentifiers, Lspa, Metric, MetricType, Nai, NoPath, Notification, ObjectClass,
-    ObjectiveCode, ObjectiveFunction, Open, OperationalStatus, P2mpEndPoints, PathName, PathProtection,
+    BitString, CandidatePathId, CcId, Cci, CloseReason, DbVersion, Disjointness, EndPoints, EndpointBehavior, Excluded,
+    Exclusion, ExclusionAttribute, Fec, Flow, Inclusion, IngressProtection, IngressProtectionCapability, Interface,
+    Iro, Labels, LeafType, Lsp, LspErrorCode, LspIdentifiers, Lspa, Metric, MetricType, Nai, NoPath, Notification,
+    ObjectClass, ObjectiveCode, ObjectiveFunction, Open, OperationalStatus, P2mpEndPoints, PathName, PathProtection,
     PathRecomputation, PceccCapability, PlspId, RequestId, Route, RouteContent, Rp, Service, SetupType, Sid,
     SrCapability, SrForm, SrPolicyCapability, SrSubobject, Srp, SrpId, Srv6Capability, Srv6Subobject,
     StatefulCapability, Subobject, Svec, Traffic, Xro,
 };
-pub use session::{Closed, Config, Counters, Event, Role, Session, Tls};
+pub use session::{Closed, Config, Counters, Event, Role, Session, Synchronization, Tls};

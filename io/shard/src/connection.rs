@@ -10,6 +10,7 @@ use signalbox_pcep::{CloseReason, Config, Notification, Open, PcNtf, PlspId, Req
 use crate::company::Gathering;
 use crate::overload::Overload;
 use crate::pace::Pace;
+use crate::shard::resync::Resync;
 use crate::source::Source;
 use crate::terms::Terms;
 use crate::window::Window;
@@ -41,6 +42,7 @@ pub(crate) struct Connection {
     /// Set while the session is up.
     pub owner: Option<Owner>,
     pub synchronised: bool,
+    pub resync: Resync,
     /// When the LSPs of earlier sessions that are still unclaimed are given up.
     pub claims_end_at: Option<Instant>,
     pub connected_at: Instant,
@@ -106,6 +108,7 @@ impl Connection {
             tls: None,
             owner: None,
             synchronised: false,
+            resync: Resync::default(),
             claims_end_at: None,
             connected_at: now,
             window: Window::default(),

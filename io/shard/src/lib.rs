@@ -37,7 +37,7 @@ pub use protection::{Abilities, Backup, Instruction, InstructionState, Instructi
 pub use record::{Kept, Record};
 pub use settings::{Limits, Mode, PeerSettings, RpOFlag, Settings};
 pub use shard::{Action, ActionError, LspName, Shard};
-pub use signalbox_pcep::{AssociationType, CodePoints, Fec, Flow, Interface, Service, Tls, Traffic};
+pub use signalbox_pcep::{AssociationType, CodePoints, Fec, Flow, Interface, Service, Synchronization, Tls, Traffic};
 pub use task::Task;
 pub use telemetry::{Gauges, Latency, Telemetry, TlsFailure};
 pub use throttle::Throttle;

@@ -11,6 +11,7 @@ use signalbox_pcep::{Association, Attributes, OperationalStatus, PlspId, SetupTy
 
 use crate::ConnectionId;
 use crate::mandate::Told;
+use crate::shard::resync::Checkpoint;
 
 /// The oldest of more LSP-IDs than this under one PLSP-ID is forgotten.
 const MAX_OTHER_INSTANCES: usize = 7;
@@ -29,6 +30,8 @@ pub(crate) struct Peer {
     /// LSPs that some PCE created and no mandate has claimed, by name.
     pub created: BTreeSet<(Box<[u8]>, Slot)>,
     pub last_record: u32,
+    /// Set between sessions, if the next may skip or shorten its sync.
+    pub checkpoint: Option<Box<Checkpoint>>,
 }
 
 pub(crate) type Identity = (Box<[u8]>, PlspId);
@@ -77,7 +80,7 @@ pub(crate) enum Delegation {
 impl Peer {
     pub(crate) fn absent(address: IpAddr, since: Instant) -> Self {
         let (lsps, unclaimed, unborn, created) = Default::default();
-        Self { address, connection: Err(since), lsps, unclaimed, unborn, created, last_record: 0 }
+        Self { address, connection: Err(since), lsps, unclaimed, unborn, created, last_record: 0, checkpoint: None }
     }
 
     pub(crate) fn slots(&self) -> impl Iterator<Item = Slot> {

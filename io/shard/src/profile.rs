@@ -61,6 +61,8 @@ impl Profile {
     pub(crate) fn guess(open: &Open) -> Self {
         let plain =
             open.stateful.is_none_or(|it| !(it.has_other_flags || it.strict_path || it.path_recomputation || it.color))
+                && open.stateful.is_none_or(|it| !(it.db_version || it.delta_sync))
+                && open.db_version.is_none()
                 && open.sr_policy.is_none()
                 && open.association_types.is_empty()
                 && !open.has_other_tlvs;

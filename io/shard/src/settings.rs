@@ -50,7 +50,7 @@ pub struct Limits {
     pub requests_per_session: usize,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct PeerSettings {
     /// Guessed from the peer's Open if not set.
     pub profile: Option<Profile>,

@@ -6,7 +6,7 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 use signalbox_control::{Change, PathState};
 use signalbox_path::Effort;
-use signalbox_pcep::{Counters, ErrorCode};
+use signalbox_pcep::{Counters, ErrorCode, Synchronization};
 
 use crate::{Limit, Refusals};
 
@@ -59,6 +59,8 @@ pub struct Telemetry {
     latencies_ns: [Histogram<u64>; Latency::ALL.len()],
     pub sessions_opened: u64,
     pub sessions_closed: u64,
+    /// Completed state syncs, in the order of [`Synchronization::ALL`].
+    pub syncs: [u64; Synchronization::ALL.len()],
     pub refusals: Refusals,
     /// By message type.
     pub messages_sent: BTreeMap<&'static str, u64>,
@@ -103,6 +105,7 @@ impl Default for Telemetry {
             latencies_ns: Latency::ALL.map(histogram),
             sessions_opened: 0,
             sessions_closed: 0,
+            syncs: [0; _],
             refusals: Refusals::default(),
             messages_sent: BTreeMap::new(),
             messages_received: BTreeMap::new(),
@@ -139,6 +142,7 @@ impl Telemetry {
         }
         self.sessions_opened += other.sessions_opened;
         self.sessions_closed += other.sessions_closed;
+        self.syncs.iter_mut().zip(other.syncs).for_each(|(own, other)| *own += other);
         self.refusals.merge(&other.refusals);
         add_all(&mut self.messages_sent, other.messages_sent.clone());
         add_all(&mut self.messages_received, other.messages_received.clone());

@@ -1,11 +1,13 @@
-//! The capability TLVs of an Open (RFC 8231, 8664, 9603 and 9862).
+//! The capability TLVs of an Open (RFC 8231, 8232, 8664, 9603 and 9862).
 
 use crate::ErrorCode;
 use crate::wire::{Reader, Writer, flag};
 
 pub(super) const STATEFUL_PCE_CAPABILITY: u16 = 16;
 const UPDATE: u32 = 0x0001;
+const INCLUDE_DB_VERSION: u32 = 0x0002;
 const INSTANTIATION: u32 = 0x0004;
+const DELTA_LSP_SYNC: u32 = 0x0010;
 const COLOR: u32 = 0x0800;
 const PATH_RECOMPUTATION: u32 = 0x1000;
 const STRICT_PATH: u32 = 0x2000;
@@ -41,18 +43,24 @@ pub struct StatefulCapability {
     pub path_recomputation: bool,
     /// C: the COLOR TLV is understood (RFC 9863).
     pub color: bool,
+    /// S: every report has an LSP-DB version (RFC 8232).
+    pub db_version: bool,
+    /// D: the state synchronization may be incremental. It counts only beside S.
+    pub delta_sync: bool,
     /// A received TLV had some other flag. This is never sent.
     pub has_other_flags: bool,
 }
 
 impl StatefulCapability {
-    /// Every capability that this crate can carry.
+    /// Every capability that this crate can carry, but for S and D, which oblige a router to keep versions.
     pub const ALL: Self = Self {
         update: true,
         instantiation: true,
         strict_path: true,
         path_recomputation: true,
         color: true,
+        db_version: false,
+        delta_sync: false,
         has_other_flags: false,
     };
 
@@ -63,7 +71,9 @@ impl StatefulCapability {
             strict_path: bits & STRICT_PATH != 0,
             path_recomputation: bits & PATH_RECOMPUTATION != 0,
             color: bits & COLOR != 0,
-            has_other_flags: bits & !Self::ALL.bits() != 0,
+            db_version: bits & INCLUDE_DB_VERSION != 0,
+            delta_sync: bits & DELTA_LSP_SYNC != 0,
+            has_other_flags: bits & !(Self::ALL.bits() | INCLUDE_DB_VERSION | DELTA_LSP_SYNC) != 0,
         }
     }
 
@@ -73,6 +83,8 @@ impl StatefulCapability {
             | flag(self.strict_path, STRICT_PATH)
             | flag(self.path_recomputation, PATH_RECOMPUTATION)
             | flag(self.color, COLOR)
+            | flag(self.db_version, INCLUDE_DB_VERSION)
+            | flag(self.delta_sync, DELTA_LSP_SYNC)
     }
 }
 

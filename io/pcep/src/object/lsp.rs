@@ -5,10 +5,11 @@ use std::fmt;
 use smallvec::SmallVec;
 
 use super::binding::{TE_PATH_BINDING, VENDOR_BINDING, decode_vendor_binding, encode_vendor_binding};
+use super::db_version::LSP_DB_VERSION;
 use super::lsp_identifiers::{IPV4_LSP_IDENTIFIERS, IPV6_LSP_IDENTIFIERS};
 use crate::error::Fault;
 use crate::wire::{Object, Writer, flag};
-use crate::{Binding, LspIdentifiers, ObjectClass};
+use crate::{Binding, DbVersion, LspIdentifiers, ObjectClass};
 
 const DELEGATE: u32 = 0x01;
 const SYNC: u32 = 0x02;
@@ -140,6 +141,8 @@ pub struct Lsp {
     pub identifiers: Option<LspIdentifiers>,
     /// TLV 20.
     pub error: Option<LspErrorCode>,
+    /// TLV 23, only in a report, and only if both Opens have the S flag.
+    pub db_version: Option<DbVersion>,
     /// The O flag of TLV 64: adjacency SIDs only. The TLV is sent only when it is set.
     pub strict_path: bool,
     /// TLV 67, only for a peer with the colour capability. An SR policy association overrides it.
@@ -182,6 +185,7 @@ impl Lsp {
                     lsp.identifiers = Some(LspIdentifiers::decode(value, kind == IPV6_LSP_IDENTIFIERS)?);
                 }
                 LSP_ERROR_CODE if lsp.error.is_none() => lsp.error = Some(LspErrorCode(value.u32()?)),
+                LSP_DB_VERSION if lsp.db_version.is_none() => lsp.db_version = DbVersion::decode(value),
                 SPEAKER_ENTITY_ID => names_speaker = true,
                 // Flags beyond the end of this TLV count as clear.
                 LSP_EXTENDED_FLAG => lsp.strict_path |= value.u32().unwrap_or(0) & STRICT_PATH != 0,
@@ -216,6 +220,9 @@ impl Lsp {
             }
             if let Some(error) = self.error {
                 out.u32_tlv(LSP_ERROR_CODE, error.0);
+            }
+            if let Some(version) = self.db_version {
+                version.encode(out);
             }
             if let Some(label) = self.vendor_binding {
                 encode_vendor_binding(label, out);

@@ -8,6 +8,7 @@ mod capability;
 mod cci;
 mod class;
 mod close;
+mod db_version;
 mod end_points;
 mod group_flags;
 mod hop_kind;
@@ -42,6 +43,7 @@ pub use capability::{SrCapability, SrPolicyCapability, Srv6Capability, StatefulC
 pub use cci::{CcId, Cci, PceccCapability};
 pub use class::ObjectClass;
 pub use close::CloseReason;
+pub use db_version::DbVersion;
 pub use end_points::EndPoints;
 pub use group_flags::{Bidirectional, Disjointness, PathProtection};
 pub use ingress_protection::{IngressProtection, IngressProtectionCapability, Service};

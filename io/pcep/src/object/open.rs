@@ -1,14 +1,15 @@
-//! The OPEN object (RFC 5440, section 7.3; RFC 8408; RFC 8664; RFC 8697).
+//! The OPEN object (RFC 5440, section 7.3; RFC 8232; RFC 8408; RFC 8664; RFC 8697).
 
 use smallvec::SmallVec;
 
 use super::capability::{SR_PCE_CAPABILITY, SRPOLICY_CAPABILITY, SRV6_PCE_CAPABILITY, STATEFUL_PCE_CAPABILITY};
 use super::cci::PCECC_CAPABILITY;
+use super::db_version::LSP_DB_VERSION;
 use crate::error::Fault;
 use crate::wire::{Object, Reader, VERSION, VERSION_SHIFT, Writer};
 use crate::{
-    AssociationType, CodePoints, ErrorCode, IngressProtectionCapability, ObjectClass, PceccCapability, SetupType,
-    SrCapability, SrPolicyCapability, Srv6Capability, StatefulCapability,
+    AssociationType, CodePoints, DbVersion, ErrorCode, IngressProtectionCapability, ObjectClass, PceccCapability,
+    SetupType, SrCapability, SrPolicyCapability, Srv6Capability, StatefulCapability,
 };
 
 const PATH_SETUP_TYPE_CAPABILITY: u16 = 34;
@@ -59,6 +60,8 @@ pub struct Open {
     pub association_types: Vec<AssociationType>,
     /// TLV 71, which must go with [`AssociationType::SR_POLICY`].
     pub sr_policy: Option<SrPolicyCapability>,
+    /// TLV 23: the version of the LSP state that the sender has kept. FRR rejects an Open with it.
+    pub db_version: Option<DbVersion>,
     /// A received Open had some other TLV or sub-TLV, a hint of the peer's make. This is never sent.
     pub has_other_tlvs: bool,
 }
@@ -79,6 +82,7 @@ impl Default for Open {
             bier_te: false,
             association_types: Vec::new(),
             sr_policy: None,
+            db_version: None,
             has_other_tlvs: false,
         }
     }
@@ -142,6 +146,9 @@ impl Open {
                 // RFC 8697, section 4.1.1.
                 ASSOCIATION_TYPE_LIST => return Err(ErrorCode::INVALID_OPEN.into()),
                 SRPOLICY_CAPABILITY => _ = open.sr_policy.get_or_insert(SrPolicyCapability::from_bits(value.u32()?)),
+                LSP_DB_VERSION if let Some(version) = DbVersion::decode(value) => {
+                    _ = open.db_version.get_or_insert(version)
+                }
                 _ => open.has_other_tlvs = true,
             }
         }
@@ -210,6 +217,9 @@ impl Open {
             }
             if let Some(sr_policy) = self.sr_policy {
                 out.u32_tlv(SRPOLICY_CAPABILITY, sr_policy.bits());
+            }
+            if let Some(version) = self.db_version {
+                version.encode(out);
             }
         });
     }

@@ -25,7 +25,7 @@ impl Session {
             && (protection.is_none() || self.protects(setup_type.unwrap_or_default()))
     }
 
-    fn both(&self, has: impl Fn(&Open) -> bool) -> bool {
+    pub(super) fn both(&self, has: impl Fn(&Open) -> bool) -> bool {
         self.local_open.as_ref().is_some_and(&has) && self.peer_open.as_ref().is_some_and(&has)
     }
 }

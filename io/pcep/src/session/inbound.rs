@@ -57,13 +57,17 @@ impl Session {
             Message::Request(request) => Some(Event::Request(request)),
             Message::Reply(reply) => Some(Event::Reply(reply)),
             Message::Report(mut report) => {
+                self.note_report(&mut report.lsp);
                 self.decline_unnegotiated_delegation(&mut report, now);
                 Some(Event::Report(report))
             }
             Message::Update(update) => Some(Event::Update(update)),
             Message::Initiate(initiate) => Some(Event::Initiate(initiate)),
             Message::Instruction(instruction) => Some(Event::Instruction(instruction)),
-            Message::InstructionReport(report) => Some(Event::InstructionReport(report)),
+            Message::InstructionReport(mut report) => {
+                self.note_report(&mut report.lsp);
+                Some(Event::InstructionReport(report))
+            }
             Message::Notification(notification) => Some(Event::Notification(notification)),
             Message::Error(error) => {
                 self.counters.received.count_errors(&error);
@@ -106,6 +110,9 @@ impl Session {
             Message::Report(report) if !self.negotiated(MessageType::Report) => {
                 Err(about_report(ErrorCode::REPORT_WITHOUT_CAPABILITY, report).into())
             }
+            Message::Report(report) if let Err(code) = self.check_version(&report.lsp) => {
+                Err(about_report(code, report).into())
+            }
             // The path of an LSP that is gone does not matter, and refusing the news would leave the LSP behind.
             Message::Report(report) if !report.lsp.remove => std::iter::once(&report.ero)
                 .chain(&report.rro)
@@ -124,6 +131,9 @@ impl Session {
                 Err(PcErr { srps: report.srp.into_iter().collect(), ..PcErr::new(ErrorCode::PCECC_WITHOUT_CAPABILITY) }
                     .into())
             }
+            Message::InstructionReport(report) => {
+                self.check_version(&report.lsp).map_err(|code| PcErr::new(code).into())
+            }
             _ => Ok(()),
         }
     }
@@ -131,6 +141,10 @@ impl Session {
     fn check_update(&self, local: &Open, peer: &Open, update: &Update) -> Result<(), ErrorCode> {
         require(self.negotiated(MessageType::Report), ErrorCode::UPDATE_WITHOUT_CAPABILITY)?;
         require(self.negotiated(MessageType::Update), ErrorCode::LSP_NOT_DELEGATED)?;
+        // A request for control has no path, and may be for LSPs of any setup type (RFC 8741).
+        if update.srp.control_request && !update.srp.remove && !update.lsp.delegate {
+            return Ok(());
+        }
         self.check_order(local, peer, update.srp, &update.ero, update.protection.as_deref())
     }
 
@@ -161,12 +175,15 @@ impl Session {
     }
 }
 
-/// RFC 8231, section 5.4, RFC 8408, section 5, and RFC 9050, section 5.4.
+/// RFC 8231, section 5.4, RFC 8232, section 3.2, RFC 8408, section 5, and RFC 9050, section 5.4.
 fn ends_session(code: ErrorCode) -> bool {
     matches!(
         code,
         ErrorCode::REPORT_WITHOUT_CAPABILITY
             | ErrorCode::UPDATE_WITHOUT_CAPABILITY
+            | ErrorCode::DB_VERSION_MISSING
+            | ErrorCode::DB_VERSION_MISMATCH
+            | ErrorCode::INVALID_DB_VERSION
             | ErrorCode::UNSUPPORTED_SETUP_TYPE
             | ErrorCode::PCECC_WITHOUT_CAPABILITY
     )

@@ -2,7 +2,8 @@
 //!
 //! This file has the state and the caller's loop. `opening.rs` negotiates, `inbound.rs` judges what arrives once
 //! the session is up, `outbound.rs` queues messages and `timers.rs` keeps time. `agreement.rs` says what ingress
-//! protection both Opens allow, and `start_tls.rs` has what comes before them.
+//! protection both Opens allow, `versions.rs` how they shorten the state synchronization, and
+//! `start_tls.rs` has what comes before them.
 
 mod agreement;
 mod config;
@@ -14,6 +15,7 @@ mod outbound;
 mod rate_limit;
 mod start_tls;
 mod timers;
+mod versions;
 
 use std::mem;
 use std::time::Instant;
@@ -25,6 +27,7 @@ pub use counters::Counters;
 pub use event::{Closed, Event};
 use opening::Opening;
 use rate_limit::RateLimit;
+pub use versions::Synchronization;
 
 use crate::{CloseReason, Decoder, ErrorCode, Malformed, MessageType, Open, PcErr};
 
@@ -50,6 +53,7 @@ pub struct Session {
     last_received: Instant,
     /// Whether bytes have arrived since `last_received`.
     fresh_input: bool,
+    has_had_report: bool,
     unknown_messages: RateLimit,
     unknown_requests: RateLimit,
     counters: Counters,
@@ -82,6 +86,7 @@ impl Session {
             last_sent: now,
             last_received: now,
             fresh_input: false,
+            has_had_report: false,
             unknown_messages: RateLimit::default(),
             unknown_requests: RateLimit::default(),
             counters: Counters::default(),

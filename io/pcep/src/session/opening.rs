@@ -126,7 +126,7 @@ impl Session {
         let (Some(local), Some(peer)) = (&self.local_open, &self.peer_open) else {
             unreachable!("an Open is judged only once both exist");
         };
-        if let Err(code) = check_capabilities(&self.config, local, peer) {
+        if let Err(code) = check_capabilities(&self.config, local, peer).and(self.check_version_of_open(peer)) {
             return self.fail(code, now);
         }
         if accepts_timers(&self.config, peer) {

@@ -190,7 +190,7 @@ fn errors_are_tied_to_their_requests_in_either_order() {
 
 #[test]
 fn an_open_tells_whether_it_had_anything_else() {
-    let decoded = decode(&message(OPEN, &["01100020 201e7800 00230002 00020000 00180001 41000000 00100004 00000003"]));
+    let decoded = decode(&message(OPEN, &["01100020 201e7800 00230002 00020000 00180001 41000000 00100004 00000009"]));
     let [Ok(Message::Open(open))] = &decoded[..] else { panic!("{decoded:?}") };
     let stateful = open.stateful.unwrap();
     assert!(open.has_other_tlvs && stateful.has_other_flags && stateful.update && !stateful.instantiation);

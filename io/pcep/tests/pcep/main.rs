@@ -11,6 +11,7 @@ mod ingress_session;
 mod negotiation;
 mod policies;
 mod recordings;
+mod resync;
 mod robustness;
 mod round_trip;
 mod routes;

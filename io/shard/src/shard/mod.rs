@@ -18,6 +18,7 @@ mod reconcile;
 mod records;
 mod reports;
 mod requests;
+pub(crate) mod resync;
 mod sessions;
 mod sync;
 mod tls;

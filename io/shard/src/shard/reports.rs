@@ -185,7 +185,14 @@ impl Shard {
         self.report_list(id, slot, list, acknowledges, now);
     }
 
-    fn report_list(&mut self, id: ConnectionId, slot: Slot, list: SidList, acknowledges: bool, now: Instant) {
+    pub(super) fn report_list(
+        &mut self,
+        id: ConnectionId,
+        slot: Slot,
+        list: SidList,
+        acknowledges: bool,
+        now: Instant,
+    ) {
         let (lsp, updatable) = (self.table.lsp(slot), self.is_updatable(id, slot));
         let report =
             signalbox_control::Report { endpoints: lsp.endpoints(), intent: lsp.intent().clone(), list, updatable };

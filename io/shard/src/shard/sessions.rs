@@ -134,13 +134,14 @@ impl Shard {
     fn handle(&mut self, id: ConnectionId, event: Event, now: Instant) {
         let connection = &mut self.connections[id.index()];
         match (event, connection.owner) {
-            (Event::Report(report), Some(owner)) => self.handle_report(id, owner, report, now),
+            (Event::Report(report), Some(owner)) => self.follow_report(id, owner, report, now),
             (Event::InstructionReport(report), Some(_)) => self.handle_instruction_report(id, &report, now),
             (Event::Request(request), Some(owner)) => self.handle_request(id, owner, request, now),
             (Event::Error(error), Some(owner)) => self.handle_error(id, owner, &error, now),
             (Event::Notification(notification), Some(_)) => self.handle_notification(id, &notification),
             (Event::PeerOpen(open), _) => {
                 connection.fit_to(&open);
+                self.offer_resync(id, &open);
                 // Not at accept: a router that reconnects at once can arrive before the end of its last connection.
                 if self.has_session(self.connections[id.index()].address) {
                     self.refuse_second_session(id, now);
@@ -152,6 +153,7 @@ impl Shard {
                 if error.code == ErrorCode::UNSUPPORTED_PARAMETER {
                     self.telemetry.refusals.count(Limit::Lists);
                 }
+                connection.resync.note_refusal(&error);
                 error.rps.iter().for_each(|rp| connection.note_refusal(rp.id, now));
                 connection.last_error = Some(format!("we refused a message: {}", error.code));
             }
@@ -220,22 +222,20 @@ impl Shard {
         if self.is_full() {
             return self.turn_away(id, Limit::Sessions, now);
         }
+        if self.refuse_lapsed_version(id, now) {
+            return;
+        }
         self.half_open.remove(&self.connections[id.index()]);
         let owner = self.owner_of(address, now);
         self.peer_mut(owner).connection = Ok(id);
         self.review_mandates(address, Mandated::begin_session);
-        for (plsp_id, slot) in std::mem::take(&mut self.peer_mut(owner).lsps) {
-            let (identity, limit) = ((self.tunnel(slot).name.clone(), plsp_id), self.settings.limits.lsps_per_peer);
-            let unclaimed = &mut self.peer_mut(owner).unclaimed;
-            let surplus = if unclaimed.len() < limit { unclaimed.insert(identity, slot) } else { Some(slot) };
-            surplus.into_iter().for_each(|slot| self.remove_lsp(slot));
-        }
         let connection = &mut self.connections[id.index()];
         connection.owner = Some(owner);
         connection.source = connection.session.carries_instructions().then(Box::default);
         tracing::debug!(peer = %address, profile = ?connection.terms.profile, "session up");
+        self.begin_sync(id, owner, now);
         // A session without the stateful capability has no state to synchronise.
-        if !connection.terms.offers.state {
+        if !self.connections[id.index()].terms.offers.state {
             self.end_sync(id, owner, now);
         }
         self.sessions_up += 1;
@@ -257,6 +257,7 @@ impl Shard {
         self.sessions_up -= 1;
         self.telemetry.sessions_closed += 1;
         self.peer_mut(owner).connection = Err(now);
+        self.keep_checkpoint(id, owner);
         for slot in Vec::from_iter(self.peer(owner).lsps.values().chain(&self.peer(owner).unborn).copied()) {
             let tunnel = self.tunnel_mut(slot);
             (tunnel.delegation, tunnel.declined, tunnel.awaited) = (Delegation::Withheld, false, SrpId::NONE);

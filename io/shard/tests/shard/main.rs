@@ -21,6 +21,7 @@ mod random;
 mod random_mandates;
 mod reconnect;
 mod requests;
+mod resync;
 mod setbacks;
 mod sets;
 mod trees;
