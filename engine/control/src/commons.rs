@@ -34,4 +34,9 @@ impl Commons {
     pub fn reserved_bps(&self, link: LinkId) -> u64 {
         self.ledger.total(link)
     }
+
+    /// What other servers' LSPs have on `link`. `None` unless it is shared.
+    pub fn reserved_by_others_bps(&self, link: LinkId) -> Option<u64> {
+        self.bandwidth_share().map(|share| share.others(link))
+    }
 }

@@ -40,7 +40,12 @@ pub(crate) struct LinkView {
     drained: bool,
     /// Null if it is unknown, and then nothing limits reservations.
     bandwidth_bps: Option<u64>,
+    /// In a cluster, by the LSPs that this member answers for.
     reserved_bps: u64,
+    /// Only in a cluster: what the other members have, as this one counts it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    reserved_by_others_bps: Option<u64>,
 }
 
 /// Each direction of each link, with its reservations
@@ -59,7 +64,7 @@ pub(crate) async fn list(
     let passes = |&link: &LinkId| {
         id.as_ref().is_none_or(|id| id == snapshot.link_id(link))
             && from.as_ref().is_none_or(|name| name == snapshot.node_name(snapshot.ends(link).0))
-            && reserved.is_none_or(|wanted| wanted == (pce.reserved_bps(link) > 0))
+            && reserved.is_none_or(|wanted| wanted == (pce.reserved_bps(link) > 0 || pce.reserved_by_others_bps(link) > Some(0)))
             // A link that was removed keeps its index, but its name finds it no more.
             && snapshot.link_named(snapshot.link_id(link)) == Some(link)
     };
@@ -73,6 +78,7 @@ pub(crate) async fn list(
         drained: snapshot.is_drained(link),
         bandwidth_bps: Some(snapshot.bandwidth_bps(link)).filter(|&bps| bps != u64::MAX),
         reserved_bps: pce.reserved_bps(link),
+        reserved_by_others_bps: pce.reserved_by_others_bps(link),
     };
     let links = snapshot.links().skip(after.map_or(0, |after| after as usize + 1));
     let views = limit.take(links.filter(passes).map(view));

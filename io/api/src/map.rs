@@ -83,8 +83,9 @@ pub(crate) async fn state(State(pce): State<Pce>) -> Result<Response, Error> {
         let snapshot = pce.network().snapshot().clone();
         let drawing = Drawing::of(&snapshot);
         let links = drawing.links.iter().map(|&(link, reverse)| [link, reverse.unwrap_or(link)]);
+        let reserved = |link| pce.reserved_bps(link).saturating_add(pce.reserved_by_others_bps(link).unwrap_or(0));
         let percent =
-            |link| (100.0 * pce.reserved_bps(link) as f64 / snapshot.bandwidth_bps(link).max(1) as f64).round() as u64;
+            |link| (100.0 * reserved(link) as f64 / snapshot.bandwidth_bps(link).max(1) as f64).round() as u64;
         let is_drained = |link| snapshot.is_drained_for(link, None);
         Json(LinkStates {
             shape: drawing.digest(),

@@ -30,10 +30,12 @@ export async function linkDetails(outage, id, network) {
   const link = network.linkNamed.get(id);
   if (link === undefined) throw new Error(`There is no link ${id}.`);
   const [isUp, routers] = [network.states.up[link], network.ends[link].map((router) => network.names[router])];
-  /** @type {{bandwidth_bps: number | null, reserved_bps: number}[]} */
+  /** @type {{bandwidth_bps: number | null, reserved_bps: number, reserved_by_others_bps?: number}[]} */
   const loads = await Promise.all(network.directions(link).map(async (id) => (await get("links", { id })).items[0]));
-  const [there, back] = loads.map(({ bandwidth_bps, reserved_bps }) =>
-    `${reserved_bps > 0 ? rate(reserved_bps) : "nothing"}${bandwidth_bps === null ? "" : ` of ${rate(bandwidth_bps)}`}`);
+  const [there, back] = loads.map(({ bandwidth_bps, reserved_bps, reserved_by_others_bps = 0 }) => {
+    const reserved = reserved_bps + reserved_by_others_bps;
+    return `${reserved > 0 ? rate(reserved) : "nothing"}${bandwidth_bps === null ? "" : ` of ${rate(bandwidth_bps)}`}`;
+  });
   const outcome = isUp ? await prediction(outage, id) : { content: [await lspList("LSPs still on it", { link: id })] };
   const content = [
     element("h2", "", network.title(link), isUp ? badge("good", "up") : badge("bad", "down")),

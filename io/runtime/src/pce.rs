@@ -128,6 +128,11 @@ impl Pce {
         self.0.commons.reserved_bps(link)
     }
 
+    /// What the other members of a cluster have on `link`. `None` on a lone server.
+    pub fn reserved_by_others_bps(&self, link: LinkId) -> Option<u64> {
+        self.0.commons.reserved_by_others_bps(link)
+    }
+
     /// It waits for any event that is being applied.
     pub fn topology(&self) -> Arc<Topology> {
         self.0.publisher.topology()

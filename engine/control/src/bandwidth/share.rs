@@ -108,12 +108,16 @@ impl<'a> Share<'a> {
         LinkUse {
             total: self.ledger.total(link),
             staying: self.ledger.staying(link, Level::LAST),
-            others: self.sharing.part(link).others.load(SeqCst),
+            others: self.others(link),
             allowance: self.sharing.allowance(link, snapshot.bandwidth_bps(link)),
         }
     }
 
-    /// Whether any booking has changed since the last call.
+    pub(crate) fn others(self, link: LinkId) -> u64 {
+        self.sharing.part(link).others.load(SeqCst)
+    }
+
+    /// Whether any booking has changed, or any LSP has asked, since the last call.
     pub fn take_change(self) -> bool {
         self.sharing.has_changed.swap(false, SeqCst)
     }

@@ -40,6 +40,7 @@ impl Account {
     pub(crate) fn ask(&mut self, load: Load, is_hasty: bool) {
         self.ask = Some(Box::new(Ask { load, first_reviewed: None }));
         self.holdings.haste = if is_hasty { Haste::Asking } else { Haste::None };
+        self.ledger.note_change();
     }
 
     /// A new verdict replaces the ask, unless it comes of a hasty search for an LSP that is still broken.
