@@ -16,11 +16,6 @@ pub struct Commons {
 }
 
 impl Commons {
-    /// Says that other servers work on the same network. Call it before any LSP exists.
-    pub fn share(&self) {
-        self.ledger.share();
-    }
-
     pub fn is_shared(&self) -> bool {
         self.ledger.is_shared()
     }

@@ -94,6 +94,7 @@ impl Commons {
             torn_down: false,
             recompute_ordered: false,
             holdings: standpoint.holdings.clone(),
+            origin: Default::default(),
         });
         let cluster = Vec::from_iter(asking.chain(others));
         if cluster.iter().any(|facts| facts.version > version) {

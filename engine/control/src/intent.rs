@@ -12,8 +12,8 @@ use crate::brake::BrakeLimits;
 use crate::ingress::PrimaryIngress;
 use crate::{GroupKey, Membership, Pin};
 
-/// Many LSPs want the same, so intents are interned.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+/// Many LSPs want the same, so intents are interned. That of a group's member is stored, in its post.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Intent {
     request: Request,
     pin: Option<Pin>,
@@ -22,8 +22,11 @@ pub struct Intent {
     whole: Option<u8>,
     confines: Option<Box<Confines>>,
     groups: Box<[Membership]>,
+    #[serde(skip)]
     unsupported: Option<&'static str>,
+    #[serde(skip)]
     fanout: Option<Box<Fanout>>,
+    #[serde(skip)]
     primary_ingress: Option<Box<PrimaryIngress>>,
 }
 

@@ -37,7 +37,7 @@ pub use brake::BrakeLimits;
 pub use commons::Commons;
 pub use crossing::Crossing;
 pub use explain::{Dossier, Explanation};
-pub use groups::{Conflict, GroupKey, MAX_CLUSTER_LSPS, Membership, Role};
+pub use groups::{Conflict, GroupKey, MAX_CLUSTER_LSPS, Membership, Post, Role, Tag};
 pub use ingress::{is_cut_off, router};
 pub use inquiry::{Finding, Inquiry, Standpoint};
 pub use intent::{Endpoints, Fanout, Intent, Policy};

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use crate::{Plane, Route};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Request {
     /// The objective.
     pub metric: Metric,
@@ -38,11 +38,11 @@ pub enum Metric {
 }
 
 /// The most that a path may cost in each metric.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Bounds([u64; Metric::ALL.len()]);
 
 /// Tests on the administrative groups of a link (RFC 3209, section 4.7.4).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 pub struct Affinities {
     #[schema(required = false)]
     pub exclude_any: u32,
@@ -63,7 +63,7 @@ pub enum Protection {
 }
 
 /// How much of the choice of links is left to the IGP.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Steering {
     /// Node SIDs may spread traffic over equal-cost paths.
     #[default]

@@ -79,16 +79,13 @@ impl Recorder {
     }
 }
 
-fn write(Record { pcc, id, kept }: &Record) -> Write {
-    let key = format!("{pcc}/{id}");
-    match kept {
-        Some(kept) => Table::Records.put(key, kept),
-        None => Table::Records.delete(key),
+fn write(record: &Record) -> Write {
+    match &record.kept {
+        Some(kept) => Table::Records.put(record.key(), kept),
+        None => Table::Records.delete(record.key()),
     }
 }
 
 fn read(key: &str, value: &[u8]) -> Result<Record, String> {
-    let parts = key.split_once('/').and_then(|(pcc, id)| Some((pcc.parse().ok()?, id.parse().ok()?)));
-    let (pcc, id) = parts.ok_or("its key is not an address and a number")?;
-    Ok(Record { pcc, id, kept: Some(serde_json::from_slice(value).map_err(|error| error.to_string())?) })
+    Ok(Record::at(key, Some(serde_json::from_slice(value).map_err(|error| error.to_string())?))?)
 }

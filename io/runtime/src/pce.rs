@@ -133,6 +133,10 @@ impl Pce {
         self.0.commons.reserved_by_others_bps(link)
     }
 
+    pub fn commons(&self) -> &Commons {
+        &self.0.commons
+    }
+
     /// It waits for any event that is being applied.
     pub fn topology(&self) -> Arc<Topology> {
         self.0.publisher.topology()
@@ -151,7 +155,7 @@ impl Pce {
         arrival: Instant,
         change: impl FnOnce(&mut Topology, &mut Edit) -> Result<(), E>,
     ) -> Result<u64, E> {
-        self.0.publisher.publish(arrival, &self.0.mailboxes, change)
+        self.0.publisher.publish(arrival, (&self.0.mailboxes, &self.0.commons), change)
     }
 
     /// Runs `call` on the shard that serves `peer`. It holds up that shard's sessions, so it must be brief.

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use arc_swap::ArcSwap;
+use signalbox_control::Commons;
 use signalbox_path::{Limits, Network};
 use signalbox_topology::{Edit, Freshness, Snapshot, Topology};
 
@@ -66,7 +67,7 @@ impl Publisher {
     pub(crate) fn publish<E>(
         &self,
         arrival: Instant,
-        mailboxes: &[Arc<Mailbox>],
+        (mailboxes, commons): (&[Arc<Mailbox>], &Commons),
         change: impl FnOnce(&mut Topology, &mut Edit) -> Result<(), E>,
     ) -> Result<u64, E> {
         let (mut records, mut edit) = (self.lock(), Edit::default());
@@ -75,6 +76,7 @@ impl Publisher {
         let (previous, version) = (self.network(), self.version() + 1);
         let network = previous.succeed(previous.snapshot().next(&records.topology, &edit));
         let description = Description::of(previous.snapshot(), network.snapshot(), &records.topology, &edit);
+        commons.note_event(previous.snapshot(), network.snapshot());
         self.events.begin(version, arrival, description);
         self.convergence.begin(version, arrival);
         self.network.store(Arc::new(network));

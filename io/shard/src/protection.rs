@@ -8,7 +8,7 @@ use signalbox_pcep::{Service, Traffic};
 use crate::MandateKey;
 
 /// What a router and we have agreed on in our Opens.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Abilities {
     /// It may be the backup ingress of an SR path.
     pub sr: bool,

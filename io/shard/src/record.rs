@@ -4,7 +4,7 @@
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
-use signalbox_control::Pin;
+use signalbox_control::{Pin, SidList};
 use signalbox_path::{BitString, Plane};
 
 use crate::mandate::Told;
@@ -39,6 +39,34 @@ pub struct Kept {
     pub(crate) torn_down: bool,
     pub(crate) bandwidth_bps: u64,
     pub(crate) told: Option<Told>,
+    /// The member of a cluster that stored it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) by: Option<u64>,
+}
+
+impl Record {
+    pub fn key(&self) -> String {
+        format!("{}/{}", self.pcc, self.id)
+    }
+
+    /// The reverse of [`Self::key`].
+    pub fn at(key: &str, kept: Option<Kept>) -> Result<Self, &'static str> {
+        let parts = key.split_once('/').and_then(|(pcc, id)| Some((pcc.parse().ok()?, id.parse().ok()?)));
+        parts.map(|(pcc, id)| Self { pcc, id, kept }).ok_or("its key is not an address and a number")
+    }
+}
+
+impl Kept {
+    pub(crate) fn list(&self) -> SidList {
+        match self.bit_strings.is_empty() {
+            true => SidList::from_stored(&self.labels, &self.addresses),
+            false => SidList::Bits(self.bit_strings.as_slice().into()),
+        }
+    }
+
+    pub(crate) fn is_tree(&self) -> bool {
+        self.plane == Plane::BierTe
+    }
 }
 
 #[cfg(test)]

@@ -47,6 +47,7 @@ impl Dossier {
             torn_down: false,
             recompute_ordered: false,
             holdings: Holdings::default(),
+            origin: Default::default(),
         };
         Self { facts, member: None, state: None, cost: None, remark: None, session_msd: None }
     }

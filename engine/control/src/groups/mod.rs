@@ -6,8 +6,11 @@
 
 mod handover;
 mod plan;
+mod post;
 mod registry;
 mod round;
+mod sharing;
+mod turns;
 mod units;
 
 use std::net::IpAddr;
@@ -17,13 +20,14 @@ use signalbox_path::Diversity;
 use utoipa::ToSchema;
 
 pub(crate) use self::plan::{Part, Target, plan};
+pub use self::post::{Post, Tag};
 pub(crate) use self::registry::{Inbox, MemberId, Registry};
-pub(crate) use self::round::{Facts, Round};
+pub(crate) use self::round::{Facts, Origin, Round};
 
 /// The most LSPs that are computed together.
 pub const MAX_CLUSTER_LSPS: usize = 16;
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Membership {
     pub key: GroupKey,
     pub role: Role,
@@ -41,7 +45,7 @@ pub struct GroupKey {
     pub global_source: Option<u32>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Role {
     /// RFC 8800.

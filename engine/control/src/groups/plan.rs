@@ -64,6 +64,23 @@ struct Planner<'a, 'n> {
 
 /// One part for each member, in order.
 pub(crate) fn plan(solver: &mut Solver<'_>, ledger: &Ledger, cluster: &[Facts], threshold_percent: f64) -> Vec<Part> {
+    let (parts, in_the_way) = plan_for_all(solver, ledger, cluster, threshold_percent);
+    if in_the_way.is_empty() {
+        return parts;
+    }
+    let mut cluster = cluster.to_vec();
+    in_the_way.into_iter().for_each(|place| cluster[place].obeys = false);
+    plan_for_all(solver, ledger, &cluster, threshold_percent).0
+}
+
+/// Also gives the places of other servers' members, if the plan needs links that one of them has yet to leave. Its
+/// server plans for itself, and may never make way.
+fn plan_for_all(
+    solver: &mut Solver<'_>,
+    ledger: &Ledger,
+    cluster: &[Facts],
+    threshold_percent: f64,
+) -> (Vec<Part>, Vec<usize>) {
     let snapshot = solver.network().snapshot().clone();
     let rooms = Vec::from_iter(cluster.iter().map(|it| Room::new(ledger, &snapshot, &it.holdings, &it.intent)));
     let gates = Vec::from_iter(rooms.iter().map(|room| move |link| room.is_open(link)));
@@ -100,12 +117,13 @@ pub(crate) fn plan(solver: &mut Solver<'_>, ledger: &Ledger, cluster: &[Facts], 
             let is_settled = member.pin().is_some() && (target == Target::Stay && member.is_valid || target.is_path());
             let watched = member.is_ours() && !is_ideal && !is_settled;
             let wait = rooms[member.place].wait().filter(|_| watched);
-            let (is_ordered, starts_with_others) = (unit.is_ordered(), starts_whole && starters[place]);
+            let (is_ordered, starts_with_others) = (unit.is_ordered() || unit.follows_order(), starts_whole && starters[place]);
             parts[member.place] = Part { target, is_ordered, starts_with_others, achieved, watched, wait };
         }
     }
     handover::put_off(&mut parts, &units, &planner.apart, &snapshot);
-    parts
+    let remote = units.iter().filter(|unit| unit.is_remote()).flat_map(Unit::members).map(|member| member.place);
+    (parts, if planner.crosses_remote(&layout) { remote.collect() } else { Vec::new() })
 }
 
 fn waits_for_whole(member: &Member<'_>) -> bool {
@@ -222,6 +240,17 @@ impl Planner<'_, '_> {
             layout.paths.iter_mut().zip(starters).filter(|(_, starts)| **starts).for_each(|(path, _)| *path = None);
         }
         !has_begun && can_start
+    }
+
+    fn crosses_remote(&self, layout: &Layout) -> bool {
+        let crosses = |own: usize, other: &Unit<'_>, diversity| {
+            let path = layout.paths[own].as_ref().filter(|_| !self.units[own].is_remote() && other.is_remote());
+            let mut present = other.members().filter_map(|member| member.links.as_ref());
+            path.is_some_and(|path| present.any(|it| !Diversity::between(self.snapshot, path, it).covers(diversity)))
+        };
+        self.apart.iter().any(|&Apart { demands: [first, second], diversity, .. }| {
+            crosses(first, &self.units[second], diversity) || crosses(second, &self.units[first], diversity)
+        })
     }
 
     fn achieved(&self, layout: &Layout, place: usize) -> Diversity {

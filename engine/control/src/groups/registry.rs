@@ -8,7 +8,8 @@ use std::task::Waker;
 use signalbox_topology::{NodeId, Snapshot};
 use slab::Slab;
 
-use super::{Conflict, Facts, GroupKey, MAX_CLUSTER_LSPS, Membership, Role, Round};
+use super::turns::{Seat, Turns};
+use super::{Conflict, Facts, GroupKey, MAX_CLUSTER_LSPS, Membership, Origin, Role, Round};
 use crate::Slot;
 use crate::bandwidth::{Escrow, Ledger};
 
@@ -19,19 +20,22 @@ const ONE_PLUS_ONE: [u8; 2] = [0x08, 0x10];
 pub(crate) struct Registry(Mutex<State>);
 
 #[derive(Default)]
-struct State {
-    members: Slab<Member>,
+pub(super) struct State {
+    pub members: Slab<Member>,
+    /// Set where several servers share the network.
+    pub turns: Option<Turns>,
     /// Peers choose the keys, so the hash is a keyed one.
     groups: HashMap<GroupKey, Vec<MemberId>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct MemberId(usize);
+pub(crate) struct MemberId(pub(super) usize);
 
-struct Member {
-    facts: Facts,
-    inbox: Arc<Inbox>,
-    slot: Slot,
+pub(super) struct Member {
+    pub facts: Facts,
+    /// `None` for another server's.
+    home: Option<(Arc<Inbox>, Slot)>,
+    pub seat: Option<Box<Seat>>,
     /// With its place in it.
     round: Option<(Arc<Round>, usize)>,
     /// It has been woken, and has not entered a round since.
@@ -43,13 +47,22 @@ struct Member {
 }
 
 impl Member {
+    fn new(facts: Facts, home: Option<(Arc<Inbox>, Slot)>) -> Self {
+        Self { facts, home, seat: None, round: None, is_due: false, is_stale: false, escrow: None }
+    }
+
+    /// It may be the very LSP that a router reports here, so it keeps none out of a group.
+    pub(super) fn remote(facts: Facts, seat: Seat) -> Self {
+        Self { seat: Some(seat.into()), is_stale: true, ..Self::new(facts, None) }
+    }
+
     /// Whether `facts` may be what another member of its round waits for.
     fn is_awaited(&self, facts: &Facts) -> bool {
         !self.facts.holds_alike(facts) && self.round.as_ref().is_some_and(|(round, _)| round.may_have_waiter())
     }
 
     fn set_facts(&mut self, facts: Facts) {
-        self.facts = facts;
+        self.facts = Facts { origin: self.facts.origin, ..facts };
         self.escrow.iter().for_each(|escrow| escrow.credit(&mut self.facts.holdings));
     }
 }
@@ -88,6 +101,14 @@ impl Inbox {
 }
 
 impl Registry {
+    pub(super) fn lock(&self) -> MutexGuard<'_, State> {
+        lock(&self.0)
+    }
+
+    pub(super) fn share(&self, server: u64) {
+        self.lock().turns = Some(Turns::new(server));
+    }
+
     /// Whether an LSP with these ends may be in these groups. `own` is its present membership.
     pub(crate) fn admit(
         &self,
@@ -98,8 +119,8 @@ impl Registry {
         if groups.iter().filter(|it| matches!(it.role, Role::Bidirectional { .. })).count() > 1 {
             return Err(Conflict::SeveralBidirectional);
         }
-        let state = lock(&self.0);
-        if state.cluster(groups, own).len() >= MAX_CLUSTER_LSPS {
+        let state = self.lock();
+        if state.cast(groups, own).len() >= MAX_CLUSTER_LSPS {
             return Err(Conflict::TooMany);
         }
         for Membership { key, role } in groups {
@@ -113,55 +134,44 @@ impl Registry {
     }
 
     pub(crate) fn has(&self, key: &GroupKey) -> bool {
-        lock(&self.0).groups.contains_key(key)
+        self.lock().groups.contains_key(key)
     }
 
     pub(crate) fn set_stale(&self, id: MemberId, is_stale: bool) {
-        lock(&self.0).members[id.0].is_stale = is_stale;
+        self.lock().members[id.0].is_stale = is_stale;
     }
 
     /// The facts of all that share a cluster with an LSP in these groups, but for `own`.
     pub(crate) fn others(&self, groups: &[Membership], own: &[MemberId]) -> Vec<Facts> {
-        let state = lock(&self.0);
-        let others = state.cluster(groups, None).into_iter().filter(|id| !own.contains(id));
+        let state = self.lock();
+        let others = state.cast(groups, None).into_iter().filter(|id| !own.contains(id));
         others.map(|id| state.members[id.0].facts.clone()).collect()
     }
 
-    pub(crate) fn join(&self, facts: Facts, inbox: Arc<Inbox>, slot: Slot) -> MemberId {
-        let (mut state, intent) = (lock(&self.0), facts.intent.clone());
-        state.end_round(intent.groups());
-        let id = MemberId(state.members.insert(Member {
-            facts,
-            inbox,
-            slot,
-            round: None,
-            is_due: false,
-            is_stale: false,
-            escrow: None,
-        }));
-        intent.groups().iter().for_each(|it| state.groups.entry(it.key.clone()).or_default().push(id));
+    pub(crate) fn join(&self, mut facts: Facts, inbox: Arc<Inbox>, slot: Slot) -> MemberId {
+        let (mut state, tag) = (self.lock(), facts.origin.tag);
+        state.end_round(facts.intent.groups());
+        if state.turns.is_some() {
+            let known = state.cluster(facts.intent.groups(), None).into_iter().map(|id| state.members[id.0].facts.origin);
+            let twin = known.filter(|origin| origin.tag == tag).max_by_key(|origin| origin.moved_at);
+            facts.origin = Origin { is_remote: false, ..twin.unwrap_or(facts.origin) };
+        }
+        let id = state.insert(Member::new(facts, Some((inbox, slot))));
+        state.turns.iter_mut().for_each(|turns| turns.seat(tag, id));
         id
     }
 
     pub(crate) fn leave(&self, id: MemberId) {
-        let mut state = lock(&self.0);
-        let intent = state.members.remove(id.0).facts.intent;
-        for Membership { key, .. } in intent.groups() {
-            let members = state.groups.get_mut(key);
-            if members.is_some_and(|members| {
-                members.retain(|&other| other != id);
-                members.is_empty()
-            }) {
-                state.groups.remove(key);
-            }
-        }
+        let mut state = self.lock();
+        let Facts { intent, origin, .. } = state.remove(id).facts;
+        state.turns.iter_mut().for_each(|turns| turns.unseat(origin.tag, id));
         state.end_round(intent.groups());
     }
 
     /// Takes facts that follow from the round's own plan, or change no plan. They end the round only if a member waits
     /// for them. The groups must be the same.
     pub(crate) fn note(&self, id: MemberId, facts: Facts) {
-        let mut state = lock(&self.0);
+        let mut state = self.lock();
         if state.members[id.0].is_awaited(&facts) {
             state.end_round(facts.intent.groups());
         }
@@ -170,7 +180,7 @@ impl Registry {
 
     /// Takes any facts, and ends the round if they are news or `force` says so.
     pub(crate) fn publish(&self, id: MemberId, facts: Facts, force: bool) {
-        let (mut state, intent) = (lock(&self.0), facts.intent.clone());
+        let (mut state, intent) = (self.lock(), facts.intent.clone());
         let member = &mut state.members[id.0];
         let is_news = force || !member.facts.plans_alike(&facts) || member.is_awaited(&facts);
         member.set_facts(facts);
@@ -181,7 +191,7 @@ impl Registry {
 
     /// Sets aside the bandwidth of all in `round` that start together, unless that is done. Says whether it now is.
     pub(crate) fn secure(&self, round: &Round, ledger: &Arc<Ledger>, snapshot: &Snapshot) -> bool {
-        let mut state = lock(&self.0);
+        let mut state = self.lock();
         if round.has_ended() || round.is_secured.load(Ordering::SeqCst) {
             return !round.has_ended();
         }
@@ -196,23 +206,24 @@ impl Registry {
     }
 
     pub(crate) fn take_escrow(&self, id: MemberId) -> Option<Escrow> {
-        lock(&self.0).members[id.0].escrow.take()
+        self.lock().members[id.0].escrow.take()
     }
 
     pub(crate) fn is_due(&self, id: MemberId) -> bool {
-        lock(&self.0).members[id.0].is_due
+        self.lock().members[id.0].is_due
     }
 
     /// The member's round on this snapshot, and its place in it. `None` if another shard has a newer snapshot.
     pub(crate) fn enter(&self, id: MemberId, version: u64) -> Option<(Arc<Round>, usize)> {
-        let mut state = lock(&self.0);
+        let mut state = self.lock();
         if state.members[id.0].round.as_ref().is_none_or(|(round, _)| round.version < version) {
             let intent = state.members[id.0].facts.intent.clone();
-            let mut cluster = state.cluster(intent.groups(), Some(id));
+            let mut cluster = state.cast(intent.groups(), None);
+            cluster.retain(|&other| other != id);
             cluster.truncate(MAX_CLUSTER_LSPS - 1);
             cluster.push(id);
             // The plan must not depend on which member came first.
-            cluster.sort_unstable_by_key(|id| id.0);
+            cluster.sort_unstable_by_key(|id| (state.members[id.0].facts.origin.tag, id.0));
             let members = Vec::from_iter(cluster.iter().map(|id| state.members[id.0].facts.clone()));
             if members.iter().any(|facts| facts.version > version) {
                 return None;
@@ -231,7 +242,7 @@ impl Registry {
 
 impl State {
     /// The members of these groups and of all that share one with them, without `own` and its other groups.
-    fn cluster(&self, groups: &[Membership], own: Option<MemberId>) -> Vec<MemberId> {
+    pub(super) fn cluster(&self, groups: &[Membership], own: Option<MemberId>) -> Vec<MemberId> {
         let (mut found, mut done, mut next) = (Vec::new(), 0, Some(groups));
         while let Some(groups) = next {
             for &id in groups.iter().flat_map(|it| self.groups.get(&it.key)).flatten() {
@@ -245,12 +256,47 @@ impl State {
         found
     }
 
-    fn end_round(&mut self, groups: &[Membership]) {
+    /// The same with each LSP once, and as we know it if we answer for it.
+    fn cast(&self, groups: &[Membership], own: Option<MemberId>) -> Vec<MemberId> {
+        let mut cluster = self.cluster(groups, own);
+        self.drop_twins(&mut cluster, |member| (member.facts.origin.is_remote, member.doubt()));
+        cluster
+    }
+
+    /// Takes out the remote members for whose LSP there is one of lesser `rank`.
+    pub(super) fn drop_twins<R: Ord>(&self, cluster: &mut Vec<MemberId>, rank: fn(&Member) -> R) {
+        if self.turns.is_some() {
+            let key = |id: &MemberId| (self.members[id.0].facts.origin.tag, rank(&self.members[id.0]));
+            cluster.sort_by_key(key);
+            cluster.dedup_by(|later, first| self.members[later.0].home.is_none() && key(later).0 == key(first).0);
+        }
+    }
+
+    pub(super) fn insert(&mut self, member: Member) -> MemberId {
+        let (intent, id) = (member.facts.intent.clone(), MemberId(self.members.insert(member)));
+        intent.groups().iter().for_each(|it| self.groups.entry(it.key.clone()).or_default().push(id));
+        id
+    }
+
+    pub(super) fn remove(&mut self, id: MemberId) -> Member {
+        let member = self.members.remove(id.0);
+        for Membership { key, .. } in member.facts.intent.groups() {
+            if self.groups.get_mut(key).is_some_and(|members| {
+                members.retain(|&other| other != id);
+                members.is_empty()
+            }) {
+                self.groups.remove(key);
+            }
+        }
+        member
+    }
+
+    pub(super) fn end_round(&mut self, groups: &[Membership]) {
         for id in self.cluster(groups, None) {
             let member = &mut self.members[id.0];
             member.round.take().inspect(|(round, _)| round.end());
             if !std::mem::replace(&mut member.is_due, true) {
-                member.inbox.post(member.slot);
+                member.home.iter().for_each(|(inbox, slot)| inbox.post(*slot));
             }
         }
     }

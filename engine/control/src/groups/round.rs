@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use signalbox_path::Solver;
 use signalbox_topology::{LinkId, NodeId, Snapshot};
 
-use super::{GroupKey, MemberId, Part, Role, Target, plan};
+use super::{GroupKey, MemberId, Part, Role, Tag, Target, plan};
 use crate::bandwidth::{Escrow, Holdings, Ledger, Load};
 use crate::lsp::Hops;
 use crate::{Intent, SidList};
@@ -27,6 +27,18 @@ pub(crate) struct Facts {
     pub torn_down: bool,
     pub recompute_ordered: bool,
     pub holdings: Holdings,
+    pub origin: Origin,
+}
+
+/// What matters only where several servers share the network.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Origin {
+    pub tag: Tag,
+    /// Another server answers for it.
+    pub is_remote: bool,
+    /// The logical time of its last move, and whether the operator asked for that.
+    pub moved_at: u64,
+    pub was_ordered: bool,
 }
 
 pub(crate) struct Round {
@@ -98,7 +110,7 @@ impl Round {
     pub(super) fn escrows(&self, ledger: &Arc<Ledger>, snapshot: &Snapshot) -> Option<Vec<(usize, Escrow)>> {
         let starters = self.members.iter().zip(self.parts.get()?).enumerate();
         let escrows = starters.filter_map(|(place, (facts, part))| match &part.target {
-            Target::Path(hops) if part.starts_with_others && facts.intent.reserves() => {
+            Target::Path(hops) if part.starts_with_others && facts.intent.reserves() && !facts.origin.is_remote => {
                 let load = Load::of(hops, facts.intent.request().bandwidth_bps);
                 Some(Escrow::new(ledger, load, &facts.holdings, snapshot).map(|escrow| (place, escrow)))
             }

@@ -96,6 +96,11 @@ impl<'a> Unit<'a> {
             let group = forward.co_routed_group();
             let is_back = |it: &Member<'_>| it.co_routed_group() == group && (it.ends.1, it.ends.0) == forward.ends;
             let back = group.and_then(|_| members.iter().position(is_back)).map(|place| members.remove(place));
+            // Directions that different servers move come apart, and the one that moved last then leads.
+            let (forward, back) = match back {
+                Some(back) if back.facts.origin.moved_at > forward.facts.origin.moved_at => (back, Some(forward)),
+                back => (forward, back),
+            };
             let mut unit =
                 Self { is_co_routed: group.is_some(), forward, back, anchor: None, spread: None, current: None };
             unit.find_footing(solver);
@@ -142,6 +147,15 @@ impl<'a> Unit<'a> {
     /// An order for one direction is for both.
     pub(super) fn is_ordered(&self) -> bool {
         self.members().any(|it| it.facts.recompute_ordered)
+    }
+
+    /// The operator has had another server move one direction, and the other has not moved since.
+    pub(super) fn follows_order(&self) -> bool {
+        self.back.is_some() && self.forward.facts.origin.is_remote && self.forward.facts.origin.was_ordered
+    }
+
+    pub(super) fn is_remote(&self) -> bool {
+        self.members().all(|it| it.facts.origin.is_remote)
     }
 
     pub(super) fn is_protecting(&self) -> bool {

@@ -63,6 +63,22 @@ impl SidList {
         if let Self::Bits(strings) = self { strings } else { &[] }
     }
 
+    /// Its labels or its addresses. A tree and foreign hops have neither.
+    pub fn to_stored(&self) -> (Vec<u32>, Vec<IpAddr>) {
+        match self {
+            Self::Labels(labels) => (labels.iter().map(|label| label.0).collect(), Vec::new()),
+            Self::Addresses(addresses) => (Vec::new(), addresses.to_vec()),
+            Self::Bits(_) | Self::Foreign => Default::default(),
+        }
+    }
+
+    pub fn from_stored(labels: &[u32], addresses: &[IpAddr]) -> Self {
+        match addresses.is_empty() {
+            true => Self::Labels(labels.iter().copied().map(Label).collect()),
+            false => Self::Addresses(addresses.into()),
+        }
+    }
+
     pub fn of(route: Option<&Route>, plane: Plane, snapshot: &Snapshot) -> Self {
         match route {
             None => Self::EMPTY,

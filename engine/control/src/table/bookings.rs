@@ -76,7 +76,7 @@ impl Table {
     pub(super) fn open_account(&mut self, slot: Slot) {
         self.waits.remove(&slot);
         let lsp = self.lsps[slot].as_ref().expect("the slot holds an LSP");
-        if !lsp.intent.reserves() {
+        if !lsp.intent.reserves() || self.is_copy(slot) {
             return drop(self.accounts.remove(&slot));
         }
         self.accounts.entry(slot).or_insert_with(|| Account::new(self.commons.ledger.clone()));

@@ -6,7 +6,6 @@ use super::Table;
 use crate::bandwidth::Account;
 use crate::compact::Moment;
 use crate::judge::Proposal;
-
 use crate::queue::{Rank, Urgency};
 use crate::{Cause, Change, Happening, Lsp, Owner, Serial, SidList, Slot};
 
@@ -63,7 +62,9 @@ impl Table {
             let (slot, Waiting { proposal, version, generation }) = (key.2, self.at_gate.remove(&key)?);
             if version != self.network.version() || generation != self.generations[slot.index()] {
                 self.enqueue(slot, Urgency::Suspect);
-            } else if self.accounts.get(&slot).is_some_and(|account| !account.plan_fits(self.network.snapshot())) {
+            } else if self.accounts.get(&slot).is_some_and(|account| !account.plan_fits(self.network.snapshot()))
+                || !self.begin_move(slot, &proposal, now)
+            {
                 self.plan_anew(slot, Urgency::Background);
             } else if may_send(self.lsp(slot), &proposal) {
                 return Some(self.send(slot, proposal, now));

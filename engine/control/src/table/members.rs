@@ -5,7 +5,7 @@ use std::sync::Arc;
 use signalbox_path::Diversity;
 
 use super::Table;
-use crate::groups::{Facts, MemberId, Round};
+use crate::groups::{Facts, MemberId, Origin, Round};
 use crate::queue::Urgency;
 use crate::{Conflict, Endpoints, GroupKey, Intent, Slot};
 
@@ -79,7 +79,7 @@ impl Table {
             }
             _ => self.leave_groups(slot),
         }
-        if !intent.groups().is_empty() {
+        if !intent.groups().is_empty() && !self.is_copy(slot) {
             let id = self.commons.groups.join(self.facts(slot), self.inbox.clone(), slot);
             self.members.insert(slot, Member { id, intent, is_stale: false, round: None });
         }
@@ -109,6 +109,7 @@ impl Table {
             torn_down: lsp.torn_down,
             recompute_ordered: lsp.recompute_ordered,
             holdings: self.holdings(slot),
+            origin: Origin { tag: self.tags.get(&slot).copied().unwrap_or_default(), ..Origin::default() },
         }
     }
 }

@@ -7,6 +7,7 @@
 mod asks;
 mod bookings;
 mod causes;
+mod copies;
 mod gate;
 mod history;
 mod members;
@@ -44,7 +45,7 @@ use crate::judge::Standing;
 use crate::lsp::Hops;
 use crate::queue::{Queue, Rank, Urgency};
 use crate::slots::SlotSet;
-use crate::{Commons, Dossier, Intent, Interner, Lsp, Owner, PathState, Policy, Slot, SlotMap, Standpoint};
+use crate::{Commons, Dossier, Intent, Interner, Lsp, Owner, PathState, Policy, Slot, SlotMap, Standpoint, Tag};
 
 pub struct Table {
     network: Arc<Network>,
@@ -85,6 +86,8 @@ pub struct Table {
     /// How many bookings the ledger's news has had looked at since the last tick.
     reviewed: usize,
     members: FxHashMap<Slot, Member>,
+    /// Of the LSPs with bandwidth or groups that are no copies, where there can be copies.
+    tags: FxHashMap<Slot, Tag>,
     inbox: Arc<Inbox>,
     journal: Journal,
     open_events: OpenEvents,
@@ -135,6 +138,7 @@ impl Table {
             overbooked: Watch::new(waker.clone()),
             reviewed: 0,
             members: FxHashMap::default(),
+            tags: FxHashMap::default(),
             inbox: Arc::new(Inbox::new(waker)),
             journal: Journal::default(),
             open_events: OpenEvents::default(),

@@ -63,6 +63,11 @@ impl Table {
         }
     }
 
+    /// Another server has told its router already.
+    pub fn call_off_amendment(&mut self, slot: Slot) {
+        self.lsp_mut(slot).amend_ordered = false;
+    }
+
     /// Gives the LSP new attempts.
     pub fn retry(&mut self, slot: Slot) {
         self.lsp_mut(slot).attempts.start_over();

@@ -64,6 +64,7 @@ impl Table {
         self.leave_groups(slot);
         self.finish(slot);
         (_, _, _) = (self.accounts.remove(&slot), self.waits.remove(&slot), self.remarks.remove(&slot));
+        self.tags.remove(&slot);
         self.unstored.discard(slot);
         self.delegated -= usize::from(self.lsp(slot).updatable);
         self.states[self.lsp(slot).state as usize] -= 1;

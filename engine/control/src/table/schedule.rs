@@ -108,6 +108,7 @@ impl Table {
         let proposal = proposal.filter(|_| !is_early && !lsp.paused && lsp.attempts.may_try(&policy, now));
         let due = proposal.as_ref().and_then(|it| lsp.attempts.not_before(it.change, &policy)).filter(|&due| due > now);
         lsp.recompute_ordered &= proposal.is_some() || lsp.paused;
+        let proposal = proposal.filter(|it| due.is_some() || self.may_propose(slot, it, now));
         let withdraws = due.is_none() && proposal.as_ref().is_some_and(|it| it.change == Change::Withdraw);
         let signal = if withdraws { self.ask_to_withdraw(slot, now) } else { Signal::Pass };
         let Some(proposal) = proposal.filter(|_| due.is_none() && signal == Signal::Pass) else {
@@ -236,6 +237,7 @@ impl Table {
         self.footprints[slot.index()] = Footprint::of(self.lsp(slot), self.network.snapshot());
         self.with_account(slot, |account, _| account.set_uncounted(false));
         self.note_member(slot);
+        self.end_turn(slot);
     }
 
     /// Makes the LSP idle, and returns the rank that it had.

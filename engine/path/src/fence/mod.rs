@@ -9,6 +9,7 @@ mod solve;
 mod tour;
 
 use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
 use signalbox_topology::LinkId;
 
 pub(crate) use self::gate::{Gate, Verdicts};
@@ -26,21 +27,21 @@ pub struct Fence<'a> {
     pub is_open: Option<&'a dyn Fn(LinkId) -> bool>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Confines {
     /// Every branch passes these in order. Each counts the first time that it is reached in its turn.
     pub include: Vec<Waypoint>,
     pub exclude: Vec<Exclusion>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Waypoint {
     pub place: Place,
     /// One link from the previous waypoint, or from the head end (RFC 7896).
     pub strict: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Place {
     /// An interface address names its link. Any other prefix names the routers with an address in it, of which one
     /// will do.
@@ -50,7 +51,7 @@ pub enum Place {
     Link(String),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Exclusion {
     pub what: Excluded,
     /// Otherwise it is a *wish*, which is kept if a path then exists (the X bit of RFC 5521). Earlier wishes go first.
@@ -58,7 +59,7 @@ pub struct Exclusion {
 }
 
 /// A link is excluded in both directions. What the topology does not know excludes nothing.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Excluded {
     Interfaces(IpNet),
     Nodes(IpNet),

@@ -1,12 +1,12 @@
 //! What it means for two paths to be disjoint.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use signalbox_topology::{LinkId, NodeId, Snapshot};
 use smallvec::SmallVec;
 use utoipa::ToSchema;
 
 /// The L, N and S flags of RFC 8800.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, ToSchema)]
 pub struct Diversity {
     pub link: bool,
     pub node: bool,

@@ -15,14 +15,17 @@ use crate::{ConnectionId, Limit, mapping};
 const SHED_ONE_IN: usize = 8;
 
 impl Shard {
-    /// `None` if the peer is not allowed or the shard is full, and the connection should be closed. It may also finish an
-    /// older connection that has no session.
+    /// `None` if the peer is not allowed, is being drained or finds the shard full, and the connection should be closed. It
+    /// may also finish an older connection that has no session.
     pub fn connect(&mut self, address: IpAddr, now: Instant) -> Option<ConnectionId> {
         let (address, serial) = (address.to_canonical(), self.next_serial);
         // The acceptor has checked, but a reload may have come in between.
         let is_stranger = !self.settings.allows(address);
         if is_stranger || self.is_full() {
             self.telemetry.refusals.count(if is_stranger { Limit::AllowedPeers } else { Limit::Sessions });
+            return None;
+        }
+        if self.part(address).is_some_and(|part| part.is_barred) {
             return None;
         }
         while let Some(id) = self.half_open.surplus_of(address) {

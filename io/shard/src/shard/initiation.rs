@@ -21,11 +21,13 @@ impl Shard {
     /// What a live LSP of ours needs now, other than a path.
     pub(super) fn errand(&self, id: ConnectionId, slot: Slot) -> Option<Errand> {
         let (tunnel, mandated) = (self.tunnel(slot), self.mandates.get(&self.key_of(slot)?)?);
-        let quirks = self.connections[id.index()].terms.quirks();
+        let (pcc, quirks) = (self.connections[id.index()].address, self.connections[id.index()].terms.quirks());
         match tunnel.delegation {
             _ if tunnel.is_awaiting() || mandated.failed_errands >= self.settings.policy.max_attempts => None,
+            _ if !self.has_lease() => None,
             Delegation::Held => self.must_go(slot).then_some(Errand::Remove),
             _ if quirks.manages_delegation => None,
+            _ if self.membership.is_some() && !(mandated.is_sought && self.owns(pcc)) => None,
             _ => (self.must_go(slot) || self.mandate_of(slot).is_some() && !tunnel.declined).then_some(Errand::Adopt),
         }
     }
@@ -39,7 +41,11 @@ impl Shard {
             Errand::Remove => Initiate::Remove { srp, plsp_id },
         };
         // It counts as failed until the LSP is gone or delegated, so no answer can make us ask for ever.
-        self.mandated_mut(slot).into_iter().for_each(|mandated| mandated.failed_errands += 1);
+        // In a cluster another member may rightly have it, and the canvass sets the limit.
+        let counts = errand == Errand::Remove || self.membership.is_none();
+        if let Some(mandated) = self.mandated_mut(slot) {
+            (mandated.failed_errands, mandated.is_sought) = (mandated.failed_errands + u8::from(counts), false);
+        }
         self.transmit(id, slot, srp.id, None, now, |session| session.send_initiate(&message, now));
     }
 

@@ -13,6 +13,9 @@ use crate::{ConnectionId, MandateKey, mapping};
 impl Shard {
     /// Decides from the state alone what the instruction needs. The window has room for one request.
     pub(super) fn instruct(&mut self, id: ConnectionId, name: String, now: Instant) {
+        if !self.may_initiate(self.connections[id.index()].address) {
+            return;
+        }
         let Connection { source: Some(source), address, .. } = &mut self.connections[id.index()] else { return };
         let (key, policy) = (MandateKey { pcc: *address, name }, self.settings.policy);
         let Some(wish) = self.instructions.get(&key) else { return };

@@ -33,6 +33,10 @@ pub(super) struct Mandated {
     /// What the router will have been told once it acknowledges the newest update.
     pub telling: Option<Told>,
     pub was_installed: bool,
+    /// In a cluster: it may be an orphan, and is to be asked for once.
+    pub is_sought: bool,
+    /// In a cluster: its present slot has had its record looked for.
+    pub has_inherited: bool,
 }
 
 #[derive(Clone, Default)]
@@ -215,7 +219,7 @@ impl Shard {
     /// The LSP is about to leave the table.
     pub(super) fn lose_mandated(&mut self, slot: Slot) {
         let Some(mandated) = self.mandated_mut(slot) else { return };
-        (mandated.slot, mandated.telling) = (None, None);
+        (mandated.slot, mandated.telling, mandated.has_inherited) = (None, None, false);
         let pcc = self.peer(self.table.lsp(slot).owner()).address;
         if self.synchronised_session(pcc).is_some_and(|id| self.has_one_lsp_a_color(id)) {
             // One of them may have been waiting for its colour.

@@ -4,15 +4,18 @@
 //! that [`Shard::poll_connection`] names. `admission.rs` lets them in, `sessions.rs` follows them,
 //! `reports.rs` and `requests.rs` take in what
 //! routers say, `updates.rs` sends to them, `mandates.rs` looks after our own LSPs, `instructions.rs` after traffic
-//! sources, and `operator.rs` answers the API.
+//! sources, and `operator.rs` answers the API. `membership.rs`, `handover.rs` and `inheritance.rs` are for a cluster.
 
 mod admission;
 mod copies;
 mod delegation;
+mod handover;
+mod inheritance;
 mod initiation;
 mod instructing;
 mod instructions;
 mod mandates;
+mod membership;
 mod operator;
 mod reconcile;
 mod records;
@@ -78,6 +81,8 @@ pub struct Shard {
     instructions: BTreeMap<MandateKey, Option<Instruction>>,
     /// Of LSPs that are gone, until the store takes them.
     deleted_records: VecDeque<(IpAddr, NonZeroU32)>,
+    /// Set in a cluster.
+    membership: Option<Box<membership::Membership>>,
     syncs: u64,
     questions: VecDeque<Question>,
     next_ticket: u64,
@@ -125,6 +130,7 @@ impl Shard {
             due_mandates: BTreeSet::new(),
             instructions: BTreeMap::new(),
             deleted_records: VecDeque::new(),
+            membership: None,
             syncs: 0,
             questions: VecDeque::new(),
             next_ticket: 0,
@@ -228,6 +234,7 @@ impl Shard {
     pub fn tick(&mut self, now: Instant) {
         self.table.handle_timeout(now);
         self.expire_requests(now);
+        self.tick_membership(now);
         if now >= self.next_sweep {
             self.next_sweep = now + SWEEP_INTERVAL;
             if std::mem::take(&mut self.is_reconfigured) {
@@ -298,12 +305,15 @@ impl Shard {
     }
 
     fn remove_lsp(&mut self, slot: Slot) {
+        let pcc = self.peer(self.table.lsp(slot).owner()).address;
+        if let Some(id) = self.tunnel(slot).record.filter(|_| self.holds(slot) || self.owns(pcc)) {
+            self.delete_record(pcc, id);
+        }
         self.lose_mandated(slot);
         self.unlist(slot);
         let peer = &mut self.peers[self.table.lsp(slot).owner().0 as usize];
         let tunnel = self.tunnels[slot].take().expect("every LSP has a tunnel");
         peer.created.remove(&(tunnel.name, slot));
-        self.deleted_records.extend(tunnel.record.map(|id| (peer.address, id)));
         self.table.remove(slot);
     }
 }

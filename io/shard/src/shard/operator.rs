@@ -113,6 +113,7 @@ impl Shard {
             {
                 return Err(Refusal::Unsupported(what).into());
             }
+            (Action::Order(Order::Restore), _) if !self.keeps(slot) => return Err(Refusal::NotDelegated.into()),
             (Action::Order(order), _) => self.table.order(slot, order)?,
             (Action::Release, Ok(id)) if self.is_updatable(id, slot) => {
                 self.connections[id.index()].to_release.insert(PlspId(key.plsp_id));

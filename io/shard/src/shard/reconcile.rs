@@ -48,6 +48,9 @@ impl Shard {
         while let Some(key) = self.due_mandates.pop_first() {
             self.reconcile(&key, now);
             self.due_mandates.remove(&key);
+            if self.membership.is_some() {
+                self.share_mandate(&key);
+            }
             if let Some(id) = self.synchronised_session(key.pcc) {
                 self.send_updates(id, now);
             }
@@ -81,7 +84,7 @@ impl Shard {
                 slot.into_iter().for_each(|slot| self.remove_lsp(slot));
                 match wish {
                     Wish::Wanted(mandate) => self.conceive(id, &mandate),
-                    Wish::Revoked if is_in_doubt => {}
+                    Wish::Revoked if is_in_doubt || !self.may_initiate(key.pcc) => {}
                     Wish::Revoked | Wish::Unknown => _ = self.mandates.remove(key),
                 }
             }

@@ -3,10 +3,9 @@
 use std::num::NonZeroU32;
 use std::time::Instant;
 
-use signalbox_control::{Endpoints, Intent, Report, SidList, Slot};
+use signalbox_control::{Endpoints, Intent, Report, Slot};
 use signalbox_path::Request;
 use signalbox_pcep::{Attributes, PlspId};
-use signalbox_topology::Label;
 
 use super::Shard;
 use crate::peer::Tunnel;
@@ -46,11 +45,7 @@ impl Shard {
     fn restore_lsp(&mut self, endpoints: Endpoints, id: NonZeroU32, kept: Kept, now: Instant) {
         let owner = self.owner_of(endpoints.session, now);
         let request = Request { plane: kept.plane, bandwidth_bps: kept.bandwidth_bps, ..Request::default() };
-        let list = match kept.addresses.is_empty() {
-            _ if !kept.bit_strings.is_empty() => SidList::Bits(kept.bit_strings.into()),
-            true => SidList::Labels(kept.labels.into_iter().map(Label).collect()),
-            false => SidList::Addresses(kept.addresses.into()),
-        };
+        let list = kept.list();
         let mut intent = Intent::new(request, kept.pin, u8::MAX);
         if let Some(tree) = kept.told.as_ref().and_then(|told| told.tree.clone()) {
             intent = intent.to_many(tree.egresses, tree.shape);
@@ -78,6 +73,9 @@ impl Shard {
 
     fn record_of(&mut self, slot: Slot) -> Option<Record> {
         let (kept, owner) = (self.kept_of(slot), self.table.lsp(slot).owner());
+        if self.membership.is_some() {
+            return self.shared_record_of(slot, kept);
+        }
         let id = match (self.tunnel_mut(slot).record.take(), &kept) {
             (Some(id), _) => id,
             (None, None) => return None,
@@ -97,11 +95,7 @@ impl Shard {
             return None;
         }
         let (Endpoints { source, destination, .. }, request) = (lsp.endpoints(), lsp.intent().request());
-        let (labels, addresses) = match lsp.list() {
-            SidList::Labels(labels) => (labels.iter().map(|label| label.0).collect(), Vec::new()),
-            SidList::Addresses(addresses) => (Vec::new(), addresses.to_vec()),
-            SidList::Bits(_) | SidList::Foreign => Default::default(),
-        };
+        let (labels, addresses) = lsp.list().to_stored();
         Some(Kept {
             name: tunnel.name.to_vec(),
             plsp_id: tunnel.plsp_id.0,
@@ -117,6 +111,7 @@ impl Shard {
             torn_down: lsp.is_torn_down(),
             bandwidth_bps: request.bandwidth_bps,
             told: tunnel.told().cloned(),
+            by: None,
         })
     }
 }

@@ -41,11 +41,15 @@ impl Shard {
             self.telemetry.refusals.count(Limit::Lists);
         }
         let answered = self.acknowledge(id, &report, known, now);
+        let before = known.map(|slot| self.tunnel(slot).delegation);
         match known {
             Some(slot) if report.lsp.remove => self.remove_instance(id, slot, &report, now),
             Some(slot) => self.refresh(id, slot, report, answered, now),
             None if report.lsp.remove => {}
             None => self.add(id, owner, report, now),
+        }
+        if self.membership.is_some() {
+            self.share_report(owner, plsp_id, before);
         }
     }
 

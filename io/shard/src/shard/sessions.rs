@@ -258,6 +258,7 @@ impl Shard {
         self.telemetry.sessions_closed += 1;
         self.peer_mut(owner).connection = Err(now);
         self.keep_checkpoint(id, owner);
+        self.note_presence(self.peer(owner).address);
         for slot in Vec::from_iter(self.peer(owner).lsps.values().chain(&self.peer(owner).unborn).copied()) {
             let tunnel = self.tunnel_mut(slot);
             (tunnel.delegation, tunnel.declined, tunnel.awaited) = (Delegation::Withheld, false, SrpId::NONE);
@@ -276,6 +277,7 @@ impl Shard {
 
     fn forget_peer(&mut self, owner: Owner) {
         Vec::from_iter(self.peer(owner).slots()).into_iter().for_each(|slot| self.remove_lsp(slot));
+        self.note_presence(self.peer(owner).address);
         self.owners.remove(&self.peers.remove(owner.0 as usize).address);
     }
 

@@ -19,6 +19,8 @@ impl Shard {
         }
         connection.claims_end_at = Some(now + connection.terms.quirks().late_report_wait);
         self.syncs += 1;
+        self.note_presence(self.peer(owner).address);
+        self.start_canvass(self.peer(owner).address, now);
         self.review_instructions(id);
         self.drop_unclaimed(owner, |shard, slot| shard.table.lsp(slot).has_history());
         // Inserting in order leaves a B-tree's nodes half empty, and collecting fills them.
@@ -26,6 +28,9 @@ impl Shard {
         *lsps = std::mem::take(lsps).into_iter().collect();
         for slot in Vec::from_iter(self.peer(owner).lsps.values().copied()) {
             self.table.set_updatable(slot, self.is_updatable(id, slot));
+            if self.membership.is_some() {
+                self.share_report(owner, self.tunnel(slot).plsp_id, Some(self.tunnel(slot).delegation));
+            }
         }
     }
 

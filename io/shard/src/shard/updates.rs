@@ -16,6 +16,7 @@ use crate::{ConnectionId, Latency};
 impl Shard {
     /// Sends waiting updates for as long as the router's window and our output have room.
     pub(super) fn send_updates(&mut self, id: ConnectionId, now: Instant) {
+        self.check_lease(now);
         let connection = &self.connections[id.index()];
         let Some(owner) = connection.owner.filter(|_| connection.synchronised) else { return };
         while self.connections[id.index()].has_room_for_update() {
@@ -162,6 +163,7 @@ impl Shard {
             if error.codes().any(|code| code == ErrorCode::LSP_NOT_DELEGATED) {
                 self.tunnel_mut(slot).delegation = Delegation::Withheld;
                 self.table.set_updatable(slot, false);
+                self.note_presence(self.peer(owner).address);
             }
         }
     }
@@ -196,6 +198,7 @@ impl Shard {
         // The LSP may be gone, and its slot another's.
         let tunnel = self.tunnels[slot].as_mut().filter(|tunnel| tunnel.awaited == srp_id)?;
         (self.table.lsp(slot).owner() == owner).then(|| tunnel.stop_waiting())?;
+        self.note_presence(self.peer(owner).address);
         self.doubt_update(slot);
         Some(slot)
     }
