@@ -72,7 +72,8 @@ mod tests {
         let config = "runtime = { cores = 1, io = 'epoll' }\npcep.listen = '127.0.0.1:0'\napi.listen = '127.0.0.1:0'";
         let folder = tempfile::tempdir()?;
         let tables = Arc::new(crate::state::open(Some(folder.path()))?.tables()?);
-        let server = Running::start(&toml::from_str::<Config>(config)?, None, tables, None)?;
+        let server =
+            Running::start(&toml::from_str::<Config>(config)?, None, crate::serve::Keeping::Alone(tables), None)?;
         let health = || match ureq::get(format!("http://{}/healthz", server.api)).config().proxy(None).build().call() {
             Ok(response) => Ok(response.status().as_u16()),
             Err(ureq::Error::StatusCode(status)) => Ok(status),

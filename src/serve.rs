@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, bail};
 use signalbox_api::{AuditFile, Guard};
+use signalbox_cluster::Membership;
 use signalbox_policy::{Policies, Recorder};
 use signalbox_runtime::{Acceptor, CpuList, IoChoice, Pce, Threads, raise_file_limit};
 use signalbox_store::Tables;
@@ -17,6 +18,7 @@ use tracing::level_filters::LevelFilter;
 
 use crate::api_config::warn_of_clear_text;
 use crate::bgp::{self, Bgp};
+use crate::cluster_config::ClusterTable;
 use crate::config::Config;
 use crate::notify::Supervisor;
 use crate::pcep_security::Listeners;
@@ -56,6 +58,12 @@ pub(crate) struct Args {
     import: crate::import::Flags,
 }
 
+/// Where policies, teardowns and pinned hops are kept.
+pub(crate) enum Keeping<'a> {
+    Alone(Arc<dyn Tables>),
+    Cluster(&'a ClusterTable),
+}
+
 /// A server whose listeners are all bound. Dropping it stops accepting, and then closes every session.
 pub(crate) struct Running {
     pub pcep: Vec<SocketAddr>,
@@ -66,6 +74,7 @@ pub(crate) struct Running {
     recorder: Recorder,
     /// The conductor's and the recorder's loops.
     chores: JoinSet<()>,
+    membership: Option<Membership>,
     /// One ordinary thread for the listeners and the API, away from the shards.
     service: Runtime,
     threads: Threads,
@@ -82,7 +91,11 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         Some(loaded) => Some((loaded.topology, Freshness::Live)),
         None => state::restore(&store)?,
     };
-    let running = Running::start(&config, topology, Arc::new(store.tables()?), Some(config.open_audit_file()?))?;
+    let keeping = match &config.cluster {
+        Some(cluster) => Keeping::Cluster(cluster),
+        None => Keeping::Alone(Arc::new(store.tables()?)),
+    };
+    let running = Running::start(&config, topology, keeping, Some(config.open_audit_file()?))?;
     let _keeper = state::Keeper::start(store, running.pce())?;
     let listeners = Arc::downgrade(&running.listeners);
     let reloader = Reloader { args, started_with: config, pce: running.pce(), listeners, guard: running.guard.clone() };
@@ -114,7 +127,7 @@ impl Running {
     pub(crate) fn start(
         config: &Config,
         topology: Option<(Topology, Freshness)>,
-        tables: Arc<dyn Tables>,
+        keeping: Keeping<'_>,
         audit: Option<AuditFile>,
     ) -> anyhow::Result<Self> {
         let (pcep, (api, access), options) = (config.pcep_addresses()?, config.api_access()?, config.options()?);
@@ -132,6 +145,15 @@ impl Running {
         let threads = Threads::start(options, topology)?;
         threads.pce().set_pceps(credentials.pceps);
         // Before any router is accepted, so that its sync finds what is ours and what is pinned.
+        let (tables, membership) = match keeping {
+            Keeping::Alone(tables) => (tables, None),
+            Keeping::Cluster(table) => {
+                let membership =
+                    join(table, api.local_addr()?, threads.pce(), &service).context("cannot join the cluster")?;
+                (membership.cluster().records(), Some(membership))
+            }
+        };
+        let cluster = membership.as_ref().map(Membership::cluster);
         let recorder = service.block_on(Recorder::restore(threads.pce(), tables.clone()))?;
         let policies = service.block_on(Policies::restore(threads.pce(), tables))?;
         let mut running = Self {
@@ -142,6 +164,7 @@ impl Running {
             bgp: None,
             recorder: recorder.clone(),
             chores: JoinSet::new(),
+            membership,
             service,
             threads,
         };
@@ -154,7 +177,7 @@ impl Running {
         }
         running.bgp = config.bgp.as_ref().map(|bgp| Bgp::start(bgp, pce.clone())).transpose()?;
         let bgp = running.bgp.as_ref().map(Bgp::monitor);
-        let options = signalbox_api::Options { guard: running.guard.clone(), bgp, policies, recorder };
+        let options = signalbox_api::Options { guard: running.guard.clone(), bgp, cluster, policies, recorder };
         tokio::spawn(signalbox_api::serve(tokio::net::TcpListener::from_std(api)?, pce, options));
         Ok(running)
     }
@@ -182,6 +205,7 @@ impl Running {
                 _ = interrupt.recv() => {}
                 () = pce.thread_ended() => bail!("a shard or a worker has failed"),
                 () = bgp::failure(self.bgp.as_ref()) => bail!("the BGP-LS speaker has failed"),
+                () = Membership::failure(self.membership.as_ref()) => bail!("the cluster's threads have failed"),
                 _ = self.chores.join_next() => bail!("the keeping of policies or pins has failed"),
             }
             supervisor.tell("STOPPING=1");
@@ -189,6 +213,13 @@ impl Running {
             self.recorder.flush().await.context("the latest teardowns and pinned hops are not stored")
         })
     }
+}
+
+fn join(table: &ClusterTable, api: SocketAddr, pce: Pce, service: &Runtime) -> anyhow::Result<Membership> {
+    table.warnings().for_each(|warning| tracing::warn!("{warning}"));
+    let client = signalbox_store::etcd::Client::connect(table.settings()?)?;
+    let options = signalbox_cluster::Options { client, name: table.name(), api: api.to_string(), lease: table.lease() };
+    Ok(Membership::join(options, pce, service.handle().clone())?)
 }
 
 fn bind(what: &str, address: SocketAddr) -> anyhow::Result<TcpListener> {

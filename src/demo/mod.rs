@@ -63,8 +63,12 @@ pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
     let workload = if args.serve.is_some() { live::with_load(workload, &topology) } else { workload };
 
     let tables = std::sync::Arc::new(signalbox_store::Embedded::in_memory());
-    let server =
-        Running::start(&args.config(), Some((topology.clone(), signalbox_topology::Freshness::Live)), tables, None)?;
+    let server = Running::start(
+        &args.config(),
+        Some((topology.clone(), signalbox_topology::Freshness::Live)),
+        crate::serve::Keeping::Alone(tables),
+        None,
+    )?;
     let mut lab = Lab::new(topology, &workload, server.pcep[0], Api::new(server.api))?;
     let site = Site::find(&lab.topology);
     site.iter().for_each(|site| site.equip(&mut lab));

@@ -1,6 +1,7 @@
 //! The commands that look at a running server and act on it.
 
 mod brake;
+mod cluster;
 mod events;
 mod explanation;
 mod link;
@@ -35,6 +36,8 @@ pub(crate) enum Command {
     /// Act on the brake that holds a mass of withdrawals
     #[command(subcommand)]
     Brake(brake::Command),
+    /// Hand a cluster member's routers to the other members, as before an upgrade
+    Drain(cluster::Drain),
     /// Predict what failures or drains would do, and change nothing
     WhatIf(what_if::Args),
 }
@@ -59,6 +62,7 @@ pub(crate) fn run(command: &Command) -> anyhow::Result<()> {
         Command::Events(args) => events::run(args),
         Command::Link(command) => link::run(command),
         Command::Brake(command) => brake::run(command),
+        Command::Drain(args) => cluster::drain(args),
         Command::WhatIf(args) => what_if::run(args),
     }
 }

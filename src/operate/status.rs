@@ -20,6 +20,7 @@ struct Status {
     converged_version: u64,
     pending: u64,
     withdrawals_held: u64,
+    cluster: Option<serde_json::Value>,
 }
 
 pub(super) fn run(args: &Common) -> anyhow::Result<()> {
@@ -45,5 +46,5 @@ pub(super) fn run(args: &Common) -> anyhow::Result<()> {
     for (state, count) in status.lsps_by_state.iter().filter(|&(_, &count)| count > 0) {
         writeln!(out, "          {count} {}", harmless(state))?;
     }
-    Ok(())
+    Ok(write!(out, "{}", status.cluster.as_ref().map(super::cluster::describe).unwrap_or_default())?)
 }

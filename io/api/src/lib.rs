@@ -6,6 +6,7 @@
 mod audit;
 mod bgp;
 mod brake;
+mod cluster;
 mod cores;
 mod error;
 mod events;
@@ -44,6 +45,7 @@ pub use crate::server::Tls;
 pub struct Options {
     pub guard: Guard,
     pub bgp: Option<signalbox_bgp::Monitor>,
+    pub cluster: Option<signalbox_cluster::Cluster>,
     pub policies: Policies,
     pub recorder: Recorder,
 }
@@ -53,13 +55,16 @@ pub async fn serve(listener: tokio::net::TcpListener, pce: Pce, options: Options
     server::accept(listener, router(pce, options), guard).await;
 }
 
-fn router(pce: Pce, Options { guard, bgp, policies, recorder }: Options) -> Router {
+fn router(pce: Pce, Options { guard, bgp, cluster, policies, recorder }: Options) -> Router {
     let (routes, guarded_paths) = OpenApiRouter::new()
         .routes(routes!(status::get))
         .routes(routes!(topology::get, topology::put))
         .routes(routes!(topology::post_events))
         .routes(routes!(brake::release))
         .routes(routes!(bgp::get))
+        .routes(routes!(cluster::get))
+        .routes(routes!(cluster::routers))
+        .routes(routes!(cluster::drain, cluster::end_drain))
         .routes(routes!(sessions::list))
         .routes(routes!(lsps::list))
         .routes(routes!(lsps::get))
@@ -95,6 +100,7 @@ fn router(pce: Pce, Options { guard, bgp, policies, recorder }: Options) -> Rout
         .layer(axum::Extension(openapi::Document::new(guarded_paths, open_paths)))
         .layer(axum::Extension(events::Seats::default()))
         .layer(axum::Extension(explain::Turns::default()))
+        .layer(axum::Extension(cluster))
         .layer(axum::Extension(policies))
         .layer(axum::Extension(recorder))
         .with_state(pce.clone());

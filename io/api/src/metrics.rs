@@ -41,6 +41,7 @@ pub(crate) async fn get(
     Extension(bgp): Extension<Option<signalbox_bgp::Monitor>>,
     Extension(policies): Extension<signalbox_policy::Policies>,
     Extension(guard): Extension<crate::Guard>,
+    Extension(cluster): crate::cluster::IfAny,
 ) -> Result<impl IntoResponse, Error> {
     let (status, mut telemetry) = (Status::of(&pce).await?, pce.telemetry().await?);
     let bgp = bgp.map(|monitor| monitor.status());
@@ -55,6 +56,9 @@ pub(crate) async fn get(
     registry.register_collector(Box::new(crate::cores::Metrics::of(&pce).await?));
     registry.register_collector(Box::new(crate::policies::Metrics(policies.census().await?)));
     registry.register_collector(Box::new(guard));
+    if let Some(cluster) = cluster {
+        registry.register_collector(Box::new(crate::cluster::Metrics(cluster.view())));
+    }
     if let Some(bgp) = bgp {
         registry.register_collector(Box::new(crate::bgp::Metrics(bgp)));
     }

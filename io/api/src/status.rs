@@ -2,14 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use axum::Json;
 use axum::extract::State;
+use axum::{Extension, Json};
 use serde::Serialize;
+use signalbox_cluster::{Cluster, ClusterView};
 use signalbox_control::PathState;
 use signalbox_runtime::{Io, Pce, Stopped};
 use signalbox_shard::Gauges;
 use utoipa::ToSchema;
 
+use crate::cluster::IfAny;
 use crate::error::Error;
 
 #[derive(Serialize, ToSchema)]
@@ -27,6 +29,8 @@ pub(crate) struct Status {
     pub pending: usize,
     /// LSPs that the brake keeps on a path that would have been withdrawn. Above 0 it waits for the operator.
     pub withdrawals_held: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cluster: Option<ClusterView>,
 }
 
 impl Status {
@@ -49,6 +53,7 @@ impl Status {
             converged_version: gauges.converged_version,
             pending: gauges.pending,
             withdrawals_held: gauges.withdrawals_held,
+            cluster: None,
         })
     }
 }
@@ -58,6 +63,6 @@ impl Status {
     get, path = "/v1/status", operation_id = "get_status", tag = "status",
     responses((status = 200, description = "The status", body = Status)),
 )]
-pub(crate) async fn get(State(pce): State<Pce>) -> Result<Json<Status>, Error> {
-    Ok(Json(Status::of(&pce).await?))
+pub(crate) async fn get(State(pce): State<Pce>, Extension(cluster): IfAny) -> Result<Json<Status>, Error> {
+    Ok(Json(Status { cluster: cluster.as_ref().map(Cluster::view), ..Status::of(&pce).await? }))
 }

@@ -22,6 +22,7 @@ use crate::{Error, MemberId, Router};
 
 /// Paths are traced on it.
 const STACK_BYTES: usize = 16 << 20;
+const WATCH_INTERVAL: Duration = Duration::from_millis(500);
 
 pub struct Options {
     pub client: Client,
@@ -103,9 +104,12 @@ impl Membership {
         self.cluster.clone()
     }
 
-    /// The server cannot go on without these threads.
-    pub fn has_failed(&self) -> bool {
-        self.threads.iter().any(|(_, thread)| thread.is_finished())
+    /// Resolves if one of its threads ends. The server cannot go on without them.
+    pub async fn failure(this: Option<&Self>) {
+        let Some(Self { threads, .. }) = this else { return std::future::pending().await };
+        while !threads.iter().any(|(_, thread)| thread.is_finished()) {
+            tokio::time::sleep(WATCH_INTERVAL).await;
+        }
     }
 
     fn spawn(&mut self, name: &str, body: impl FnOnce(&mpsc::Receiver<()>) + Send + 'static) -> Result<(), Error> {

@@ -61,7 +61,9 @@ pub(crate) fn split<'k>(key: &'k str, prefix: &str) -> Option<(MemberId, &'k str
 }
 
 pub(crate) fn read<T: DeserializeOwned>(key: &str, row: &Row) -> Option<T> {
-    serde_json::from_slice(&row.value).inspect_err(|error| tracing::warn!(key, %error, "cannot read a key of etcd")).ok()
+    serde_json::from_slice(&row.value)
+        .inspect_err(|error| tracing::warn!(key, %error, "cannot read a key of etcd"))
+        .ok()
 }
 
 impl fmt::Display for MemberId {

@@ -36,9 +36,9 @@ impl Ownership {
         let was_given_up = self.given_up.remove(&pcc) == key;
         let is_owner = match key {
             Some(revision) if was_given_up || !is_favourite => {
- self.given_up.insert(pcc, revision);
- false
- }
+                self.given_up.insert(pcc, revision);
+                false
+            }
             Some(revision) if revision > state.followed => {
                 self.early.insert(pcc);
                 false
@@ -52,7 +52,8 @@ impl Ownership {
     pub(crate) fn write(&self, own: MemberId, client: &Client, tenure: &Tenure) -> Result<Revision, Error> {
         let key = |pcc| format!("{OWNERS}{pcc}");
         let releases = self.given_up.iter().map(|(pcc, &at)| (Guard::WrittenAt(key(pcc), at), Op::Delete(key(pcc))));
-        let claims = self.wanted.iter().map(|pcc| (Guard::Absent(key(pcc)), Op::put(key(pcc), &own).leased(tenure.lease)));
+        let claims =
+            self.wanted.iter().map(|pcc| (Guard::Absent(key(pcc)), Op::put(key(pcc), &own).leased(tenure.lease)));
         let (guards, ops): (Vec<_>, Vec<_>) = releases.chain(claims).take(ROUTERS_PER_TURN).unzip();
         let mut last = 0;
         for (guards, ops) in guards.chunks(ROUTERS_PER_COMMIT).zip(ops.chunks(ROUTERS_PER_COMMIT)) {

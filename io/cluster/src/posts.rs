@@ -54,7 +54,8 @@ impl Posts {
         }
         while let Some((_, tags)) = self.unconfirmed.pop_front_if(|(written_at, _)| *written_at <= revision) {
             // A later post may be for other groups.
-            let is_last = |tag: &Tag| !self.unwritten.contains(tag) && !self.unconfirmed.iter().any(|it| it.1.contains(tag));
+            let is_last =
+                |tag: &Tag| !self.unwritten.contains(tag) && !self.unconfirmed.iter().any(|it| it.1.contains(tag));
             tags.into_iter().filter(is_last).for_each(|tag| pce.commons().confirm_post(tag));
         }
     }

@@ -60,5 +60,5 @@ fn is_taken_over(roster: &Roster, pcc: IpAddr, left: &Presence) -> bool {
     let succeeds = |(_, Session { presence, is_counted }): (_, &Session)| {
         *is_counted && (presence.holds || !left.holds || presence.session.is_none())
     };
-    !left.holds && !(left.has_stake && left.answers) || roster.live_sessions(pcc).any(succeeds)
+    !(left.holds || left.has_stake && left.answers) || roster.live_sessions(pcc).any(succeeds)
 }

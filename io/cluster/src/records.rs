@@ -18,7 +18,7 @@ impl Tables for Shared {
     /// Records do not depend on each other, so they need not share a transaction.
     fn commit(&self, writes: &[Write]) -> Result<(), Error> {
         let guard = self.live_tenure().ok_or_else(lease_lost)?.guard;
-        let groups = writes.iter().map(|write| vec![Op::from(write)]).collect();
+        let groups = writes.iter().map(|write| vec![Op::from(write.clone())]).collect();
         self.client.commit_groups(&[guard], groups)?.map(drop).ok_or_else(lease_lost)
     }
 }

@@ -55,7 +55,8 @@ impl Roster {
                 _ = if row.is_some() { self.draining.insert(id) } else { self.draining.remove(&id) };
                 concerns_all = true;
             } else if let Some(Ok(pcc)) = key.strip_prefix(OWNERS).map(str::parse) {
-                let owner = |row: &Row| Some(Owner { member: keys::read(key, row)?, lease: row.lease, revision: row.revision });
+                let owner =
+                    |row: &Row| Some(Owner { member: keys::read(key, row)?, lease: row.lease, revision: row.revision });
                 self.owners.remove(&pcc);
                 self.owners.extend(row.and_then(owner).map(|owner| (pcc, owner)));
                 concerned.insert(pcc);
@@ -142,7 +143,10 @@ impl Roster {
             is_owned_elsewhere: owner.is_some_and(|owner| owner != own),
             is_answered_elsewhere: others.clone().any(|(_, session)| session.presence.answers),
             is_relieved: others.clone().any(relieves),
-            held_elsewhere: others.filter(|(_, it)| it.is_counted).flat_map(|(_, it)| it.presence.held.clone()).collect(),
+            held_elsewhere: others
+                .filter(|(_, it)| it.is_counted)
+                .flat_map(|(_, it)| it.presence.held.clone())
+                .collect(),
             others_hold: staying.clone().any(|presence| presence.holds),
             is_orphaned: self.sessions.get(&pcc).into_iter().flatten().any(is_leaving),
             hands_back: self.draining.contains(&own) && staying.any(|presence| presence.session.is_some()),

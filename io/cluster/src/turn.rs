@@ -72,7 +72,9 @@ impl Turns {
         while stopped.try_recv() == Err(TryRecvError::Empty) {
             match self.turn() {
                 Err(Error::Stopped(_)) => return,
-                Err(error) if warnings.allows(Instant::now()) => tracing::warn!("the other members cannot be told: {error}"),
+                Err(error) if warnings.allows(Instant::now()) => {
+                    tracing::warn!("the other members cannot be told: {error}")
+                }
                 _ => {}
             }
             std::thread::sleep(LEAST_REST);
@@ -169,7 +171,8 @@ impl Turns {
             }
         }
         drop(state);
-        self.runtime.block_on(self.pce.ask_each(news.clone(), |shard, (pcc, it), now| shard.set_standing(pcc, it, now)))?;
+        self.runtime
+            .block_on(self.pce.ask_each(news.clone(), |shard, (pcc, it), now| shard.set_standing(pcc, it, now)))?;
         let standings = &mut self.shared.lock().standings;
         for (_, (pcc, standing)) in news {
             match self.presences.contains_key(&pcc) || standing.hands_back {
@@ -200,7 +203,9 @@ impl Turns {
             (_, None) if is_draining => (tenure.guard.clone(), Op::put(key, id).leased(tenure.lease)),
             (_, Some(_)) if !is_draining => (tenure.guard.clone(), Op::Delete(key)),
             (None, _) => (Guard::Absent(LEADER.into()), Op::put(LEADER, id).leased(tenure.lease)),
-            (Some(row), _) if row.revision == resigned => (Guard::WrittenAt(LEADER.into(), resigned), Op::Delete(LEADER.into())),
+            (Some(row), _) if row.revision == resigned => {
+                (Guard::WrittenAt(LEADER.into(), resigned), Op::Delete(LEADER.into()))
+            }
             _ => return Ok(0),
         };
         Ok(client.commit(&[guard], &[op])?.unwrap_or(0))

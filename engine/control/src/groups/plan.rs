@@ -117,7 +117,8 @@ fn plan_for_all(
             let is_settled = member.pin().is_some() && (target == Target::Stay && member.is_valid || target.is_path());
             let watched = member.is_ours() && !is_ideal && !is_settled;
             let wait = rooms[member.place].wait().filter(|_| watched);
-            let (is_ordered, starts_with_others) = (unit.is_ordered() || unit.follows_order(), starts_whole && starters[place]);
+            let (is_ordered, starts_with_others) =
+                (unit.is_ordered() || unit.follows_order(), starts_whole && starters[place]);
             parts[member.place] = Part { target, is_ordered, starts_with_others, achieved, watched, wait };
         }
     }

@@ -152,7 +152,8 @@ impl Registry {
         let (mut state, tag) = (self.lock(), facts.origin.tag);
         state.end_round(facts.intent.groups());
         if state.turns.is_some() {
-            let known = state.cluster(facts.intent.groups(), None).into_iter().map(|id| state.members[id.0].facts.origin);
+            let known =
+                state.cluster(facts.intent.groups(), None).into_iter().map(|id| state.members[id.0].facts.origin);
             let twin = known.filter(|origin| origin.tag == tag).max_by_key(|origin| origin.moved_at);
             facts.origin = Origin { is_remote: false, ..twin.unwrap_or(facts.origin) };
         }

@@ -96,13 +96,13 @@ impl<'a> Unit<'a> {
             let group = forward.co_routed_group();
             let is_back = |it: &Member<'_>| it.co_routed_group() == group && (it.ends.1, it.ends.0) == forward.ends;
             let back = group.and_then(|_| members.iter().position(is_back)).map(|place| members.remove(place));
+            let is_co_routed = group.is_some();
             // Directions that different servers move come apart, and the one that moved last then leads.
             let (forward, back) = match back {
                 Some(back) if back.facts.origin.moved_at > forward.facts.origin.moved_at => (back, Some(forward)),
                 back => (forward, back),
             };
-            let mut unit =
-                Self { is_co_routed: group.is_some(), forward, back, anchor: None, spread: None, current: None };
+            let mut unit = Self { is_co_routed, forward, back, anchor: None, spread: None, current: None };
             unit.find_footing(solver);
             unit.spread = unit.find_spread(solver);
             units.push(unit);

@@ -15,7 +15,9 @@ impl Shard {
             None => self.is_delegated(id, slot),
             Some(_) if self.is_unborn(slot) => self.mandate_of(slot).is_some_and(|mandate| {
                 let connection = &self.connections[id.index()];
-                connection.synchronised && connection.harm_of_mandate(mandate).is_none() && self.may_initiate(connection.address)
+                connection.synchronised
+                    && connection.harm_of_mandate(mandate).is_none()
+                    && self.may_initiate(connection.address)
             }),
             Some(_) => {
                 self.is_delegated(id, slot)

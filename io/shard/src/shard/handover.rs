@@ -84,7 +84,8 @@ impl Shard {
             }
             self.settle_ownership(pcc, id, now);
             self.canvass(pcc, now);
-            let is_open = |it: &super::membership::Part| it.standing.is_owner && (it.canvass.is_some() || !it.is_settled);
+            let is_open =
+                |it: &super::membership::Part| it.standing.is_owner && (it.canvass.is_some() || !it.is_settled);
             if self.part(pcc).is_some_and(is_open) {
                 self.membership.iter_mut().for_each(|membership| _ = membership.unsettled.insert(pcc));
             }

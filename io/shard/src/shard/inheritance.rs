@@ -48,7 +48,9 @@ impl Records {
 impl Shard {
     /// Takes a record as the cluster's store now has it.
     pub fn hear_record(&mut self, Record { pcc, id, kept }: Record) {
-        let (Some(id), Some(member)) = (NonZeroU32::new(id), self.membership.as_ref().map(|it| it.member)) else { return };
+        let (Some(id), Some(member)) = (NonZeroU32::new(id), self.membership.as_ref().map(|it| it.member)) else {
+            return;
+        };
         let is_own = |kept: Option<&Kept>| kept.is_some_and(|kept| kept.by == Some(member));
         let (was_own, is_own) = (is_own(self.stored(pcc, id)), is_own(kept.as_ref()));
         if was_own && is_own {
@@ -125,7 +127,8 @@ impl Shard {
         let Some((records, &owner)) = records.zip(self.owners.get(&pcc)) else { return };
         let used = HashSet::<_>::from_iter(self.peer(owner).slots().filter_map(|slot| self.tunnel(slot).record));
         let is_wanted = |told: &Told| self.mandates.contains_key(&MandateKey { pcc, name: told.name.clone() });
-        let strays = records.by_id.iter().filter(|(id, it)| !used.contains(id) && !it.told.as_ref().is_some_and(is_wanted));
+        let strays =
+            records.by_id.iter().filter(|(id, it)| !used.contains(id) && !it.told.as_ref().is_some_and(is_wanted));
         Vec::from_iter(strays.map(|(&id, _)| id)).into_iter().for_each(|id| self.delete_record(pcc, id));
     }
 
@@ -150,7 +153,9 @@ impl Shard {
     /// As in a sync, the name decides, and the PLSP-ID only among namesakes or where the name may have a stray byte.
     fn find_inheritance(&mut self, slot: Slot) {
         let (pcc, tunnel) = (self.peer(self.table.lsp(slot).owner()).address, self.tunnel(slot));
-        let Some(records) = self.membership.as_ref().and_then(|membership| membership.records.get(&pcc)) else { return };
+        let Some(records) = self.membership.as_ref().and_then(|membership| membership.records.get(&pcc)) else {
+            return;
+        };
         let is_about_it = |id: &&NonZeroU32| self.is_about(&records.by_id[*id], slot);
         let named = |name: &[u8]| Vec::from_iter(records.by_name.get(name).into_iter().flatten().filter(is_about_it));
         let has_its_number = |id: &&NonZeroU32| records.by_id[*id].plsp_id == tunnel.plsp_id.0;

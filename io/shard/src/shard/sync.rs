@@ -9,7 +9,7 @@ use super::Shard;
 use super::reports::{lsp_id, may_lead_to};
 use crate::ConnectionId;
 use crate::name::name;
-use crate::peer::Rare;
+use crate::peer::{Delegation, Rare};
 
 impl Shard {
     pub(super) fn end_sync(&mut self, id: ConnectionId, owner: Owner, now: Instant) {
@@ -29,7 +29,7 @@ impl Shard {
         for slot in Vec::from_iter(self.peer(owner).lsps.values().copied()) {
             self.table.set_updatable(slot, self.is_updatable(id, slot));
             if self.membership.is_some() {
-                self.share_report(owner, self.tunnel(slot).plsp_id, Some(self.tunnel(slot).delegation));
+                self.share_report(owner, self.tunnel(slot).plsp_id, Some(Delegation::Withheld));
             }
         }
     }
