@@ -103,3 +103,10 @@ groups:
         annotations:
           summary: A fault in Signalbox was contained
           description: A session was dropped or a path was skipped. Please report it, with the log.
+      - alert: SignalboxWithoutEtcd
+        expr: signalbox_cluster_in_touch == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A member of the cluster cannot reach etcd
+          description: It reroutes within its share of each link, but policies cannot change.

@@ -161,10 +161,12 @@ fn the_doctor_finds_low_limits_and_gives_their_fixes() -> Result<()> {
 }
 
 #[test]
+#[ignore = "needs etcd"]
 fn the_dashboard_and_the_alerts_name_only_metrics_that_exist() -> Result<()> {
     let bgp = format!("[bgp]\nasn = 1\nrouter_id = '192.0.2.1'\nlisten = '{ANY_PORT}'\n");
-    let server =
-        serve().config(&(bgp + "peers = [{ address = '127.3.0.1', asn = 1, passive = true }]")).start("auto")?;
+    let etcd = signalbox_routers::Etcd::start(1)?;
+    let peers = "peers = [{ address = '127.3.0.1', asn = 1, passive = true }]";
+    let server = serve().config(&format!("{bgp}{peers}\n[cluster]\netcd = {:?}", etcd.endpoints())).start("auto")?;
     let page = server.api.call("GET", "/metrics", "")?.accepted()?.body;
     let files =
         [include_str!("../../deploy/monitoring/alerts.yml"), include_str!("../../deploy/monitoring/dashboard.json")];

@@ -12,6 +12,12 @@ use crate::stage::{A, Stage, Z, a_to_z, three_ways};
 use crate::support::{serve, strict};
 
 const LSP: &str = "/v1/lsps/127.5.0.1/1";
+const OF_A_CLUSTER: [(&str, &str, u16); 4] = [
+    ("GET", "/v1/cluster", 200),
+    ("GET", "/v1/cluster/routers", 200),
+    ("POST", "/v1/drain", 202),
+    ("DELETE", "/v1/drain", 202),
+];
 
 struct Tour {
     api: Api,
@@ -140,6 +146,10 @@ fn every_operation_answers_as_it_is_described() -> Result<()> {
     tour.call("GET", "/v1/policies/circuit", none, 404)?;
     tour.call("GET", "/v1/bgp", none, 404)?;
     tour.call("POST", "/v1/brake/release", none, 409)?;
+    for (method, route, _) in OF_A_CLUSTER {
+        tour.call(method, route, none, 404)?;
+        tour.unseen.remove(&format!("{method} {route}"));
+    }
     let (braking, _) = crate::brake::after_a_wrong_file()?;
     tour.api = braking.api.clone();
     tour.call("POST", "/v1/brake/release", none, 202)?;
@@ -153,6 +163,24 @@ fn every_operation_answers_as_it_is_described() -> Result<()> {
     tour.call("GET", "/v1/events/stream?after=x", none, 400)?;
     assert_eq!(Vec::from_iter(tour.unseen), ["GET /v1/events/stream", "GET /v1/openapi.json"]);
     Ok(())
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn a_member_of_a_cluster_answers_as_it_is_described() -> Result<()> {
+    let (etcd, mut stage) = (signalbox_routers::Etcd::start(1)?, Stage::new(vec![strict(A, Z, None)])?);
+    stage.serve(serve().topology(&three_ways()).config(&format!("cluster.etcd = {:?}", etcd.endpoints())))?;
+    stage.fleet.connect([A])?;
+    stage.put("p", &a_to_z(json!({})))?;
+    stage.until_state("p", "installed")?;
+    let mut tour = Tour::new(stage.server.api.clone())?;
+    for list in ["cluster/routers", "policies", "links"] {
+        tour.list(&format!("/v1/{list}"))?;
+    }
+    assert_eq!(tour.get("/v1/status")?["cluster"]["members"][0]["routers"], 1);
+    OF_A_CLUSTER
+        .into_iter()
+        .try_for_each(|(method, route, status)| tour.call(method, route, &Value::Null, status).map(drop))
 }
 
 #[test]

@@ -19,7 +19,7 @@ pub(crate) fn routes() -> Router {
     let parts = files! {
         "text/css; charset=utf-8": "style.css";
         "image/svg+xml": "icon.svg";
-        "text/javascript; charset=utf-8": "api.js", "colours.js", "dom.js", "events.js", "format.js", "gestures.js",
+        "text/javascript; charset=utf-8": "api.js", "cluster.js", "colours.js", "dom.js", "events.js", "format.js", "gestures.js",
             "inspector.js", "latency.js", "layout.js", "lsp.js", "main.js", "map.js", "network.js", "paint.js", "places.js",
             "search.js", "sweep.js", "what-if.js";
     };

@@ -1,6 +1,7 @@
 // Puts the page together, and keeps it up to date.
 
 import { get, pause } from "./api.js";
+import { memberDetails } from "./cluster.js";
 import { COLOURINGS, followTheme } from "./colours.js";
 import { byId, element, keyed, problem } from "./dom.js";
 import { eventDetails, followEvents } from "./events.js";
@@ -15,7 +16,7 @@ import { findings, listenForSearches } from "./search.js";
 import { sweepDetails } from "./sweep.js";
 
 /** @import { Tone } from "./dom.js" */
-/** @typedef {{sessions: number, lsps: number, lsps_by_state: Record<string, number>, topology_version: number, topology_stale_s: number | null, pending: number, withdrawals_held: number}} Status */
+/** @typedef {{sessions: number, lsps: number, lsps_by_state: Record<string, number>, topology_version: number, topology_stale_s: number | null, pending: number, withdrawals_held: number, cluster?: import("./cluster.js").Cluster}} Status */
 
 const POLL_MS = 3000;
 /** However many events there are, the page asks no more often than this. */
@@ -24,7 +25,7 @@ const REST_MS = 400;
 const map = new NetworkMap(byId("map", HTMLCanvasElement));
 const inspector = new Inspector(map, {
   "": overview, find: findings, lsp: lspDetails, router: routerDetails, state: lspsInState, event: eventDetails,
-  sweep: sweepDetails,
+  sweep: sweepDetails, member: memberDetails,
   link: (id, network) => linkDetails("fail", id, network),
   "link-drain": (id, network) => linkDetails("drain", id, network),
   failure: (name) => routerOutage("fail", name),
@@ -39,7 +40,7 @@ function showHealth(tone, text) {
 }
 
 /** @param {Status} status */
-function showStatus({ sessions, lsps, lsps_by_state: states, topology_version, topology_stale_s, pending, withdrawals_held }) {
+function showStatus({ sessions, lsps, lsps_by_state: states, topology_version, topology_stale_s, pending, withdrawals_held, cluster }) {
   /** @param {number} value @param {string} name @param {Tone} [alarm] */
   const figure = (value, name, alarm) => element("span", "", element("b", (value > 0 && alarm) || "", count(value)), name);
   const down = map.network.states.up.filter((up) => !up).length;
@@ -53,6 +54,7 @@ function showStatus({ sessions, lsps, lsps_by_state: states, topology_version, t
   );
   if (topology_version === 0) showHealth("warn", "No topology");
   else if (withdrawals_held > 0) showHealth("bad", `The brake holds ${withdrawals_held} withdrawals`);
+  else if (cluster && !cluster.in_touch) showHealth("bad", "etcd out of reach");
   else if (topology_stale_s !== null) showHealth("warn", "Stale topology");
   else if (pending > 0) showHealth("accent", "Converging");
   else showHealth("good", "Converged");

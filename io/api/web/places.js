@@ -1,6 +1,7 @@
 // The details of a link, of a router, and of the network as a whole.
 
 import { get } from "./api.js";
+import { memberList } from "./cluster.js";
 import { loadTone } from "./colours.js";
 import { badge, button, choice, element, facts, problem, section } from "./dom.js";
 import { count, rate, words } from "./format.js";
@@ -80,8 +81,9 @@ export async function lspsInState(state) {
 
 /** @type {Topic} */
 export async function overview(_, network) {
+  const status = await get("status");
   /** @type {[string, number][]} */
-  const states = Object.entries((await get("status")).lsps_by_state);
+  const states = Object.entries(status.lsps_by_state);
   const [links, { up, reserved_percent: percent }] = [[...network.ids.keys()], network.states];
   const down = links.filter((link) => !up[link]);
   const fullest = links.filter((link) => up[link] && percent[link] > 0).sort((a, b) => percent[b] - percent[a]);
@@ -94,6 +96,7 @@ export async function overview(_, network) {
     links.length > 0 && element("p", "", button("", () => open("sweep"), "Rank the worst link failures")),
     section("LSPs", states.filter(([, lsps]) => lsps > 0).sort((a, b) => b[1] - a[1]).map(([state, lsps]) =>
       choice(() => open("state", state), badge(stateTone(state), words(state)), count(lsps)))),
+    memberList(status.cluster),
     section(`Links down: ${count(down.length)}`, some(down)),
     section("Fullest links", some(fullest)),
   ];

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use signalbox_control::{Post, Tag};
 use signalbox_path::{Scratch, Solver};
@@ -14,6 +15,7 @@ use crate::keys::{self, GROUPS};
 use crate::outbox::Outbox;
 
 const MAX_TAKES_PER_TURN: usize = 256;
+const LONGEST_TRANSIT: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 pub(crate) struct Posts {
@@ -23,6 +25,8 @@ pub(crate) struct Posts {
     due: BTreeSet<(MemberId, Tag)>,
     unwritten: BTreeSet<Tag>,
     unconfirmed: VecDeque<(Revision, BTreeSet<Tag>)>,
+    /// Of the topology, in recent turns.
+    versions: VecDeque<(Instant, u64)>,
     scratch: Scratch,
 }
 
@@ -48,9 +52,10 @@ impl Posts {
                 self.due.extend(self.heard.keys().filter(|(member, _)| is_due(member)));
             }
         }
+        let since = self.version_a_while_ago(snapshot.version());
         for (member, tag) in std::mem::take(&mut self.due) {
             let post = self.heard.get(&(member, tag)).and_then(|row| keys::read::<Post>(&member.post_key(tag), row));
-            pce.commons().hear_post(member.0, tag, post.map(|post| (post, live.contains(&member))), &snapshot);
+            pce.commons().hear_post((member.0, tag), post.map(|post| (post, live.contains(&member))), since, &snapshot);
         }
         while let Some((_, tags)) = self.unconfirmed.pop_front_if(|(written_at, _)| *written_at <= revision) {
             // A later post may be for other groups.
@@ -58,6 +63,16 @@ impl Posts {
                 |tag: &Tag| !self.unwritten.contains(tag) && !self.unconfirmed.iter().any(|it| it.1.contains(tag));
             tags.into_iter().filter(is_last).for_each(|tag| pce.commons().confirm_post(tag));
         }
+    }
+
+    /// A link may have failed and returned while a post was on its way.
+    fn version_a_while_ago(&mut self, newest: u64) -> u64 {
+        let now = Instant::now();
+        self.versions.push_back((now, newest));
+        while self.versions.get(1).is_some_and(|&(at, _)| now - at >= LONGEST_TRANSIT) {
+            self.versions.pop_front();
+        }
+        self.versions[0].1
     }
 
     /// Says whether the outbox now has all of this member's.

@@ -39,7 +39,8 @@ impl Commons {
     }
 
     /// Takes another server's post, with whether that server has a lease. Give it again when routers are added.
-    pub fn hear_post(&self, server: u64, tag: Tag, post: Option<(Post, bool)>, snapshot: &Snapshot) {
-        self.groups.hear_post((server, tag), post, snapshot);
+    /// `since` is a version of our topology from before it was made.
+    pub fn hear_post(&self, key: (u64, Tag), post: Option<(Post, bool)>, since: u64, snapshot: &Snapshot) {
+        self.groups.hear_post(key, post, since, snapshot);
     }
 }

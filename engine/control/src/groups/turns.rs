@@ -228,7 +228,7 @@ impl Registry {
     }
 
     /// Takes another server's post, with whether that server has a lease, or takes the same again on another topology.
-    pub(crate) fn hear_post(&self, key: (u64, Tag), heard: Option<(Post, bool)>, snapshot: &Snapshot) {
+    pub(crate) fn hear_post(&self, key: (u64, Tag), heard: Option<(Post, bool)>, since: u64, snapshot: &Snapshot) {
         let state = &mut *self.lock();
         let Some(turns) = &mut state.turns else { return };
         turns.clock = turns.clock.max(heard.as_ref().map_or(0, |(post, _)| post.time));
@@ -236,7 +236,7 @@ impl Registry {
         let after = heard.map(|(post, is_live)| {
             let facts = post.facts(key.1, snapshot);
             let known = before.as_ref().and_then(Member::post).filter(|(last, _)| *last == post);
-            let (since, ask) = (known.map_or(snapshot.version(), |(_, since)| *since), post.ask);
+            let (since, ask) = (known.map_or(since, |(_, since)| *since), post.ask);
             let seat = Seat { post: Some((post, since)), is_live, ask, ..Seat::default() };
             state.insert(Member::remote(facts, seat))
         });

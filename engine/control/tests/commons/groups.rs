@@ -10,19 +10,19 @@ use signalbox_path::Diversity;
 use crate::world::{World, random_topology, strict, topology};
 
 const LINK: Diversity = Diversity { link: true, node: false, srlg: false };
-const DISJOINT: Role = Role::Disjoint { diversity: LINK, strict: true, shortest_first: false };
-const CO_ROUTED: Role = Role::Bidirectional { co_routed: true, reverse: false };
+pub(crate) const DISJOINT: Role = Role::Disjoint { diversity: LINK, strict: true, shortest_first: false };
+pub(crate) const CO_ROUTED: Role = Role::Bidirectional { co_routed: true, reverse: false };
 
-fn member(id: u16, role: Role) -> Membership {
+pub(crate) fn member(id: u16, role: Role) -> Membership {
     let key = GroupKey { kind: 2, id, source: Ipv4Addr::LOCALHOST.into(), extension: [].into(), global_source: None };
     Membership { key, role }
 }
 
-fn are_disjoint(one: &[usize], other: &[usize]) -> bool {
+pub(crate) fn are_disjoint(one: &[usize], other: &[usize]) -> bool {
     one.iter().all(|link| other.iter().all(|it| it / 2 != link / 2))
 }
 
-fn reversed(path: &[usize]) -> Vec<usize> {
+pub(crate) fn reversed(path: &[usize]) -> Vec<usize> {
     path.iter().rev().map(|link| link ^ 1).collect()
 }
 

@@ -4,4 +4,5 @@ mod bandwidth;
 mod brake;
 mod groups;
 mod trees;
+mod turns;
 mod world;

@@ -211,7 +211,8 @@ impl Shard {
         };
         let (endpoints, intent) = self.terms_of(mandate, None);
         let setup_type = mapping::setup_type(intent.request().plane);
-        let slot = self.table.insert(owner, Report { endpoints, intent, list: SidList::EMPTY, updatable: true });
+        let updatable = self.may_initiate(mandate.key.pcc);
+        let slot = self.table.insert(owner, Report { endpoints, intent, list: SidList::EMPTY, updatable });
         self.table.attribute(slot, Cause::Policy);
         let attributes = self.attributes.intern(Attributes::default());
         let tunnel = Tunnel::new(PlspId::NONE, mandate.key.name.as_bytes(), setup_type, attributes);

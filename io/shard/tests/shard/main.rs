@@ -13,6 +13,7 @@ mod instructions;
 mod lab;
 mod limits;
 mod mandates;
+mod membership;
 mod ownership;
 mod planes;
 mod profiles;
