@@ -95,6 +95,9 @@ fn plan_for_all(
     let mut planner = Planner { solver, snapshot: &snapshot, apart, units: &units };
 
     let (mut layout, is_ideal) = planner.best(threshold_percent);
+    // Another server may not get to carry out its part, and then says nothing.
+    let is_behind = |(unit, path): (&Unit<'_>, &Option<_>)| unit.is_remote() && unit.current != *path;
+    let is_ideal = is_ideal && !units.iter().zip(&layout.paths).any(is_behind);
     let mut forced = None;
     if layout.flaws.pathless > 0 && rooms.iter().any(Room::may_preempt) {
         rooms.iter().for_each(|room| room.preempting.set(room.may_preempt()));

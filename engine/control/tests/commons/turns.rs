@@ -120,7 +120,7 @@ fn commons(world: &World) -> &Arc<Commons> {
 
 #[test]
 fn a_disjoint_pair_never_shares_a_link_and_is_placed_where_it_can_be() {
-    for seed in random::seeds(100) {
+    for seed in random::seeds(100).chain([648]) {
         let ends = [(0, 3), (1, 4)];
         let mut pair = Pair::new(random_topology(&mut Rng::with_seed(seed), 6), seed, ends, DISJOINT, None);
         let is_apart = |pair: &Pair| assert!(are_disjoint(&pair.paths()[0], &pair.paths()[1]), "seed {seed}");
