@@ -155,7 +155,10 @@ impl Running {
         };
         let cluster = membership.as_ref().map(Membership::cluster);
         let recorder = service.block_on(Recorder::restore(threads.pce(), tables.clone()))?;
-        let policies = service.block_on(Policies::restore(threads.pce(), tables))?;
+        let policies = match cluster.clone() {
+            Some(cluster) => service.block_on(Policies::join(threads.pce(), cluster))?,
+            None => service.block_on(Policies::restore(threads.pce(), tables))?,
+        };
         let mut running = Self {
             pcep: pcep.iter().map(TcpListener::local_addr).collect::<Result<_, _>>()?,
             api: api.local_addr()?,

@@ -62,6 +62,7 @@ impl From<signalbox_policy::Error> for Error {
         use signalbox_policy::Error::{Stopped, Store, TooMany, Unknown};
         let status = match &error {
             Store(cause) if cause.is_full() => StatusCode::INSUFFICIENT_STORAGE,
+            Store(cause) if cause.is_unreachable() => StatusCode::SERVICE_UNAVAILABLE,
             Store(_) => StatusCode::INTERNAL_SERVER_ERROR,
             Stopped(_) => StatusCode::SERVICE_UNAVAILABLE,
             TooMany => StatusCode::CONFLICT,

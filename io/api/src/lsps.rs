@@ -126,6 +126,7 @@ pub(crate) async fn get(
         (status = 202, description = "It is accepted", body = LspKey),
         (status = 404, description = "There is no such LSP or action", body = Error),
         (status = 409, description = "It is not delegated, or its pin forbids it", body = Error),
+        (status = 503, description = "The cluster's etcd cannot be reached", body = Error),
         (status = 507, description = "The disk is full", body = Error),
     ),
 )]

@@ -81,6 +81,7 @@ pub(crate) async fn get(Extension(policies): Extension<Policies>, name: Name) ->
         (status = 200, description = "It is replaced and stored", body = PolicyView),
         (status = 201, description = "It is new and stored", body = PolicyView),
         (status = 409, description = "The limit of policies is reached", body = Error),
+        (status = 503, description = "The cluster's etcd cannot be reached", body = Error),
         (status = 507, description = "The disk is full", body = Error),
     ),
 )]
@@ -103,6 +104,7 @@ pub(crate) async fn put(
     responses(
         (status = 200, description = "The deletion is stored", body = Deleted),
         (status = 404, description = "There is no such policy", body = Error),
+        (status = 503, description = "The cluster's etcd cannot be reached", body = Error),
         (status = 507, description = "The disk is full", body = Error),
     ),
 )]

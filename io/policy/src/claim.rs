@@ -28,6 +28,9 @@ pub(crate) struct Claim {
     /// Of an instruction: its policy has changed, and the source is not to hear of that yet.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_outdated: bool,
+    /// Of a leaving backup in a cluster: no source points to it any more, so the members may revoke it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_released: bool,
 }
 
 /// A policy's `from` and `to`, and the addresses that they stand for.
@@ -60,8 +63,8 @@ impl Ends {
 
 impl Claim {
     pub(crate) fn new(policy: &str, leg: Leg, pcc: IpAddr, ends: Ends, stage: Stage) -> Self {
-        let (backup_ingress, primary_plsp_id, is_outdated) = Default::default();
-        Self { policy: policy.into(), leg, pcc, ends, stage, backup_ingress, primary_plsp_id, is_outdated }
+        let (backup_ingress, primary_plsp_id, is_outdated, is_released) = Default::default();
+        Self { policy: policy.into(), leg, pcc, ends, stage, backup_ingress, primary_plsp_id, is_outdated, is_released }
     }
 
     pub(crate) fn key(&self) -> MandateKey {
@@ -89,18 +92,18 @@ impl Claim {
         Table::Claims.delete(self.row())
     }
 
-    /// An instruction has the name of its primary LSP, which may once have been on the same router.
-    fn row(&self) -> String {
-        row(&self.key()) + if self.leg == Leg::Source { ":source" } else { "" }
+    pub(crate) fn row(&self) -> String {
+        row(self.leg, &self.key())
     }
 }
 
 pub(crate) fn delete(key: &MandateKey) -> Write {
-    Table::Claims.delete(row(key))
+    Table::Claims.delete(row(Leg::Primary, key))
 }
 
-fn row(key: &MandateKey) -> String {
-    format!("{}/{}", key.pcc, key.name)
+/// An instruction has the name of its primary LSP, which may once have been on the same router.
+pub(crate) fn row(leg: Leg, key: &MandateKey) -> String {
+    format!("{}/{}{}", key.pcc, key.name, if leg == Leg::Source { ":source" } else { "" })
 }
 
 #[cfg(test)]
@@ -115,7 +118,7 @@ mod tests {
         let primary = json!({"policy": "p", "leg": "primary", "pcc": "192.0.2.1", "ends": ends, "stage": "held"});
         let mut backup = json!({
             "policy": "p", "leg": "backup", "pcc": "192.0.2.2", "ends": ends, "stage": "leaving",
-            "backup_ingress": "192.0.2.2",
+            "backup_ingress": "192.0.2.2", "is_released": true,
         });
         backup["ends"]["further"] = json!([["Y", "192.0.2.8"]]);
         let source = json!({

@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use serde::{Deserialize, Serialize};
 use signalbox_runtime::Stopped;
 use signalbox_shard::MandateKey;
 
@@ -19,7 +20,9 @@ pub enum Error {
     Unknown,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+/// A cluster stores it with the plan.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum Obstacle {
     #[error("the topology has no router {0:?}")]
     UnknownRouter(String),
@@ -29,6 +32,8 @@ pub(crate) enum Obstacle {
     SameRouter,
     #[error("router {0:?} has no synchronised session")]
     NotConnected(String),
+    #[error("no member has answered for router {0:?}")]
+    Unanswered(String),
     #[error("{} has an LSP named {:?} that is not ours", .0.pcc, .0.name)]
     NameTaken(MandateKey),
     #[error("{0}")]
@@ -45,6 +50,6 @@ impl Obstacle {
 
     /// Whether it can go away without a sync or a change of the topology.
     pub(crate) fn ends_unannounced(&self) -> bool {
-        matches!(self, Self::NameTaken(_) | Self::Unstored(_))
+        matches!(self, Self::Unanswered(_) | Self::NameTaken(_) | Self::Unstored(_))
     }
 }

@@ -3,9 +3,11 @@
 //! A [`Policy`] of `document/` has one or more *legs* (`leg.rs`), each an LSP on one router. `plan.rs` says where they
 //! belong. `conductor/` stores a *claim* to each one's name, and only then gives its shard the mandate. The [`Recorder`]
 //! stores what the shards know and no router could tell them again. `ingress/` adds a backup to a policy, for the
-//! kinds of path in `kind/`.
+//! kinds of path in `kind/`. `cluster/` spreads all this over several servers.
 
+mod books;
 mod claim;
+mod cluster;
 mod conductor;
 mod directory;
 mod document;
@@ -17,6 +19,8 @@ mod plan;
 mod policies;
 mod recorder;
 mod request;
+mod rota;
+mod routers;
 mod sighting;
 mod storage;
 mod view;

@@ -1,26 +1,34 @@
-//! The handle by which the API reaches the conductor, and the loop that keeps it going.
+//! The handle by which the API reaches the policies, and the loop that keeps it going.
 
 use std::ops::Bound;
 use std::sync::Arc;
 use std::time::Duration;
 
+use signalbox_cluster::Cluster;
 use signalbox_runtime::Pce;
 use signalbox_store::Tables;
 use tokio::sync::Mutex;
 
-use crate::conductor::{Conductor, Entry};
-use crate::ingress::Outcome;
+use crate::cluster::Member;
+use crate::conductor::{Conductor, Entry, Pacer};
+use crate::routers::Routers;
 use crate::storage::Storage;
-use crate::{Error, Policy, PolicyView, ProtectionState, State, view};
+use crate::{Error, Policy, PolicyView, ProtectionState, State};
 
-const INTERVAL: Duration = Duration::from_millis(100);
+pub(crate) const INTERVAL: Duration = Duration::from_millis(100);
 pub(crate) const RETRY_INTERVAL: Duration = Duration::from_secs(2);
 const VIEWS_AT_ONCE: usize = 512;
 
 #[derive(Clone)]
 pub struct Policies {
     pce: Pce,
-    conductor: Arc<Mutex<Conductor>>,
+    keeper: Keeper,
+}
+
+#[derive(Clone)]
+enum Keeper {
+    Alone(Arc<Mutex<Conductor>>),
+    Member(Member),
 }
 
 #[derive(Debug)]
@@ -37,18 +45,22 @@ impl Policies {
     /// Gives the shards what the store says is ours. Call it before any router connects.
     pub async fn restore(pce: Pce, tables: Arc<dyn Tables>) -> Result<Self, Error> {
         let conductor = Conductor::restore(pce.clone(), Storage { pce: pce.clone(), tables }).await?;
-        Ok(Self { pce, conductor: Arc::new(conductor.into()) })
+        Ok(Self { pce, keeper: Keeper::Alone(Arc::new(conductor.into())) })
+    }
+
+    /// As [`Self::restore`], for a member of a cluster.
+    pub async fn join(pce: Pce, cluster: Cluster) -> Result<Self, Error> {
+        Ok(Self { keeper: Keeper::Member(Member::join(pce.clone(), cluster).await?), pce })
     }
 
     /// Ends only when the shards do.
     pub async fn run(self) {
-        let (mut last_retry, mut is_failing) = (self.pce.now(), false);
+        let (mut pacer, mut is_failing) = match self.keeper {
+            Keeper::Alone(conductor) => (Pacer::new(self.pce.clone(), conductor), false),
+            Keeper::Member(member) => return member.run().await,
+        };
         loop {
-            if self.pce.now() - last_retry >= RETRY_INTERVAL {
-                last_retry = self.pce.now();
-                self.conductor.lock().await.retry_blocked();
-            }
-            let outcome = self.turn().await;
+            let outcome = pacer.turn().await;
             match &outcome {
                 Err(Error::Stopped(_)) => return,
                 Err(error) if !is_failing => tracing::warn!("policies cannot go ahead: {error}"),
@@ -59,42 +71,15 @@ impl Policies {
         }
     }
 
-    /// The lock is fair, so requests are served between its parts.
-    async fn turn(&self) -> Result<(), Error> {
-        let mut conductor = self.conductor.lock().await;
-        if !conductor.entries.is_empty() || conductor.removals_pending() > 0 {
-            conductor.survey().await?;
-        }
-        // Each part has its turn even if the store failed the one before.
-        let outcomes = [conductor.judge_circuits().await, conductor.finish_removals().await];
-        drop(conductor);
-        while self.conductor.lock().await.advance().await? {
-            tokio::task::yield_now().await;
-        }
-        let guarded = self.guard().await;
-        let parted = self.conductor.lock().await.finish_farewells().await;
-        outcomes.into_iter().chain([guarded, parted]).collect()
-    }
-
-    /// Nothing is locked while paths are searched for.
-    async fn guard(&self) -> Result<(), Error> {
-        self.conductor.lock().await.call_reviews();
-        loop {
-            let Some((epoch, contests)) = self.conductor.lock().await.review().await? else { return Ok(()) };
-            let decided = self.pce.compute_each(contests, |solver, commons, contest| contest.decide((solver, commons)));
-            let failed = || Outcome::Nobody { why: "the search failed".into(), may_change_unannounced: false };
-            let outcomes =
-                decided.await?.into_iter().map(|(contest, outcome)| (contest, outcome.unwrap_or_else(failed)));
-            self.conductor.lock().await.award(epoch, outcomes.collect()).await?;
-        }
-    }
-
     /// Returns once the policy is durable, and tells whether it is new.
     pub async fn put(&self, name: String, policy: Policy) -> Result<(bool, PolicyView), Error> {
-        let this = self.clone();
+        let (this, conductor) = match &self.keeper {
+            Keeper::Alone(conductor) => (self.clone(), conductor.clone()),
+            Keeper::Member(member) => return member.put(name, policy).await,
+        };
         // Memory must follow every commit, even if the caller goes away.
         let put = async move {
-            let mut conductor = this.conductor.lock().await;
+            let mut conductor = conductor.lock().await;
             let is_new = conductor.put(name.clone(), policy).await?;
             let entry = conductor.entries[&name].clone();
             drop(conductor);
@@ -105,12 +90,18 @@ impl Policies {
 
     /// Returns once the deletion is durable. The LSPs go as soon as their routers can be told.
     pub async fn delete(&self, name: String) -> Result<(), Error> {
-        let conductor = self.conductor.clone();
+        let conductor = match &self.keeper {
+            Keeper::Alone(conductor) => conductor.clone(),
+            Keeper::Member(member) => return member.delete(&name).await,
+        };
         self.pce.unbroken(async move { conductor.lock().await.delete(name).await }).await?
     }
 
     pub async fn get(&self, name: String) -> Result<PolicyView, Error> {
-        let entry = self.conductor.lock().await.entries.get(&name).cloned();
+        let entry = match &self.keeper {
+            Keeper::Alone(conductor) => conductor.lock().await.entries.get(&name).cloned(),
+            Keeper::Member(member) => return member.view(&name).ok_or(Error::Unknown),
+        };
         self.view(name, entry.ok_or(Error::Unknown)?).await
     }
 
@@ -137,21 +128,41 @@ impl Policies {
             views.iter().for_each(|view| by_state[view.state as usize] += 1);
             views.iter().filter_map(PolicyView::protection).for_each(|state| by_protection[state as usize] += 1);
         }
-        Ok(Census { by_state, by_protection, removals_pending: self.conductor.lock().await.removals_pending() })
+        let removals_pending = match &self.keeper {
+            Keeper::Alone(conductor) => conductor.lock().await.removals_pending(),
+            Keeper::Member(member) => member.removals_pending(),
+        };
+        Ok(Census { by_state, by_protection, removals_pending })
     }
 
     async fn view(&self, name: String, entry: Entry) -> Result<PolicyView, Error> {
-        view::all(&self.pce, vec![name], vec![entry]).await?.pop().ok_or(Error::Unknown)
+        self.own_views(vec![name], vec![entry]).await?.pop().ok_or(Error::Unknown)
+    }
+
+    async fn own_views(&self, names: Vec<String>, entries: Vec<Entry>) -> Result<Vec<PolicyView>, Error> {
+        let (sightings, network) = (Routers::Own(self.pce.clone()).sightings(&entries).await?, self.pce.network());
+        let rows = names.into_iter().zip(entries).zip(sightings);
+        Ok(rows.map(|((name, entry), seen)| PolicyView::new(name, &entry, &seen, network.snapshot())).collect())
     }
 
     /// Moves `after` on past those that it returns.
     async fn next_views(&self, after: &mut Option<String>, count: usize) -> Result<Option<Vec<PolicyView>>, Error> {
         let start = after.take().map_or(Bound::Unbounded, Bound::Excluded);
-        let conductor = self.conductor.lock().await;
-        let rows = conductor.entries.range((start, Bound::Unbounded)).take(count);
-        let (names, entries): (Vec<_>, _) = rows.map(|(name, entry)| (name.clone(), entry.clone())).unzip();
-        drop(conductor);
-        *after = names.last().cloned();
-        Ok(if names.is_empty() { None } else { Some(view::all(&self.pce, names, entries).await?) })
+        let views = match &self.keeper {
+            Keeper::Alone(conductor) => {
+                let conductor = conductor.lock().await;
+                let rows = conductor.entries.range((start, Bound::Unbounded)).take(count);
+                let (names, entries) = rows.map(|(name, entry)| (name.clone(), entry.clone())).unzip();
+                drop(conductor);
+                self.own_views(names, entries).await?
+            }
+            Keeper::Member(member) => {
+                // Nothing else here waits, and a long list must not hold up the follower.
+                tokio::task::yield_now().await;
+                member.views(start, count)
+            }
+        };
+        *after = views.last().map(|view| view.name.clone());
+        Ok(after.is_some().then_some(views))
     }
 }

@@ -5,7 +5,6 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use signalbox_control::PathState;
 use signalbox_path::{Excluded, Place};
-use signalbox_runtime::{Pce, Stopped};
 use signalbox_shard::{LspView, MandateState, MandateStatus};
 use signalbox_topology::Snapshot;
 use utoipa::ToSchema;
@@ -15,7 +14,7 @@ use crate::claim::{Claim, Stage};
 use crate::conductor::Entry;
 use crate::ingress::{ProtectionState, ProtectionView};
 use crate::leg::Leg;
-use crate::sighting::{self, Sighting};
+use crate::sighting::Sighting;
 
 /// A policy of several LSPs is in the first of their states, unless it is degraded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
@@ -111,12 +110,10 @@ impl PolicyView {
     pub fn protection(&self) -> Option<ProtectionState> {
         self.ingress_protection.as_ref().map(|protection| protection.state)
     }
-}
 
-pub(crate) async fn all(pce: &Pce, names: Vec<String>, entries: Vec<Entry>) -> Result<Vec<PolicyView>, Stopped> {
-    let (sightings, network) = (sighting::all(pce, &entries).await?, pce.network());
-    let view = |((name, entry), sightings): ((_, Entry), Vec<Sighting>)| {
-        let legs = entry.claims.iter().zip(&sightings).filter(|(claim, _)| claim.leg != Leg::Source);
+    /// There is a sighting for each of the entry's claims.
+    pub(crate) fn new(name: String, entry: &Entry, sightings: &[Sighting], snapshot: &Snapshot) -> Self {
+        let legs = entry.claims.iter().zip(sightings).filter(|(claim, _)| claim.leg != Leg::Source);
         let lsps = Vec::from_iter(legs.map(|(claim, it)| LegView::new(claim, it.mandate.clone())));
         let (state, reason) = match &entry.obstacle {
             Some(it) => (if it.is_failure() { State::Failed } else { State::Waiting }, Some(it.to_string())),
@@ -124,22 +121,21 @@ pub(crate) async fn all(pce: &Pce, names: Vec<String>, entries: Vec<Entry>) -> R
             None => summary(&lsps[..lsps.partition_point(|leg| leg.role != Leg::Backup)]),
         };
         let last_error = lsps.iter().find_map(|leg| leg.last_error.clone());
-        let warnings = warnings(&entry.policy, network.snapshot());
+        let warnings = warnings(&entry.policy, snapshot);
         let is_held = entry.claims.iter().map(|claim| claim.stage == Stage::Held).min() == Some(true);
         let established = entry.policy.circuit.map(|_| is_held);
-        PolicyView {
+        Self {
             name,
             state,
             reason,
             last_error,
             established,
             warnings,
-            ingress_protection: ProtectionView::new(&entry, &sightings, &lsps, network.snapshot()),
+            ingress_protection: ProtectionView::new(entry, sightings, &lsps, snapshot),
             policy: Policy::clone(&entry.policy),
             lsps,
         }
-    };
-    Ok(names.into_iter().zip(entries).zip(sightings).map(view).collect())
+    }
 }
 
 fn summary(legs: &[LegView]) -> (State, Option<String>) {

@@ -13,7 +13,7 @@ use crate::{Backup, LspView, Service};
 pub const DEFAULT_PREFERENCE: u32 = 100;
 
 /// An LSP of this name that a PCE created on this router is taken to be ours.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct MandateKey {
     /// The address of the router's session.
     pub pcc: IpAddr,
@@ -56,7 +56,7 @@ pub enum BindingSid {
     Srv6(Ipv6Addr),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct MandateStatus {
     pub state: MandateState,
     /// Its PLSP-ID is 0 while the router does not have it.
@@ -66,7 +66,7 @@ pub struct MandateStatus {
     pub was_installed: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum MandateState {
     /// For the router, the end of its sync, or its delegation.

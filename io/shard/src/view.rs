@@ -55,7 +55,7 @@ pub enum SessionState {
 }
 
 /// Names an LSP, and orders lists of them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 pub struct LspKey {
     #[schema(value_type = String)]
     #[serde(rename = "pcc_id")]
@@ -63,7 +63,7 @@ pub struct LspKey {
     pub plsp_id: u32,
 }
 
-#[derive(Clone, Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct LspView {
     #[serde(flatten)]
     pub key: LspKey,
@@ -107,11 +107,11 @@ pub struct LspView {
     pub sent_sids: Option<Vec<SidView>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tree: Option<TreeView>,
-    pub unsupported: Option<&'static str>,
+    pub unsupported: Option<String>,
     pub last_error: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(untagged)]
 pub enum SidView {
     Label(Label),
@@ -120,7 +120,7 @@ pub enum SidView {
     Address(IpAddr),
 }
 
-#[derive(Clone, Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct TreeView {
     #[serde(flatten)]
     pub fanout: Fanout,
@@ -131,7 +131,7 @@ pub struct TreeView {
     pub shortfall: Option<String>,
 }
 
-#[derive(Clone, Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct GroupView {
     #[serde(rename = "type")]
     pub association_type: u16,

@@ -5,11 +5,10 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use super::Conductor;
-use super::rota::Rota;
 use crate::Error;
-use crate::claim::Claim;
+use crate::claim::{Claim, Stage};
 use crate::leg::Leg;
-use crate::sighting::Sighting;
+use crate::rota::Rota;
 
 const POLICIES_PER_TURN: usize = 1024;
 
@@ -53,17 +52,16 @@ impl Conductor {
     pub(crate) async fn finish_farewells(&mut self) -> Result<(), Error> {
         let mut names = self.farewells.rota.turn(POLICIES_PER_TURN);
         let told = Vec::from_iter(names.iter().flat_map(|name| self.farewells.of(name, Leg::Source)).cloned());
-        let keys = told.iter().map(|claim| (claim.pcc, claim.key())).collect();
-        let sightings = self.pce.ask_each(keys, |shard, key, _| Sighting::of(shard, Leg::Source, &key)).await?;
+        let removals = self.routers.removals(told.iter().map(|claim| (Leg::Source, claim.key())).collect()).await?;
         let (mut gone, mut awaited) = (Vec::new(), Vec::new());
-        for (claim, sighting) in told.into_iter().zip(sightings) {
-            if sighting.instruction.is_none() {
+        for (claim, removal) in told.into_iter().zip(removals) {
+            if removal.is_complete {
                 gone.push(claim);
-            } else if !self.is_gone(claim.pcc, sighting.is_connected) {
+            } else if !self.is_gone(claim.pcc, removal.is_connected) {
                 awaited.push(claim.policy);
             }
         }
-        self.storage.commit(Vec::from_iter(gone.iter().map(Claim::delete))).await?;
+        self.books.commit(Vec::from_iter(gone.iter().map(Claim::delete))).await?;
         gone.iter().for_each(|claim| self.farewells.remove(claim));
 
         awaited.sort_unstable();
@@ -72,6 +70,10 @@ impl Conductor {
             awaited.binary_search(name).is_err() && successor.is_none_or(|entry| entry.memory.is_handed_over)
         });
         let backups = Vec::from_iter(names.iter().flat_map(|name| self.farewells.of(name, Leg::Backup)).cloned());
+        if self.books.is_shared() {
+            let released = backups.iter().map(|claim| Claim { is_released: true, ..claim.at(Stage::Leaving) }.put());
+            self.books.commit(released.collect()).await?;
+        }
         backups.iter().for_each(|claim| self.farewells.remove(claim));
         self.revoke_lsps(&backups).await
     }

@@ -11,13 +11,13 @@ use std::time::{Duration, Instant};
 use signalbox_shard::InstructionState;
 use signalbox_topology::Snapshot;
 
-use super::rota::Rota;
 use super::{Conductor, Entry, Step};
 use crate::Error;
-use crate::ingress::{Contest, Epoch, Lack, Outcome, Site, Standing, Trouble, lack_of, offer};
+use crate::ingress::{Contest, Epoch, Lack, Outcome, Site, Standing, Trouble, lack_of};
 use crate::leg::Leg;
 use crate::policies::RETRY_INTERVAL;
-use crate::sighting::{self, Sighting};
+use crate::rota::Rota;
+use crate::sighting::Sighting;
 
 const REVIEWS_AT_ONCE: usize = 256;
 const RESTLESS_PER_TURN: usize = 1024;
@@ -70,6 +70,12 @@ impl Conductor {
         guard.due.extend(guard.protected.turn(OTHERS_PER_TURN));
     }
 
+    /// Other members tell of an event's consequences in their own time.
+    pub(crate) fn call_reviews_of(&mut self, names: BTreeSet<String>) {
+        let Guard { protected, due, .. } = &mut self.guard;
+        due.extend(names.into_iter().filter(|name| protected.contains(name)));
+    }
+
     /// Reviews some of the policies that are due, and returns the contests that they need. `None` if none is due.
     pub(crate) async fn review(&mut self) -> Result<Option<(Epoch, Vec<Contest>)>, Error> {
         // A backup is not swapped for a better one, so it must not be chosen while a router is missing from the directory.
@@ -79,7 +85,7 @@ impl Conductor {
         let due = Vec::from_iter(std::iter::from_fn(|| self.guard.due.pop_first()).take(REVIEWS_AT_ONCE));
         let (names, entries): (Vec<_>, Vec<_>) =
             due.into_iter().filter_map(|name| self.entries.get(&name).cloned().map(|entry| (name, entry))).unzip();
-        let (sightings, opens) = (sighting::all(&self.pce, &entries).await?, self.opens(&entries).await?);
+        let (sightings, opens) = (self.routers.sightings(&entries).await?, self.opens(&entries).await?);
         let snapshot = self.pce.network().snapshot().clone();
         let epoch = (snapshot.version(), self.syncs);
         let (mut steps, mut contests) = (Vec::new(), Vec::new());
@@ -99,9 +105,9 @@ impl Conductor {
         }
         self.take(steps).await?;
         let mandates = Vec::from_iter(contests.iter().flat_map(Contest::mandates));
-        let taken = self.foreign_names(mandates.iter().map(|(_, (_, mandate))| mandate.key.clone()).collect()).await?;
-        let offers = self.pce.ask_each(mandates, |shard, (policy, mandate), _| offer(shard, &policy, &mandate));
-        let mut offers = offers.await?.into_iter();
+        let taken =
+            self.routers.foreign_names(mandates.iter().map(|(_, (_, mandate))| mandate.key.clone()).collect()).await?;
+        let mut offers = self.routers.offers(mandates).await?.into_iter();
         contests.iter_mut().for_each(|contest| contest.hear(&mut offers, &taken));
         Ok(Some((epoch, contests)))
     }
@@ -185,18 +191,12 @@ impl Conductor {
     }
 
     async fn opens(&self, entries: &[Entry]) -> Result<Vec<Opens>, Error> {
-        let backups = entries.iter().filter_map(|entry| {
-            let pcc = entry.claim(Leg::Backup)?.pcc;
-            Some((pcc, (entry.policy.clone(), pcc)))
-        });
-        let lacks = self.pce.ask_each(backups.collect(), |shard, (policy, pcc), _| lack_of(shard, &policy, pcc));
-        let mut lacks = lacks.await?.into_iter();
+        let backups = entries.iter().filter_map(|entry| Some(entry.claim(Leg::Backup)?.pcc));
+        let mut of_backups = self.routers.abilities(backups.collect()).await?.into_iter();
         let sources = Vec::from_iter(entries.iter().map(|entry| self.source_session(entry)));
-        let questions = sources.iter().flatten().map(|&pcc| (pcc, pcc)).collect();
-        let abilities = self.pce.ask_each(questions, |shard, pcc, _| shard.ingress_abilities(pcc));
-        let mut abilities = abilities.await?.into_iter();
+        let mut abilities = self.routers.abilities(sources.iter().flatten().copied().collect()).await?.into_iter();
         let opens = |(entry, source): (&Entry, Option<IpAddr>)| Opens {
-            is_backup_able: entry.claim(Leg::Backup).and_then(|_| lacks.next()?).is_none(),
+            is_backup_able: entry.claim(Leg::Backup).and_then(|_| lack_of(of_backups.next()?, &entry.policy)).is_none(),
             source: source.filter(|_| abilities.next().flatten().is_some_and(|it| it.takes_instructions)),
         };
         Ok(entries.iter().zip(sources).map(opens).collect())

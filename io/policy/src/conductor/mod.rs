@@ -1,12 +1,13 @@
 //! Keeps the store, the policies in memory and the shards' mandates in step.
 //!
 //! Every change is a [`Step`], and `step.rs` takes it: the store first, in one commit, and then the shards. `watch.rs`
-//! finds the steps that nobody asked for, and `guard.rs` and `farewells.rs` those of ingress protection.
+//! finds the steps that nobody asked for, and `guard.rs` and `farewells.rs` those of ingress protection. `turn.rs` calls
+//! on each of them.
 
 mod farewells;
 mod guard;
-mod rota;
 mod step;
+mod turn;
 mod watch;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -17,22 +18,29 @@ use std::time::Instant;
 use signalbox_runtime::Pce;
 use signalbox_shard::MandateKey;
 use signalbox_store::Table;
+use signalbox_store::etcd::Revision;
 
 use self::farewells::Farewells;
 use self::guard::Guard;
-use self::rota::Rota;
 use self::step::Step;
+pub(crate) use self::turn::Pacer;
+use crate::books::Books;
 use crate::claim::{Claim, Stage};
+use crate::cluster::Wish;
 use crate::directory::Directory;
 use crate::error::Obstacle;
 use crate::ingress::Memory;
 use crate::leg::Leg;
+use crate::rota::Rota;
+use crate::routers::Routers;
 use crate::storage::Storage;
 use crate::{Error, MAX_POLICIES, Policy};
 
 #[derive(Clone)]
 pub(crate) struct Entry {
     pub policy: Arc<Policy>,
+    /// In a cluster, the revision at which the operator wrote the policy.
+    pub wish: Revision,
     /// In order of leg. Each has its mandate.
     pub claims: Arc<[Claim]>,
     pub obstacle: Option<Obstacle>,
@@ -40,8 +48,8 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
-    fn new(policy: Arc<Policy>, claims: Vec<Claim>, obstacle: Option<Obstacle>) -> Self {
-        Self { policy, claims: claims.into(), obstacle, memory: Memory::default() }
+    pub(crate) fn new(policy: Arc<Policy>, wish: Revision, claims: Vec<Claim>, obstacle: Option<Obstacle>) -> Self {
+        Self { policy, wish, claims: claims.into(), obstacle, memory: Memory::default() }
     }
 
     pub(crate) fn claim(&self, leg: Leg) -> Option<&Claim> {
@@ -57,7 +65,8 @@ impl Entry {
 
 pub(crate) struct Conductor {
     pce: Pce,
-    storage: Storage,
+    books: Books,
+    routers: Routers,
     pub entries: BTreeMap<String, Entry>,
     directory: Directory,
     /// How many syncs the directory has seen, and when it may next be made anew.
@@ -84,19 +93,32 @@ impl Conductor {
     pub(crate) async fn restore(pce: Pce, storage: Storage) -> Result<Self, Error> {
         let policy = |name: &str, json: &[u8]| Ok((name.to_owned(), Policy::parse(json).map_err(|it| it.to_string())?));
         let policies = storage.load(Table::Policies, policy)?.into_iter();
-        let policies = BTreeMap::from_iter(policies.map(|(name, policy)| (name, Arc::new(policy))));
-        let mut claims: Vec<Claim> =
+        let entries =
+            policies.map(|(name, policy)| (name, Entry::new(Arc::new(policy), 0, Vec::new(), None))).collect();
+        let claims =
             storage.load(Table::Claims, |_, json| serde_json::from_slice(json).map_err(|it| it.to_string()))?;
+        Self::new(pce.clone(), Books::Own(storage), Routers::Own(pce), entries, claims).await
+    }
+
+    /// Hands each of `claims` to its entry, or revokes it.
+    pub(crate) async fn new(
+        pce: Pce,
+        books: Books,
+        routers: Routers,
+        entries: BTreeMap<String, Entry>,
+        mut claims: Vec<Claim>,
+    ) -> Result<Self, Error> {
         claims.sort_by_key(|claim| claim.leg);
         let mut conductor = Self {
             directory: Directory::new(pce.network().snapshot().clone(), Vec::new()),
             next_survey: pce.now(),
             pce,
-            storage,
+            books,
+            routers,
             entries: BTreeMap::new(),
             syncs: None,
             is_surveyed: false,
-            due: policies.keys().cloned().collect(),
+            due: entries.keys().cloned().collect(),
             blocked: Rota::default(),
             forming: Rota::default(),
             leaving: Rota::default(),
@@ -106,17 +128,17 @@ impl Conductor {
         };
         let (mut held, mut given, mut revoked) = (BTreeMap::<_, Vec<_>>::new(), Vec::new(), Vec::new());
         for claim in claims {
-            match policies.get(&claim.policy).filter(|_| claim.stage != Stage::Leaving) {
-                Some(policy) => {
-                    given.push((policy.clone(), claim.clone()));
+            match entries.get(&claim.policy).filter(|_| claim.stage != Stage::Leaving) {
+                Some(entry) => {
+                    given.push((entry.policy.clone(), claim.clone()));
                     held.entry(claim.policy.clone()).or_default().push(claim);
                 }
                 None => revoked.push(claim),
             }
         }
-        for (name, policy) in policies {
-            let claims = held.remove(&name).unwrap_or_default();
-            conductor.enter(name, Some(Entry::new(policy, claims, None)));
+        for (name, entry) in entries {
+            let claims = held.remove(&name).unwrap_or_default().into();
+            conductor.enter(name, Some(Entry { claims, ..entry }));
         }
         conductor.instruct(revoked, given).await?;
         Ok(conductor)
@@ -136,6 +158,23 @@ impl Conductor {
     pub(crate) async fn delete(&mut self, name: String) -> Result<(), Error> {
         self.entries.get(&name).ok_or(Error::Unknown)?;
         self.take(vec![Step::to(name, None).ordered()]).await
+    }
+
+    /// Carries out what the operator has written in a cluster. `None` deletes.
+    pub(crate) async fn adopt(&mut self, wishes: Vec<(String, Option<Wish>)>) -> Result<(), Error> {
+        let (mut steps, mut policies, mut revisions) = (Vec::new(), Vec::new(), Vec::new());
+        for (name, wish) in wishes {
+            match wish {
+                Some(Wish { policy, revision }) => {
+                    policies.push((name, policy));
+                    revisions.push(revision);
+                }
+                None => steps.push(Step::to(name, None)),
+            }
+        }
+        self.survey().await?;
+        steps.extend(self.plan(policies).await?.into_iter().zip(revisions).map(|(step, wish)| step.for_wish(wish)));
+        self.take(steps.into_iter().map(Step::ordered).collect()).await
     }
 
     pub(crate) fn removals_pending(&self) -> usize {

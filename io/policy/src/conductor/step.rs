@@ -1,18 +1,16 @@
 //! From one state of a policy to the next.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
-use std::net::IpAddr;
 use std::sync::Arc;
 
-use signalbox_shard::MandateKey;
-use signalbox_store::Table;
+use signalbox_store::etcd::Revision;
 
 use super::{Conductor, Entry};
+use crate::books::Change;
 use crate::claim::{Claim, Stage};
 use crate::error::Obstacle;
 use crate::leg::Leg;
 use crate::plan::Plan;
-use crate::{Error, Policy, ingress, leg};
+use crate::{Error, Policy, ingress};
 
 pub(super) struct Step {
     name: String,
@@ -30,6 +28,10 @@ impl Step {
     pub(super) fn ordered(self) -> Self {
         Self { is_ordered: true, ..self }
     }
+
+    pub(super) fn for_wish(self, wish: Revision) -> Self {
+        Self { next: self.next.map(|next| Entry { wish, ..next }), ..self }
+    }
 }
 
 impl Conductor {
@@ -39,8 +41,10 @@ impl Conductor {
             let held = self.entries.get(name).map_or(&[][..], |entry| &entry.claims);
             Plan::new(name, policy, held, &self.directory)
         }));
-        let taken = self.foreign_names(plans.iter().flat_map(|plan| &plan.fresh).map(Claim::key).collect()).await?;
-        let obstacle_to = |claim: &Claim| match (claim.key(), taken.get(&claim.pcc)) {
+        let taken =
+            self.routers.foreign_names(plans.iter().flat_map(|plan| &plan.fresh).map(Claim::key).collect()).await?;
+        let obstacle_to = |claim: &Claim| match (claim.key(), taken.by_router.get(&claim.pcc)) {
+            _ if taken.unanswered.contains(&claim.pcc) => Some(Obstacle::Unanswered(claim.head().into())),
             (_, None) => Some(Obstacle::NotConnected(claim.head().into())),
             (key, Some(names)) => names.contains(&key.name).then_some(Obstacle::NameTaken(key)),
         };
@@ -52,7 +56,7 @@ impl Conductor {
             if let (Some(before), Some(primary)) = (before, claims.first()) {
                 claims.extend(ingress::carry_over(&before.policy, &before.claims, &policy, primary));
             }
-            let mut next = Entry::new(policy, claims, obstacle);
+            let mut next = Entry::new(policy, before.map_or(0, |before| before.wish), claims, obstacle);
             if let Some(before) = before.filter(|it| Arc::ptr_eq(&it.policy, &next.policy) && it.claims == next.claims)
             {
                 next.memory = before.memory.clone();
@@ -62,17 +66,6 @@ impl Conductor {
         Ok(policies.into_iter().zip(plans).map(step).collect())
     }
 
-    /// For each of these routers that is synchronised, those of its names that are not ours. That takes a pass over the
-    /// router's LSPs, so each is asked once.
-    pub(super) async fn foreign_names(&self, keys: Vec<MandateKey>) -> Result<HashMap<IpAddr, HashSet<String>>, Error> {
-        let mut wanted = BTreeMap::<_, Vec<_>>::new();
-        keys.into_iter().for_each(|key| wanted.entry(key.pcc).or_default().push(key.name));
-        let questions = wanted.into_iter().map(|(pcc, names)| (pcc, (pcc, names)));
-        let answers =
-            self.pce.ask_each(questions.collect(), |shard, (pcc, names), _| (pcc, shard.foreign_names(pcc, &names)));
-        Ok(answers.await?.into_iter().filter_map(|(pcc, names)| Some((pcc, names?.into_iter().collect()))).collect())
-    }
-
     pub(super) fn name_if_claims_change(&self, Step { name, next, .. }: &Step) -> Option<String> {
         let [held, wanted] = [self.entries.get(name), next.as_ref()].map(|entry| entry.map(|entry| &entry.claims));
         (held != wanted).then(|| name.clone())
@@ -80,27 +73,24 @@ impl Conductor {
 
     /// If the store fails, nothing has changed.
     pub(super) async fn take(&mut self, steps: Vec<Step>) -> Result<(), Error> {
-        let (mut writes, mut revoked, mut given) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut changes, mut revoked, mut given) = (Vec::new(), Vec::new(), Vec::new());
         for Step { name, next, is_ordered } in &steps {
             let (entry, next) = (self.entries.get(name), next.as_ref());
             let [held, wanted] = [entry, next].map(|entry| entry.map_or(&[][..], |entry| &entry.claims));
-            if *is_ordered {
-                let table = Table::Policies;
-                writes.push(next.map_or_else(|| table.delete(name), |next| table.put(name, &*next.policy)));
-            }
+            let mut writes = Vec::new();
             for claim in held.iter().filter(|claim| !wanted.iter().any(|it| it.is_for_same_lsp(claim))) {
                 writes.push(claim.at(Stage::Leaving).put());
                 revoked.push(claim.clone());
             }
-            let Some(next) = next else { continue };
             for claim in wanted {
                 let before = held.iter().find(|it| it.is_for_same_lsp(claim));
                 writes.extend((before != Some(claim)).then(|| claim.put()));
                 let is_news = *is_ordered || before.is_none_or(|before| before.at(claim.stage) != *claim);
-                given.extend(is_news.then(|| (next.policy.clone(), claim.clone())));
+                given.extend(next.filter(|_| is_news).map(|next| (next.policy.clone(), claim.clone())));
             }
+            changes.push(Change { name, before: entry, next, is_ordered: *is_ordered, claims: writes });
         }
-        self.storage.commit(writes).await?;
+        self.books.record(changes).await?;
         steps.into_iter().for_each(|step| self.enter(step.name, step.next));
         self.instruct(revoked, given).await
     }
@@ -110,32 +100,24 @@ impl Conductor {
         revoked: Vec<Claim>,
         given: Vec<(Arc<Policy>, Claim)>,
     ) -> Result<(), Error> {
-        let (protective, lsps): (Vec<_>, _) = revoked.into_iter().partition(|claim| claim.leg.is_for_ingress());
+        let is_protective = |claim: &Claim| claim.leg.is_for_ingress() && !claim.is_released;
+        let (protective, lsps): (Vec<_>, _) = revoked.into_iter().partition(is_protective);
         self.revoke_lsps(&lsps).await?;
-        let keys = protective.iter().filter(|claim| claim.leg == Leg::Source).map(|claim| (claim.pcc, claim.key()));
-        self.pce.ask_each(keys.collect(), |shard, key, now| shard.revoke_instruction(&key, now)).await?;
+        self.routers.revoke(protective.iter().filter(|claim| claim.leg == Leg::Source)).await?;
         protective.into_iter().for_each(|claim| self.farewells.add(claim));
 
-        let (mut mandates, mut instructions) = (Vec::new(), Vec::new());
-        for (policy, claim) in given {
+        for (_, claim) in &given {
             // A name that was on its way out is still ours, and a policy may want it again.
-            self.farewells.remove(&claim);
-            if claim.leg == Leg::Source {
-                instructions.extend(leg::instruction(&policy, &claim).map(|instruction| (claim.pcc, instruction)));
-            } else {
+            self.farewells.remove(claim);
+            if claim.leg != Leg::Source {
                 self.leaving.set(&claim.key(), false);
-                mandates.push((claim.pcc, leg::mandate(&policy, &claim)));
             }
         }
-        self.pce.ask_each(mandates, |shard, mandate, now| shard.set_mandate(mandate, now)).await?;
-        self.pce.ask_each(instructions, |shard, instruction, now| shard.set_instruction(instruction, now)).await?;
-        Ok(())
+        Ok(self.routers.give(given).await?)
     }
 
     pub(super) async fn revoke_lsps(&mut self, claims: &[Claim]) -> Result<(), Error> {
-        let keys = Vec::from_iter(claims.iter().map(|claim| (claim.pcc, claim.key())));
-        keys.iter().for_each(|(_, key)| self.leaving.set(key, true));
-        self.pce.ask_each(keys, |shard, key, now| shard.revoke_mandate(&key, now)).await?;
-        Ok(())
+        claims.iter().for_each(|claim| self.leaving.set(&claim.key(), true));
+        Ok(self.routers.revoke(claims).await?)
     }
 }

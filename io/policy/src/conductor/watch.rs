@@ -1,9 +1,6 @@
 //! Follows the topology, the sessions and the mandates. Each method does a bounded amount of work.
 
-use std::net::IpAddr;
-
-use signalbox_shard::{LspFilter, MandateState, MandateStatus, Shard};
-use signalbox_topology::Snapshot;
+use signalbox_shard::{MandateState, MandateStatus};
 
 use super::{Conductor, Entry, Step};
 use crate::Error;
@@ -11,18 +8,17 @@ use crate::claim::{self, Claim, Stage};
 use crate::directory::Directory;
 use crate::error::Obstacle;
 use crate::leg::Leg;
-use crate::sighting::{self, Sighting};
+use crate::sighting::Sighting;
 
 const POLICIES_PER_TURN: usize = 256;
 const REMOVALS_PER_TURN: usize = 1024;
-const SOURCES_SAMPLED: usize = 4;
 /// After a survey, the next waits this many times as long as it took.
 const REST_FACTOR: u32 = 10;
 
 impl Conductor {
     /// If routers have come or changed, makes the directory anew, and finds the policies that this may concern.
     pub(crate) async fn survey(&mut self) -> Result<(), Error> {
-        let syncs = Some(self.pce.ask_all(|shard, _| shard.syncs()).await?.into_iter().sum());
+        let syncs = Some(self.routers.syncs().await?);
         let (start, snapshot) = (self.pce.now(), self.pce.network().snapshot().clone());
         let is_same_network = self.directory.matches(&snapshot);
         let is_current = is_same_network && syncs == self.syncs;
@@ -30,8 +26,7 @@ impl Conductor {
         if is_current || !self.is_surveyed {
             return Ok(());
         }
-        let known = snapshot.clone();
-        let routers = self.pce.ask_all(move |shard, _| routers(shard, &known)).await?.concat();
+        let routers = self.routers.synchronised(snapshot.clone()).await?;
         (self.directory, self.syncs) = (Directory::new(snapshot, routers), syncs);
         self.absent_since.retain(|&pcc, _| !self.directory.is_synchronised(pcc));
         let is_settled = |entry: &Entry| {
@@ -74,7 +69,7 @@ impl Conductor {
     pub(crate) async fn judge_circuits(&mut self) -> Result<(), Error> {
         let names = self.forming.turn(POLICIES_PER_TURN);
         let entries = Vec::from_iter(names.iter().map(|name| self.entries[name].clone()));
-        let sightings = sighting::all(&self.pce, &entries).await?;
+        let sightings = self.routers.sightings(&entries).await?;
         let verdicts = entries.iter().zip(sightings).map(|(entry, sightings)| verdict(entry, &sightings));
         let steps = names.into_iter().zip(verdicts).filter(|(_, next)| next.is_some());
         self.take(steps.map(|(name, next)| Step::to(name, next)).collect()).await
@@ -82,25 +77,13 @@ impl Conductor {
 
     /// Gives up the claims to LSPs that are gone.
     pub(crate) async fn finish_removals(&mut self) -> Result<(), Error> {
-        let keys = Vec::from_iter(self.leaving.turn(REMOVALS_PER_TURN).into_iter().map(|key| (key.pcc, key)));
-        let gone = self.pce.ask_each(keys, |shard, key, _| shard.mandate_status(&key).is_none().then_some(key));
-        let gone = Vec::from_iter(gone.await?.into_iter().flatten());
-        self.storage.commit(Vec::from_iter(gone.iter().map(claim::delete))).await?;
+        let keys = self.leaving.turn(REMOVALS_PER_TURN);
+        let removals = self.routers.removals(keys.iter().map(|key| (Leg::Primary, key.clone())).collect()).await?;
+        let gone = Vec::from_iter(keys.into_iter().zip(removals).filter(|(_, it)| it.is_complete).map(|(key, _)| key));
+        self.books.commit(Vec::from_iter(gone.iter().map(claim::delete))).await?;
         gone.iter().for_each(|key| self.leaving.set(key, false));
         Ok(())
     }
-}
-
-/// Each synchronised session and, if its address names no router, the sources of its first LSPs.
-fn routers(shard: &Shard, snapshot: &Snapshot) -> Vec<(IpAddr, Vec<IpAddr>)> {
-    let sources = |pcc| match snapshot.node_at(pcc) {
-        Some(_) => Vec::new(),
-        None => {
-            let lsps = shard.lsps(None, LspFilter { pcc: Some(pcc), ..LspFilter::default() });
-            lsps.take(SOURCES_SAMPLED).map(|lsp| lsp.source).collect()
-        }
-    };
-    shard.synchronised_routers().into_iter().map(|pcc| (pcc, sources(pcc))).collect()
 }
 
 fn verdict(entry: &Entry, sightings: &[Sighting]) -> Option<Entry> {
@@ -115,5 +98,5 @@ fn verdict(entry: &Entry, sightings: &[Sighting]) -> Option<Entry> {
     let why = status.last_error.clone().unwrap_or_else(|| "it gave no reason".into());
     let obstacle = Obstacle::TakenBack { pcc: claim.pcc, name: claim.key().name, why };
     tracing::warn!(policy = claim.policy, "{obstacle}");
-    Some(Entry::new(entry.policy.clone(), Vec::new(), Some(obstacle)))
+    Some(Entry::new(entry.policy.clone(), entry.wish, Vec::new(), Some(obstacle)))
 }

@@ -1,11 +1,10 @@
 //! The choice of a backup ingress: first who may stand, then what their shards say, and last their paths.
 
-use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
 use std::sync::Arc;
 
 use signalbox_control::Intent;
-use signalbox_shard::{Mandate, Shard};
+use signalbox_shard::{Abilities, Mandate};
 use signalbox_topology::NodeId;
 
 use super::{Site, Trouble};
@@ -14,6 +13,7 @@ use crate::conductor::Entry;
 use crate::directory::Directory;
 use crate::kind::{Kind, Search};
 use crate::leg::{self, Leg};
+use crate::routers::ForeignNames;
 use crate::{Policy, kind};
 
 const MAX_REASONS_SHOWN: usize = 4;
@@ -53,13 +53,9 @@ pub(crate) enum Outcome {
     },
 }
 
-pub(crate) fn offer(shard: &Shard, policy: &Policy, mandate: &Mandate) -> Offer {
-    lack_of(shard, policy, mandate.key.pcc).map_or_else(|| Ok(shard.fitted_intent(mandate)), Err)
-}
-
 /// What the router's Open lacks for it to be the policy's backup ingress, if it has a session.
-pub(crate) fn lack_of(shard: &Shard, policy: &Policy, pcc: IpAddr) -> Option<&'static str> {
-    let (abilities, protection) = (shard.ingress_abilities(pcc)?, policy.ingress_protection.as_ref()?);
+pub(crate) fn lack_of(abilities: Option<Abilities>, policy: &Policy) -> Option<&'static str> {
+    let (abilities, protection) = (abilities?, policy.ingress_protection.as_ref()?);
     if !kind::of(policy.setup_type)?.is_offered(abilities) {
         return Some("it has not offered to protect this kind of path");
     }
@@ -109,11 +105,14 @@ impl Contest {
         self.entrants.iter().map(|it| (it.claim.pcc, (policy.clone(), leg::mandate(policy, &it.claim))))
     }
 
-    /// Takes one of `offers` for each of its [`Self::mandates`]. `taken` has the foreign names of synchronised routers.
-    pub(crate) fn hear(&mut self, offers: &mut impl Iterator<Item = Offer>, taken: &HashMap<IpAddr, HashSet<String>>) {
+    /// Takes one of `offers` for each of its [`Self::mandates`].
+    pub(crate) fn hear(&mut self, offers: &mut impl Iterator<Item = Offer>, taken: &ForeignNames) {
         for (entrant, offer) in self.entrants.iter_mut().zip(offers) {
-            let offer = match taken.get(&entrant.claim.pcc) {
-                None => Err(NO_SESSION),
+            let offer = match taken.by_router.get(&entrant.claim.pcc) {
+                None => {
+                    self.may_change_unannounced |= taken.unanswered.contains(&entrant.claim.pcc);
+                    Err(NO_SESSION)
+                }
                 Some(names) if names.contains(&entrant.claim.key().name) => {
                     self.may_change_unannounced = true;
                     Err("it has an LSP of that name that is not ours")

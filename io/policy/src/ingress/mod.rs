@@ -12,7 +12,7 @@ mod view;
 use std::net::IpAddr;
 use std::time::Instant;
 
-pub(crate) use self::contest::{Contest, Outcome, lack_of, offer};
+pub(crate) use self::contest::{Contest, Offer, Outcome, lack_of};
 pub(crate) use self::site::Site;
 pub(crate) use self::standing::{Standing, Trouble};
 pub use self::view::ProtectionState;

@@ -89,8 +89,9 @@ impl<'a> Standing<'a> {
 
     /// Whether a router or a worker is about to answer.
     pub(crate) fn is_in_motion(&self) -> bool {
-        let mut lsps = [Some(self.primary), self.backup].into_iter().flatten().filter_map(mandate);
-        lsps.any(|status| matches!(status.state, MandateState::Computing | MandateState::Installing))
+        let is_busy =
+            |status: &MandateStatus| matches!(status.state, MandateState::Computing | MandateState::Installing);
+        [Some(self.primary), self.backup].into_iter().flatten().any(|seen| mandate(seen).is_none_or(is_busy))
             || self.instruction_state() == Some(InstructionState::Installing)
     }
 }

@@ -195,7 +195,7 @@ impl Shard {
                 sent_bit_strings: lsp.sent().map(|list| list.bit_strings().into()),
                 shortfall: self.table.remark(slot).map(Into::into),
             }),
-            unsupported: intent.unsupported(),
+            unsupported: intent.unsupported().map(Into::into),
             last_error: tunnel.rare.as_ref().and_then(|rare| rare.last_error.clone()),
         }
     }

@@ -110,6 +110,6 @@ fn only_junipers_policy_association_is_no_constraint() {
             lab.expect_update(if unsupported.is_none() { BY_B } else { NO_PATH }).lsp.delegate,
             unsupported.is_none()
         );
-        assert_eq!(lab.view(1).unsupported, unsupported);
+        assert_eq!(lab.view(1).unsupported.as_deref(), unsupported);
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Bound;
 
-pub(super) struct Rota<K> {
+pub(crate) struct Rota<K> {
     members: BTreeSet<K>,
     last: Option<K>,
 }
@@ -16,7 +16,7 @@ impl<K> Default for Rota<K> {
 
 impl<K: Ord + Clone> Rota<K> {
     /// Up to `count` members, from where the last turn ended.
-    pub(super) fn turn(&mut self, count: usize) -> Vec<K> {
+    pub(crate) fn turn(&mut self, count: usize) -> Vec<K> {
         let start = self.last.as_ref().map_or(Bound::Unbounded, Bound::Excluded);
         let later = self.members.range((start, Bound::Unbounded));
         let turn = Vec::from_iter(later.chain(&self.members).take(count.min(self.len())).cloned());
@@ -24,19 +24,19 @@ impl<K: Ord + Clone> Rota<K> {
         turn
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = &K> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &K> {
         self.members.iter()
     }
 
-    pub(super) fn contains(&self, key: &K) -> bool {
+    pub(crate) fn contains(&self, key: &K) -> bool {
         self.members.contains(key)
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.members.len()
     }
 
-    pub(super) fn set(&mut self, key: &K, is_member: bool) {
+    pub(crate) fn set(&mut self, key: &K, is_member: bool) {
         _ = if is_member { self.members.insert(key.clone()) } else { self.members.remove(key) };
     }
 }
