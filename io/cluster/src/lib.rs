@@ -14,6 +14,7 @@ mod posts;
 mod reaper;
 mod records;
 mod roster;
+mod shares;
 mod turn;
 mod view;
 

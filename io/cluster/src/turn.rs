@@ -19,6 +19,7 @@ use crate::outbox::Outbox;
 use crate::ownership::Ownership;
 use crate::posts::Posts;
 use crate::reaper::{self, Reaper};
+use crate::shares::{Shares, Turn};
 use crate::{Cluster, Error, records};
 
 const INTERVAL: Duration = Duration::from_millis(50);
@@ -42,6 +43,7 @@ pub(crate) struct Turns {
     outbox: Outbox,
     ownership: Ownership,
     posts: Posts,
+    shares: Shares,
     reaper: Reaper,
     next_reaping: Instant,
 }
@@ -49,9 +51,11 @@ pub(crate) struct Turns {
 impl Turns {
     pub(crate) fn new(shared: Arc<Shared>, pce: Pce, runtime: Handle) -> Self {
         let unparker = shared.unparker.clone();
+        let wake = move || unparker.unpark();
         let prefixes = [MEMBERS, DRAINING, OWNERS, LEADER, SESSIONS, GROUPS, RECORDS];
         Self {
-            news: shared.mirror.subscribe(&prefixes, move || unparker.unpark()),
+            news: shared.mirror.subscribe(&prefixes, wake.clone()),
+            shares: Shares::new(shared.id, &shared.mirror, wake),
             shared,
             pce,
             runtime,
@@ -113,8 +117,21 @@ impl Turns {
     }
 
     /// Says whether etcd has all that the ledger held.
-    fn share_out(&mut self, _tenure: Option<&Tenure>) -> Result<bool, Error> {
-        Ok(true)
+    fn share_out(&mut self, tenure: Option<&Tenure>) -> Result<bool, Error> {
+        let state = self.shared.lock();
+        let (live, active, holds_any) = (state.roster.live(), state.roster.active(), state.delegations > 0);
+        drop(state);
+        self.shares.turn(&Turn {
+            pce: &self.pce,
+            runtime: &self.runtime,
+            client: &self.shared.client,
+            now: Instant::now(),
+            guard: tenure.map(|tenure| &tenure.guard),
+            live: &live,
+            active: &active,
+            holds_any,
+            is_urgent: !self.uncounted.is_empty(),
+        })
     }
 
     pub(crate) fn hear(&mut self) -> Result<(), Error> {
@@ -217,14 +234,16 @@ impl Turns {
             return Ok(0);
         }
         self.next_reaping = now + REAPING_INTERVAL;
-        let (authors, mut state) = (self.posts.authors().collect(), self.shared.lock());
+        let sharers = self.shares.authors();
+        let (authors, mut state) = (self.posts.authors().chain(sharers.clone()).collect(), self.shared.lock());
         let all = self.reaper.survey(&state.roster, authors, self.pce.state_timeout(), now);
         state.roster.former.retain(|id, _| all.contains_key(id));
         drop(state);
         let (is_leader, mut last) = (Cluster(self.shared.clone()).term().is_some(), 0);
         for (member, remains) in all.into_iter().filter(|_| is_leader) {
             // Its sessions go last, as they are how it is found.
-            let stake = (!remains.has_stake).then(|| vec![reaper::posts_of(member)]);
+            let shares = if sharers.contains(&member) { Shares::rows_of(member) } else { Vec::new() };
+            let stake = (!remains.has_stake).then(|| shares.into_iter().chain([reaper::posts_of(member)]));
             let groups = stake.into_iter().flatten().chain(remains.sessions).map(|op| vec![op]).collect();
             last = last.max(self.shared.client.commit_groups(&[Guard::Absent(member.key())], groups)?.unwrap_or(0));
         }

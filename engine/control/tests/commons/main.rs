@@ -3,6 +3,7 @@
 mod bandwidth;
 mod brake;
 mod groups;
+mod shares;
 mod trees;
 mod turns;
 mod world;

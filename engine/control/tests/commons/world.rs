@@ -9,7 +9,7 @@ use std::task::Wake;
 use std::time::Instant;
 
 use fastrand::Rng;
-use signalbox_control::{Batch, Commons, Endpoints, Intent, Owner, Policy, Report, SidList, Slot, Table};
+use signalbox_control::{Batch, Commons, Endpoints, Intent, Owner, Policy, Report, SidList, Slot, Table, Tag};
 use signalbox_path::{Limits, Network, Request, Scratch, Steering};
 use signalbox_topology::{AdjacencySid, Label, Link, LinkId, Node, NodeId, Snapshot, Topology};
 
@@ -176,7 +176,7 @@ pub(crate) struct World {
     pub cores: Vec<Core>,
     pub routers: Arc<Mutex<Routers>>,
     pub rng: Rng,
-    commons: Arc<Commons>,
+    pub commons: Arc<Commons>,
 }
 
 impl World {
@@ -198,8 +198,12 @@ impl World {
     pub(crate) fn add_on(&mut self, ends: (u32, u32), intent: Intent, path: &[usize], delegated: bool) -> usize {
         let (core, path, arriving) = (self.rng.usize(..self.cores.len()), path.to_vec(), VecDeque::new());
         let mut lsp = Held { ends, intent, delegated, path, arriving, updates: 0, core, slot: None };
-        lsp.slot = Some(self.cores[core].table.insert(Owner(0), lsp.report()));
-        let mut routers = self.routers.lock().unwrap();
+        let (table, mut routers) = (&mut self.cores[core].table, self.routers.lock().unwrap());
+        let slot = table.insert(Owner(0), lsp.report());
+        lsp.slot = Some(slot);
+        if self.commons.is_shared() {
+            table.answer_for(slot, Tag(routers.0.len() as u64), true);
+        }
         routers.0.push(lsp);
         routers.0.len() - 1
     }
