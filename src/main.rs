@@ -22,6 +22,7 @@ mod pcep_security;
 mod reload;
 mod serve;
 mod state;
+mod store;
 mod topology;
 
 use std::io::{self, Write};
@@ -59,6 +60,9 @@ enum Command {
     /// Check a configuration file
     #[command(subcommand)]
     Config(config_check::Command),
+    /// Back up the store, or move it between a state folder and etcd
+    #[command(subcommand)]
+    Store(store::Command),
     #[command(flatten)]
     Manual(manual::Command),
 }
@@ -73,6 +77,7 @@ fn main() -> ExitCode {
         Command::Apply(args) => apply::run(&args),
         Command::Operate(command) => operate::run(&command),
         Command::Config(command) => config_check::run(&command),
+        Command::Store(command) => store::run(&command),
         Command::Manual(command) => manual::run(&command, Cli::command()),
     };
     match outcome {

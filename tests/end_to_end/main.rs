@@ -47,6 +47,7 @@ mod slow_peers;
 mod stage;
 mod startup;
 mod state;
+mod store;
 mod storm;
 mod support;
 mod tshark;

@@ -13,7 +13,7 @@ use signalbox_routers::{Api, Lab, LspSpec, Workload};
 use signalbox_topology::{NodeId, Topology};
 use tempfile::TempDir;
 
-const PATIENCE: Duration = Duration::from_secs(120);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
 pub(crate) const ANY_PORT: &str = "127.0.0.1:0";
 
 /// From A to D, the way over B costs 20 and the way over C costs 30. Only D's ID is not on loopback.

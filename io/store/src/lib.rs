@@ -3,7 +3,9 @@
 //!
 //! `folder.rs` owns the state folder, and `topology.rs` is the format of the stored topology. All else is kept in the
 //! [`Tables`] of `tables.rs`, which `embedded/` puts in one file and [`etcd`] shares between servers.
+//! A [`Backup`] carries them from one to the other.
 
+mod backup;
 mod embedded;
 mod error;
 pub mod etcd;
@@ -11,6 +13,7 @@ mod folder;
 mod tables;
 mod topology;
 
+pub use backup::Backup;
 pub use embedded::Embedded;
 pub use error::Error;
 pub use folder::Store;

@@ -1,10 +1,11 @@
 //! What a back end must offer: tables of JSON under text keys, and writes that are whole and durable.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::Error;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Table {
     /// What the operator wants.
     Policies,
@@ -35,9 +36,9 @@ pub trait Tables: Send + Sync {
 }
 
 impl Table {
-    pub(crate) const ALL: [Self; 3] = [Self::Policies, Self::Claims, Self::Records];
+    pub const ALL: [Self; 3] = [Self::Policies, Self::Claims, Self::Records];
 
-    pub(crate) fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Policies => "policies",
             Self::Claims => "claims",

@@ -31,6 +31,11 @@ pub struct Embedded {
 }
 
 impl Store {
+    /// Unlike opening, this creates nothing.
+    pub fn has_tables(folder: &Path) -> Result<bool, Error> {
+        folder.join(NAME).try_exists().map_err(failed("open", folder))
+    }
+
     /// A file that cannot be read is an error and is left as it is, since nothing else knows what it held.
     pub fn tables(&self) -> Result<Embedded, Error> {
         let path = self.path(NAME);
