@@ -28,11 +28,8 @@ impl Pair {
             let mut world = World::new(topology.clone(), seed + number as u64);
             commons(&world).share(number as u64);
             commons(&world).set_lease(Some(Instant::now() + Duration::from_secs(3600)));
+            world.first_tag = number as u64;
             world.add(lsps[number], Intent::new(strict(0), pin, 7).in_groups(vec![member(1, role)]));
-            for table in world.cores.iter_mut().map(|core| &mut core.table) {
-                let slots = Vec::from_iter(table.likenesses(0..1).map(|(slot, _)| slot));
-                slots.into_iter().for_each(|slot| _ = table.answer_for(slot, Tag(number as u64), true));
-            }
             world
         };
         Self { servers: [0, 1].map(server), posts: Default::default(), rng: Rng::with_seed(seed) }

@@ -177,6 +177,8 @@ pub(crate) struct World {
     pub routers: Arc<Mutex<Routers>>,
     pub rng: Rng,
     pub commons: Arc<Commons>,
+    /// Of its first LSP, if it is shared.
+    pub first_tag: u64,
 }
 
 impl World {
@@ -188,7 +190,15 @@ impl World {
             let table = Table::sharing(network.clone(), Policy::default(), commons.clone(), wakes.clone().into());
             Core { wakes, index, table, batches: Vec::new(), scratch: Scratch::default(), routers: routers.clone() }
         };
-        Self { cores: (0..3).map(core).collect(), topology, network, routers, rng: Rng::with_seed(seed), commons }
+        Self {
+            cores: (0..3).map(core).collect(),
+            topology,
+            network,
+            routers,
+            rng: Rng::with_seed(seed),
+            commons,
+            first_tag: 0,
+        }
     }
 
     pub(crate) fn add(&mut self, ends: (u32, u32), intent: Intent) -> usize {
@@ -202,7 +212,7 @@ impl World {
         let slot = table.insert(Owner(0), lsp.report());
         lsp.slot = Some(slot);
         if self.commons.is_shared() {
-            table.answer_for(slot, Tag(routers.0.len() as u64), true);
+            table.answer_for(slot, Tag(self.first_tag + routers.0.len() as u64), true);
         }
         routers.0.push(lsp);
         routers.0.len() - 1
