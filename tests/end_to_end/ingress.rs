@@ -224,6 +224,26 @@ fn a_backup_is_replaced_when_it_fails_and_not_when_another_is_cheaper() -> Resul
 }
 
 #[test]
+#[ignore = "needs etcd"]
+fn a_leader_without_sessions_replaces_and_removes_a_backup() -> Result<()> {
+    let mut stage = Stage::in_cluster(&network())?;
+    EDGE.into_iter().for_each(|node| stage.creations(node).abilities = Abilities::ALL);
+    stage.connect(EDGE)?;
+    // A backup is chosen among the routers that the leader has heard of by then.
+    stage.put("p", &protected(json!({"backups": ["C"]})))?;
+    stage.until_protection("p", "protected", Some("C"))?;
+    stage.put("p", &protected(json!({})))?;
+    stage.set_link("C-Z", false)?;
+    stage.until_protection("p", "protected", Some("B"))?;
+    stage.until_metric("policy_removals_pending", 0)?;
+    assert_eq!((stage.backups(), stage.told_backup()), (vec![B], Some(address(B))));
+    stage.delete("p")?;
+    stage.until_metric("policy_removals_pending", 0)?;
+    assert_eq!((stage.backups(), stage.told_backup(), stage.paths(A)), (vec![], None, vec![]));
+    Ok(())
+}
+
+#[test]
 fn a_backup_whose_session_is_gone_for_good_is_replaced_unless_it_carries_the_traffic() -> Result<()> {
     let mut stage = unconnected()?;
     stage.serve(serve_in(&stage.state).topology(&network()).config("pcep.state_timeout_s = 0"))?;

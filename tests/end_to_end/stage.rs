@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
-use signalbox_routers::{Created, Creations, Fleet, LspSpec, Workload};
+use signalbox_routers::{Created, Creations, Etcd, Fleet, LspSpec, Workload};
 use signalbox_topology::NodeId;
 use tempfile::TempDir;
 
@@ -16,6 +16,8 @@ pub(crate) struct Stage {
     pub server: Server,
     pub fleet: Fleet,
     pub state: TempDir,
+    /// In a cluster, the member that leads. No router connects to it.
+    leader: Option<(Server, TempDir, Etcd)>,
 }
 
 /// Routers 1 to 5 are A, B, C, D and Z. From A to Z and back, the ways over B, C and D cost 20, 30 and 40, and the first
@@ -44,10 +46,25 @@ impl Stage {
     }
 
     pub(crate) fn with(state: TempDir, topology: &str, lsps: Vec<LspSpec>) -> Result<Self> {
-        let server = serve_in(&state).topology(topology).config("updates.retry_delay_s = 0").start("auto")?;
+        Self::configured(state, topology, lsps, "")
+    }
+
+    /// The server is a member of a cluster that another leads, so all that concerns policies goes through etcd.
+    pub(crate) fn in_cluster(topology: &str) -> Result<Self> {
+        let (etcd, folder) = (Etcd::start(1)?, TempDir::new()?);
+        let table = |name| format!("[cluster]\netcd = {}\nname = '{name}'", json!(etcd.endpoints()));
+        let leader = serve_in(&folder).topology(topology).config(&table("leader")).start("auto")?;
+        leader.api.wait_for("a leader", |api| Ok(api.get("/v1/cluster")?["is_leader"] == true))?;
+        let stage = Self::configured(TempDir::new()?, topology, Vec::new(), &table("owner"))?;
+        Ok(Self { leader: Some((leader, folder, etcd)), ..stage })
+    }
+
+    fn configured(state: TempDir, topology: &str, lsps: Vec<LspSpec>, more: &str) -> Result<Self> {
+        let config = format!("updates.retry_delay_s = 0\n{more}");
+        let server = serve_in(&state).topology(topology).config(&config).start("auto")?;
         let mut routers = Workload { lsps }.routers(&parse(topology))?;
         routers.iter_mut().for_each(|router| router.creations = Some(Creations::default()));
-        Ok(Self { fleet: Fleet::new(routers, server.pcep[0])?, server, state })
+        Ok(Self { fleet: Fleet::new(routers, server.pcep[0])?, server, state, leader: None })
     }
 
     /// Kills the server and starts another on its folder. The routers keep their LSPs, and are not connected.
@@ -96,7 +113,9 @@ impl Stage {
     }
 
     pub(crate) fn set_link(&mut self, id: &str, up: bool) -> Result<()> {
-        self.server.api.post_events(&json!([{"link": id, "up": up}]))?;
+        for server in self.leader.iter().map(|(leader, ..)| leader).chain([&self.server]) {
+            server.api.post_events(&json!([{"link": id, "up": up}]))?;
+        }
         self.settle()
     }
 

@@ -128,7 +128,7 @@ impl Board {
     }
 
     pub(super) fn removals_pending(&self) -> usize {
-        self.claims().filter(|claim| claim.stage == Stage::Leaving).count()
+        self.claims().filter(|claim| claim.stage == Stage::Leaving || !self.wishes.contains_key(&claim.policy)).count()
     }
 
     /// The policy that its claims go with, as an entry without them. After an import there is only the wish.
