@@ -21,7 +21,7 @@ use anyhow::ensure;
 use clap::{Parser, Subcommand};
 use serde::Serialize;
 
-use crate::converge::soak;
+use crate::converge::{cluster, soak};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -53,6 +53,8 @@ enum Command {
     Converge(converge::Options),
     /// Start the server, flap links and sessions for a long time, and watch its paths, memory and file descriptors
     Soak(soak::Options),
+    /// Start etcd and two members, and time failover and convergence beside lone servers
+    Cluster(cluster::Options),
     /// Drive any PCE with simulated routers, time its answers, and verify them
     Load(load::Options),
     /// Print a topology in the native format, with the link attributes that the benchmarks give it
@@ -108,6 +110,11 @@ fn main() -> anyhow::Result<()> {
         }
         Command::Soak(options) => {
             let report = soak::run(&options)?;
+            print(&report, cli.json)?;
+            report.judge()?;
+        }
+        Command::Cluster(options) => {
+            let report = cluster::run(&options)?;
             print(&report, cli.json)?;
             report.judge()?;
         }

@@ -154,3 +154,16 @@ fn soak_flaps_links_and_sessions_and_samples_every_round() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs etcd"]
+fn cluster_verifies_every_lsp_and_fails_over_without_an_update() {
+    let options = "--topology isp:40 --lsps 150 --etcd-nodes 1 --rounds 1 --verify-s 600 --json";
+    let report = report(&bench(Path::new("."), &format!("cluster {options}")));
+    let count = |name: &str| report[name].as_u64().unwrap();
+    assert_eq!(["wrong", "pins_broken", "failover_updates"].map(count), [0; 3]);
+    assert_eq!(count("verified_updated") + count("verified_untouched"), 2 * 150 * 7);
+    let down = &report["link_down"];
+    assert_eq!(down["cluster_updates"], down["lone_updates"]);
+    assert!(report["failover"]["ratio"].is_f64() && down["last_update"]["ratio"].is_f64(), "{report}");
+}

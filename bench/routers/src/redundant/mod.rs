@@ -79,6 +79,11 @@ impl RedundantFleet {
         &self.routers
     }
 
+    /// Drops every connection. The routers keep their paths.
+    pub fn into_routers(self) -> Vec<Router> {
+        self.routers
+    }
+
     pub fn take_logs(&mut self) -> Vec<Log> {
         self.routers.iter_mut().map(|router| std::mem::take(&mut router.log)).collect()
     }

@@ -1,5 +1,6 @@
 //! `converge`: from a topology event at the real server to the updates that its routers receive, beside the floor.
 
+pub(crate) mod cluster;
 mod floor;
 mod load;
 mod paging;

@@ -154,7 +154,7 @@ impl Event {
 }
 
 /// Of an even number, the greater of the middle two.
-fn median<T: Ord + Copy>(values: impl Iterator<Item = T>) -> Option<T> {
+pub(super) fn median<T: Ord + Copy>(values: impl Iterator<Item = T>) -> Option<T> {
     let mut values = Vec::from_iter(values);
     values.sort_unstable();
     values.get(values.len() / 2).copied()

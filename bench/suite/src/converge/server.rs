@@ -23,7 +23,7 @@ pub(super) struct Options {
     server: Option<PathBuf>,
     /// How many cores the server uses [default: all]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
-    cores: Option<u16>,
+    pub cores: Option<u16>,
     /// How the server drives its sockets
     #[arg(long, default_value = "auto", value_parser = ["auto", "uring", "epoll"])]
     io: String,
@@ -43,6 +43,16 @@ pub(super) struct Server {
 impl Server {
     /// `defaults` are for the variables that the environment does not set.
     pub(super) fn start(options: &Options, topology: &Topology, defaults: &[(&str, &str)]) -> anyhow::Result<Self> {
+        Self::start_with(options, topology, defaults, "")
+    }
+
+    /// `tables` go in its configuration file.
+    pub(super) fn start_with(
+        options: &Options,
+        topology: &Topology,
+        defaults: &[(&str, &str)],
+        tables: &str,
+    ) -> anyhow::Result<Self> {
         let program = options.server.clone().unwrap_or(env::current_exe()?.with_file_name("signalbox"));
         ensure!(program.is_file(), "there is no {}: build the whole workspace, or give --server", program.display());
         let folder = tempfile::Builder::new().prefix("signalbox-bench-").tempdir()?;
@@ -58,10 +68,10 @@ impl Server {
             for (name, text) in authority.server_files()? {
                 fs::write(folder.path().join(name), text)?;
             }
-            let config = folder.path().join("signalbox.toml");
-            fs::write(&config, Authority::SERVER_CONFIG)?;
-            command.arg("--config").arg(config);
         }
+        let config = folder.path().join("signalbox.toml");
+        fs::write(&config, [if options.tls { Authority::SERVER_CONFIG } else { "" }, tables].join("\n"))?;
+        command.arg("--config").arg(config);
         for (name, value) in defaults.iter().chain(&[("SIGNALBOX_LOG", "error")]) {
             command.env(name, env::var_os(name).unwrap_or(value.into()));
         }
