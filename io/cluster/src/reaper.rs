@@ -57,8 +57,9 @@ pub(crate) fn posts_of(member: MemberId) -> Op {
 }
 
 fn is_taken_over(roster: &Roster, pcc: IpAddr, left: &Presence) -> bool {
+    let has_all = |it: &Presence| left.held.iter().all(|plsp_id| it.held.binary_search(plsp_id).is_ok());
     let succeeds = |(_, Session { presence, is_counted }): (_, &Session)| {
-        *is_counted && (presence.holds || !left.holds || presence.session.is_none())
+        *is_counted && (presence.holds || !left.holds) && has_all(presence)
     };
     !(left.holds || left.has_stake && left.answers) || roster.live_sessions(pcc).any(succeeds)
 }

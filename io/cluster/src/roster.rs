@@ -138,17 +138,15 @@ impl Roster {
         let is_leaving = |(id, session): (&MemberId, &Session)| {
             *id != own && (self.draining.contains(id) || session.presence.holds && !self.members.contains_key(id))
         };
+        let all = || self.sessions.get(&pcc).into_iter().flatten();
         Standing {
             is_owner,
             is_owned_elsewhere: owner.is_some_and(|owner| owner != own),
-            is_answered_elsewhere: others.clone().any(|(_, session)| session.presence.answers),
+            is_answered_elsewhere: all().any(|(id, session)| *id != own && session.presence.answers),
             is_relieved: others.clone().any(relieves),
-            held_elsewhere: others
-                .filter(|(_, it)| it.is_counted)
-                .flat_map(|(_, it)| it.presence.held.clone())
-                .collect(),
+            held_elsewhere: others.flat_map(|(_, it)| it.presence.held.clone()).collect(),
             others_hold: staying.clone().any(|presence| presence.holds),
-            is_orphaned: self.sessions.get(&pcc).into_iter().flatten().any(is_leaving),
+            is_orphaned: all().any(is_leaving),
             hands_back: self.draining.contains(&own) && staying.any(|presence| presence.session.is_some()),
         }
     }

@@ -1,6 +1,6 @@
 //! One turn: hear what etcd has, tell the shards, and write what is new here.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, TryRecvError};
@@ -38,8 +38,8 @@ pub(crate) struct Turns {
     presences: BTreeMap<IpAddr, Presence>,
     /// Routers whose standing may have changed, and whether the shard must hear it even if not.
     due: BTreeMap<IpAddr, bool>,
-    /// Routers whose LSPs the shares and posts in etcd may lack.
-    uncounted: BTreeSet<IpAddr>,
+    /// Routers whose LSPs the shares and posts in etcd may lack, each with the list of held LSPs that they do have.
+    uncounted: BTreeMap<IpAddr, Vec<u32>>,
     outbox: Outbox,
     ownership: Ownership,
     posts: Posts,
@@ -62,7 +62,7 @@ impl Turns {
             guard: None,
             presences: BTreeMap::new(),
             due: BTreeMap::new(),
-            uncounted: BTreeSet::new(),
+            uncounted: BTreeMap::new(),
             outbox: Outbox::default(),
             ownership: Ownership::default(),
             posts: Posts::default(),
@@ -111,7 +111,7 @@ impl Turns {
         }
         let is_posted = self.posts.take(self.shared.id, &self.pce, &mut self.outbox);
         if shared_out? && is_posted {
-            std::mem::take(&mut self.uncounted).into_iter().for_each(|pcc| self.list_session(pcc));
+            std::mem::take(&mut self.uncounted).into_keys().for_each(|pcc| self.list_session(pcc));
         }
         tenure.map_or(Ok(()), |tenure| self.write(&tenure))
     }
@@ -160,11 +160,11 @@ impl Turns {
                 let [earlier, now] = [&before, &presence].map(|it| it.as_ref().map_or(0, |it| it.delegations));
                 let mut state = self.shared.lock();
                 state.delegations = state.delegations + now - earlier;
-                let is_new_stake = |it: &Presence| it.answers && it.has_stake;
-                _ = match presence.as_ref().is_some_and(is_new_stake) {
-                    true => self.uncounted.insert(pcc),
-                    false => self.uncounted.remove(&pcc),
-                };
+                let mut counted = self.uncounted.remove(&pcc).or(before.map(|it| it.held)).unwrap_or_default();
+                if let Some(presence) = presence.as_ref().filter(|it| it.answers && it.has_stake) {
+                    counted.retain(|plsp_id| presence.held.binary_search(plsp_id).is_ok());
+                    self.uncounted.insert(pcc, counted);
+                }
             }
             self.presences.extend(presence.map(|presence| (pcc, presence)));
             self.list_session(pcc);
@@ -173,8 +173,10 @@ impl Turns {
     }
 
     fn list_session(&mut self, pcc: IpAddr) {
-        let is_counted = |presence: &Presence| presence.answers && !self.uncounted.contains(&pcc);
-        let session = self.presences.get(&pcc).map(|it| Session { is_counted: is_counted(it), presence: it.clone() });
+        let session = self.presences.get(&pcc).cloned().map(|presence| match self.uncounted.get(&pcc) {
+            Some(held) => Session { is_counted: false, presence: Presence { held: held.clone(), ..presence } },
+            None => Session { is_counted: presence.answers, presence },
+        });
         self.outbox.set(self.shared.id.session_key(pcc), session.as_ref());
     }
 

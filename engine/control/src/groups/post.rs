@@ -34,6 +34,8 @@ pub struct Post {
     /// What it occupies: its pinned hops, or all that its list crosses.
     links: Vec<String>,
     has_hops: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    hops_being_left: Vec<String>,
     pub(super) obeys: bool,
     torn_down: bool,
     moved_at: u64,
@@ -52,6 +54,7 @@ impl Post {
             let (head, _) = facts.ends?;
             solver.links(head, facts.list.labels(facts.intent.request().plane, &snapshot, head)?.iter().copied())
         });
+        let left = facts.hops_being_left.iter().flat_map(|hops| hops.iter());
         let (labels, addresses) = facts.list.to_stored();
         Self {
             time: 0,
@@ -61,6 +64,7 @@ impl Post {
             addresses,
             links: links.into_iter().flatten().map(|link| snapshot.link_id(link).into()).collect(),
             has_hops,
+            hops_being_left: left.map(|&link| snapshot.link_id(link).into()).collect(),
             obeys: facts.obeys && facts.intent.unsupported().is_none(),
             torn_down: facts.torn_down,
             moved_at: facts.origin.moved_at,
@@ -72,13 +76,14 @@ impl Post {
 
     pub(super) fn facts(&self, tag: Tag, snapshot: &Snapshot) -> Facts {
         let ends = self.ends.as_ref().and_then(|(head, tail)| snapshot.node_named(head).zip(snapshot.node_named(tail)));
+        let left = self.hops_being_left.iter().filter_map(|id| snapshot.link_named(id));
         Facts {
             version: snapshot.version(),
             ends,
             intent: self.intent.clone().into(),
             list: SidList::from_stored(&self.labels, &self.addresses),
             hops: self.has_hops.then(|| Hops::Stored(Arc::new(self.links.clone()))),
-            hops_being_left: None,
+            hops_being_left: (!self.hops_being_left.is_empty()).then(|| left.collect()),
             obeys: self.obeys,
             torn_down: self.torn_down,
             recompute_ordered: false,

@@ -120,7 +120,10 @@ impl Registry {
             return Err(Conflict::SeveralBidirectional);
         }
         let state = self.lock();
-        if state.cast(groups, own).len() >= MAX_CLUSTER_LSPS {
+        // One of another server's may be this very LSP.
+        let cast = state.cast(groups, own);
+        let twins = usize::from(own.is_none() && cast.iter().any(|id| state.members[id.0].home.is_none()));
+        if cast.len() - twins >= MAX_CLUSTER_LSPS {
             return Err(Conflict::TooMany);
         }
         for Membership { key, role } in groups {
@@ -149,13 +152,14 @@ impl Registry {
     }
 
     pub(crate) fn join(&self, mut facts: Facts, inbox: Arc<Inbox>, slot: Slot) -> MemberId {
-        let (mut state, tag) = (self.lock(), facts.origin.tag);
+        let mut state = self.lock();
+        let tag = state.turns.as_ref().map_or(facts.origin.tag, |turns| turns.free_tag(facts.origin.tag));
         state.end_round(facts.intent.groups());
         if state.turns.is_some() {
             let known =
                 state.cluster(facts.intent.groups(), None).into_iter().map(|id| state.members[id.0].facts.origin);
             let twin = known.filter(|origin| origin.tag == tag).max_by_key(|origin| origin.moved_at);
-            facts.origin = Origin { is_remote: false, ..twin.unwrap_or(facts.origin) };
+            facts.origin = Origin { tag, is_remote: false, ..twin.unwrap_or(facts.origin) };
         }
         let id = state.insert(Member::new(facts, Some((inbox, slot))));
         state.turns.iter_mut().for_each(|turns| turns.seat(tag, id));
@@ -165,7 +169,7 @@ impl Registry {
     pub(crate) fn leave(&self, id: MemberId) {
         let mut state = self.lock();
         let Facts { intent, origin, .. } = state.remove(id).facts;
-        state.turns.iter_mut().for_each(|turns| turns.unseat(origin.tag, id));
+        state.turns.iter_mut().for_each(|turns| turns.unseat(origin.tag));
         state.end_round(intent.groups());
     }
 
@@ -177,6 +181,7 @@ impl Registry {
             state.end_round(facts.intent.groups());
         }
         state.members[id.0].set_facts(facts);
+        state.mark_unposted(id);
     }
 
     /// Takes any facts, and ends the round if they are news or `force` says so.

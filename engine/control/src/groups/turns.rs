@@ -23,6 +23,8 @@ pub(super) struct Turns {
     server: u64,
     clock: u64,
     lease_ends: Option<Instant>,
+    /// A member was refused after that, and before it was renewed.
+    has_lapsed: bool,
     /// The version of the snapshot in which each link last failed.
     failed_at: FxHashMap<LinkId, u64>,
     own: HashMap<Tag, MemberId>,
@@ -39,7 +41,7 @@ pub(super) struct Seat {
     /// Of a remote member: its server has a lease.
     is_live: bool,
     ask: Option<Ticket>,
-    /// Its first post is stored, and all earlier ones of other servers are known.
+    /// A post that says that we may move it is stored, and all earlier ones of other servers are known.
     is_known: bool,
     was_refused: bool,
     is_waiting: bool,
@@ -50,7 +52,13 @@ pub(super) struct Seat {
 impl Turns {
     pub(super) fn new(server: u64) -> Self {
         let (failed_at, own, remote, unposted) = Default::default();
-        Self { server, clock: 0, lease_ends: None, failed_at, own, remote, unposted }
+        Self { server, clock: 0, lease_ends: None, has_lapsed: false, failed_at, own, remote, unposted }
+    }
+
+    /// A router may have cut two names to the same.
+    pub(super) fn free_tag(&self, Tag(wanted): Tag) -> Tag {
+        let mut tags = (0..=u64::MAX).map(|step| Tag(wanted.wrapping_add(step)));
+        tags.find(|tag| !self.own.contains_key(tag)).unwrap_or_default()
     }
 
     pub(super) fn seat(&mut self, tag: Tag, id: MemberId) {
@@ -58,11 +66,9 @@ impl Turns {
         self.unposted.insert(tag);
     }
 
-    pub(super) fn unseat(&mut self, tag: Tag, id: MemberId) {
-        if self.own.get(&tag) == Some(&id) {
-            self.own.remove(&tag);
-            self.unposted.insert(tag);
-        }
+    pub(super) fn unseat(&mut self, tag: Tag) {
+        self.own.remove(&tag);
+        self.unposted.insert(tag);
     }
 
     fn is_struck(&self, member: &Member, snapshot: &Snapshot) -> bool {
@@ -96,6 +102,10 @@ impl Member {
 }
 
 impl State {
+    pub(super) fn mark_unposted(&mut self, id: MemberId) {
+        self.turns.iter_mut().for_each(|turns| _ = turns.unposted.insert(self.members[id.0].facts.origin.tag));
+    }
+
     /// The members of its cluster that another server may move.
     fn rivals(&self, id: MemberId) -> Vec<&Member> {
         let mut cluster = self.cluster(self.members[id.0].facts.intent.groups(), None);
@@ -114,12 +124,16 @@ impl State {
         let has_turn = is_in_touch && rivals.iter().all(|rival| rival.grants(member.ask()));
         let is_struck = |member| turns.is_struck(member, snapshot);
         let is_alone = rivals.is_empty();
+        // A ticket that one partner cannot grant would only make the others stand still.
+        let can_ask = !is_alone && rivals.iter().all(|rival| rival.seat.as_ref().is_some_and(|seat| seat.is_live));
         if is_known && !is_frozen && (is_alone || has_turn || is_struck(member) && !rivals.into_iter().any(is_struck)) {
             return true;
         }
-        if let Some(turns) = self.turns.as_mut().filter(|_| !is_alone) {
+        if let Some(turns) = &mut self.turns {
+            turns.has_lapsed |= !is_in_touch && turns.lease_ends.is_some();
             turns.clock += 1;
-            self.members[id.0].seat_mut().ask.get_or_insert(Ticket(turns.clock, turns.server));
+            let ask = &mut self.members[id.0].seat_mut().ask;
+            *ask = can_ask.then(|| ask.unwrap_or(Ticket(turns.clock, turns.server)));
         }
         false
     }
@@ -145,6 +159,7 @@ impl State {
         let turns = self.turns.as_mut()?;
         turns.clock += 1;
         post.time = turns.clock;
+        self.members[id.0].seat_mut().is_known &= post.obeys;
         self.members[id.0].seat_mut().post = Some((post.clone(), snapshot.version()));
         Some(post)
     }
@@ -155,7 +170,8 @@ impl Registry {
     pub(crate) fn may_move(&self, id: MemberId, snapshot: &Snapshot, now: Instant) -> bool {
         let mut state = self.lock();
         let may_move = state.may_move(id, snapshot, now);
-        state.members[id.0].seat_mut().was_refused = !may_move;
+        let seat = state.members[id.0].seat_mut();
+        (seat.was_refused, seat.is_waiting) = (!may_move, !may_move);
         may_move
     }
 
@@ -175,9 +191,8 @@ impl Registry {
     /// Work on the member is over, and so is its turn unless it still waits for that.
     pub(crate) fn rest(&self, id: MemberId) {
         let state = &mut *self.lock();
-        let member = &mut state.members[id.0];
-        state.turns.iter_mut().for_each(|turns| _ = turns.unposted.insert(member.facts.origin.tag));
-        let seat = member.seat_mut();
+        state.mark_unposted(id);
+        let seat = state.members[id.0].seat_mut();
         (seat.is_waiting, seat.is_moving) = (std::mem::take(&mut seat.was_refused), false);
         seat.ask = seat.ask.filter(|_| seat.is_waiting);
     }
@@ -188,7 +203,8 @@ impl Registry {
     pub(crate) fn set_lease(&self, ends: Option<Instant>) {
         let state = &mut *self.lock();
         let Some(turns) = &mut state.turns else { return };
-        if std::mem::replace(&mut turns.lease_ends, ends).is_some() != ends.is_some() {
+        let has_lapsed = std::mem::take(&mut turns.has_lapsed);
+        if std::mem::replace(&mut turns.lease_ends, ends).is_some() != ends.is_some() || has_lapsed {
             Vec::from_iter(turns.own.values().copied()).into_iter().for_each(|id| state.wake_if_waiting(id));
         }
     }
@@ -222,7 +238,7 @@ impl Registry {
         let state = &mut *self.lock();
         let Some(&id) = state.turns.as_ref().and_then(|turns| turns.own.get(&tag)) else { return };
         let seat = state.members[id.0].seat_mut();
-        if seat.post.is_some() && !std::mem::replace(&mut seat.is_known, true) {
+        if seat.post.as_ref().is_some_and(|(post, _)| post.obeys) && !std::mem::replace(&mut seat.is_known, true) {
             state.wake_if_waiting(id);
         }
     }
@@ -252,9 +268,8 @@ impl Registry {
             state.end_round(&groups);
         }
         for id in state.cluster(&groups, None) {
-            let origin = state.members[id.0].facts.origin;
-            if let Some(turns) = state.turns.as_mut().filter(|_| !origin.is_remote) {
-                turns.unposted.insert(origin.tag);
+            if !state.members[id.0].facts.origin.is_remote {
+                state.mark_unposted(id);
                 state.wake_if_waiting(id);
             }
         }

@@ -39,7 +39,9 @@ impl Shard {
             for slot in Vec::from_iter(self.peer(owner).lsps.values().copied()) {
                 if hands_back || is_succeeded && is_asked && self.tunnel(slot).told().is_some() {
                     self.hand_back(slot);
-                } else if !self.holds(slot) && self.table.lsp(slot).intent().unsupported().is_none() {
+                } else if self.tunnel(slot).declined && self.table.lsp(slot).intent().unsupported().is_none() {
+                    let plsp_id = self.tunnel(slot).plsp_id;
+                    self.connections[id.index()].to_release.remove(&plsp_id);
                     self.tunnel_mut(slot).declined = false;
                 }
             }
@@ -120,7 +122,7 @@ impl Shard {
                 self.mandated_mut(slot).into_iter().for_each(|mandated| mandated.is_sought = true);
             }
         }
-        if let Some(&slot) = its_own.first().filter(|_| may_ask_for_all && !its_own.iter().any(|&it| self.holds(it))) {
+        if let Some(&slot) = its_own.iter().find(|&&slot| may_ask_for_all && !self.holds(slot)) {
             self.request_control(id, slot, now);
         }
     }

@@ -72,7 +72,7 @@ impl Shard {
     }
 
     /// For an LSP that was not delegated here before this report.
-    pub(super) fn inherit_on_report(&mut self, slot: Slot, is_new: bool) {
+    pub(super) fn inherit_on_report(&mut self, slot: Slot) {
         let (pcc, lsp) = (self.peer(self.table.lsp(slot).owner()).address, self.table.lsp(slot));
         match self.tunnel(slot).record.and_then(|id| self.stored(pcc, id)) {
             // The record may have come before the report of its list.
@@ -80,8 +80,8 @@ impl Shard {
                 let (list, hops, torn_down) = (kept.list(), kept.hops.clone(), lsp.is_torn_down());
                 self.table.inherit(slot, &list, &hops, torn_down);
             }
-            None if is_new => self.find_inheritance(slot),
-            _ => {}
+            Some(_) => {}
+            None => self.find_inheritance(slot),
         }
         if self.holds(slot) && (self.table.lsp(slot).has_history() || self.tunnel(slot).record.is_some()) {
             self.table.mark_unstored(slot);

@@ -182,7 +182,7 @@ impl Shard {
         }
         let Some(slot) = slot else { return };
         if before.is_none_or(|before| before == Delegation::Withheld) {
-            self.inherit_on_report(slot, before.is_none());
+            self.inherit_on_report(slot);
         }
         self.review_part(slot);
         if self.part(pcc).is_some_and(|part| part.standing.hands_back) {

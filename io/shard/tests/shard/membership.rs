@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use signalbox_control::Order;
-use signalbox_pcep::{Config, Report};
+use signalbox_pcep::{Config, PathName, Report};
 use signalbox_shard::{Action, MandateState, Settings, Standing};
 
 use crate::circuit_fixture::*;
@@ -80,6 +80,20 @@ fn a_teardown_and_its_pinned_hops_pass_to_the_next_member() {
         next.order(1, Order::Restore);
         next.expect_update(BY_D);
     }
+}
+
+#[test]
+fn a_teardown_reaches_a_member_that_knew_the_lsp_by_an_older_number() {
+    let named = |plsp_id, labels| lsp(plsp_id, labels).with(|it| it.lsp.name = Some(PathName::new("kept")));
+    let mut first = member_with(1, Config::pcc(10), &[named(7, BY_B)]);
+    first.order(7, Order::Teardown);
+    first.expect_update(NO_PATH);
+    let mut next = member_with(2, Config::pcc(10), &[withheld(named(1, BY_B))]);
+    next.settle();
+    next.disconnect(0);
+    first.shard.take_records().into_iter().for_each(|record| next.shard.hear_record(record));
+    next.synchronise(Config::pcc(10), &[named(7, NO_PATH)]);
+    next.expect_silence();
 }
 
 #[test]
