@@ -3,6 +3,7 @@
 use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
 use signalbox_api::{AuditFile, Guard};
@@ -10,6 +11,7 @@ use signalbox_cluster::Membership;
 use signalbox_policy::{Policies, Recorder};
 use signalbox_runtime::{Acceptor, CpuList, IoChoice, Pce, Threads, raise_file_limit};
 use signalbox_store::Tables;
+use signalbox_store::etcd::Client;
 use signalbox_topology::{Freshness, Topology};
 use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
@@ -24,6 +26,9 @@ use crate::notify::Supervisor;
 use crate::pcep_security::Listeners;
 use crate::reload::Reloader;
 use crate::{logging, state};
+
+/// After a power cut, etcd may start later than its members.
+const ETCD_PATIENCE: Duration = Duration::from_secs(15);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -220,7 +225,13 @@ impl Running {
 
 fn join(table: &ClusterTable, api: SocketAddr, pce: Pce, service: &Runtime) -> anyhow::Result<Membership> {
     table.warnings().for_each(|warning| tracing::warn!("{warning}"));
-    let client = signalbox_store::etcd::Client::connect(table.settings()?)?;
+    let deadline = Instant::now() + ETCD_PATIENCE;
+    let client = loop {
+        match Client::connect(table.settings()?) {
+            Err(error) if error.is_unreachable() && Instant::now() < deadline => std::thread::sleep(ETCD_PATIENCE / 30),
+            outcome => break outcome?,
+        }
+    };
     let options = signalbox_cluster::Options { client, name: table.name(), api: api.to_string(), lease: table.lease() };
     Ok(Membership::join(options, pce, service.handle().clone())?)
 }
