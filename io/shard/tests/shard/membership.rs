@@ -113,6 +113,16 @@ fn a_new_owner_asks_for_orphans_until_it_has_them() {
 }
 
 #[test]
+fn a_new_owner_asks_again_when_it_was_given_only_some() {
+    let mut lab = member_with(1, Config::pcc(10), &[withheld(lsp(1, BY_B)), withheld(lsp(2, BY_B))]);
+    lab.stand(Standing { is_orphaned: true, ..owner() });
+    lab.send(&lsp(1, BY_B));
+    lab.sent();
+    lab.wait(2);
+    assert!(lab.sent().iter().any(|it| it.srp.control_request));
+}
+
+#[test]
 fn a_drain_hands_each_delegation_back_once_with_its_path() {
     let mut lab = member_with(1, Config::pcc(10), &[pinned(1, BY_D, FORCED)]);
     lab.stand(Standing { hands_back: true, ..Standing::default() });
