@@ -20,6 +20,7 @@ mod audit;
 mod bgp;
 mod brake;
 mod circuits;
+mod cluster;
 mod commands;
 mod crash;
 mod deployment;

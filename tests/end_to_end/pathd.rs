@@ -26,15 +26,25 @@ impl Pathd {
 
     /// `more` are lines for the `pce` section.
     pub(crate) fn start_with(address: Ipv4Addr, pce: SocketAddr, policies: &str, more: &str) -> Result<Self> {
+        Self::start_among(address, &[pce], policies, more)
+    }
+
+    /// It prefers the first of `pces`.
+    pub(crate) fn start_among(address: Ipv4Addr, pces: &[SocketAddr], policies: &str, more: &str) -> Result<Self> {
         ensure!(Path::new(DAEMONS).join("pathd").exists(), "FRR is not installed");
         ensure!(rustix::process::geteuid().is_root(), "FRR's daemons must be started by root");
         let mut router = Self { daemons: Vec::new(), folder: TempDir::new()? };
-        let source_port = TcpListener::bind((address, 0))?.local_addr()?.port();
-        let (pce_address, pce_port) = (pce.ip(), pce.port());
-        let config = format!(
-            "segment-routing\ntraffic-eng\n{policies}pcep\npce test\naddress ip {pce_address} port {pce_port}\n\
-             source-address ip {address} port {source_port}\n{more}pce-initiated\nexit\npcc\nmsd 16\npeer test\n"
-        );
+        let (mut sections, mut peers) = (String::new(), String::new());
+        for (pce, rank) in pces.iter().zip(1..) {
+            let source_port = TcpListener::bind((address, 0))?.local_addr()?.port();
+            let (pce_address, pce_port) = (pce.ip(), pce.port());
+            sections += &format!(
+                "pce test{rank}\naddress ip {pce_address} port {pce_port}\n\
+                 source-address ip {address} port {source_port}\n{more}pce-initiated\nexit\n"
+            );
+            peers += &format!("peer test{rank} precedence {rank}\n");
+        }
+        let config = format!("segment-routing\ntraffic-eng\n{policies}pcep\n{sections}pcc\nmsd 16\n{peers}");
         // Without an IPv6 router ID, pathd waits a long time before it connects.
         for (name, text) in [("pathd", &config[..]), ("zebra", "ipv6 router-id 2001:db8::a\n"), ("vtysh", "")] {
             fs::write(router.folder.path().join(format!("{name}.conf")), text)?;
