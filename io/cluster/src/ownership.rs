@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
+use std::time::{Duration, Instant};
 
 use signalbox_shard::Standing;
 use signalbox_store::Error;
@@ -15,6 +16,9 @@ use crate::handle::State;
 use crate::keys::OWNERS;
 use crate::lease::Tenure;
 
+/// The other member may yet act on an older list of what this one holds, and leave those LSPs out. If this one stopped
+/// counting them at once, nobody would.
+const RELIEF_DELAY: Duration = Duration::from_secs(1);
 const ROUTERS_PER_COMMIT: usize = 60;
 const ROUTERS_PER_TURN: usize = 50 * ROUTERS_PER_COMMIT;
 
@@ -23,7 +27,9 @@ pub(crate) struct Ownership {
     wanted: BTreeSet<IpAddr>,
     /// With the revision of the key. It never counts again, as its deletion may be on its way.
     given_up: BTreeMap<IpAddr, Revision>,
-    /// Ours, once the shards have their mandates.
+    /// Since when another member has counted all LSPs of a router that this one answers for and has no delegation of.
+    relieved_since: BTreeMap<IpAddr, Instant>,
+    /// To be judged again in the next turn, whether or not there is news.
     pub early: BTreeSet<IpAddr>,
 }
 
@@ -45,7 +51,20 @@ impl Ownership {
             }
             key => key.is_some(),
         };
-        state.roster.standing(pcc, own, is_owner)
+        let standing = state.roster.standing(pcc, own, is_owner);
+        let published = state.roster.sessions.get(&pcc).and_then(|sessions| sessions.get(&own));
+        let is_idle = !is_owner && published.is_some_and(|it| it.presence.answers && !it.presence.holds);
+        Standing { is_relieved: self.has_lasted(pcc, standing.is_relieved && is_idle), ..standing }
+    }
+
+    fn has_lasted(&mut self, pcc: IpAddr, is_relieved: bool) -> bool {
+        if !is_relieved {
+            self.relieved_since.remove(&pcc);
+            return false;
+        }
+        let has_lasted = self.relieved_since.entry(pcc).or_insert_with(Instant::now).elapsed() >= RELIEF_DELAY;
+        self.early.extend((!has_lasted).then_some(pcc));
+        has_lasted
     }
 
     /// Call it once the shards have what [`Self::judge`] gave. Returns the last revision that it wrote, or 0.
