@@ -5,10 +5,20 @@ use signalbox_topology::NodeId;
 
 use super::network::{MEMBERS, homing, nodes};
 use super::scene::{Scene, WINDOW};
+use crate::support::signalbox;
 
 /// The routers whose own LSPs start with this member.
 fn routers_of(member: usize) -> Vec<NodeId> {
     nodes().filter(|&node| homing(node).pces[0] == member).collect()
+}
+
+/// Every LSP's labels and, if it has any, its count of updates. A new holder may say again that there is no path.
+fn paths(scene: &Scene) -> Vec<Option<(Vec<u32>, u32)>> {
+    let routers = scene.fleet.routers();
+    let own = routers.iter().flat_map(|router| router.tunnels());
+    let own = own.map(|lsp| (Vec::from_iter(lsp.labels.iter().map(|label| label.0)), lsp.updates));
+    let created = routers.iter().flat_map(|router| &router.creations).flat_map(|creations| creations.iter());
+    own.chain(created.map(|lsp| (lsp.labels(), lsp.updates))).map(|it| (!it.0.is_empty()).then_some(it)).collect()
 }
 
 /// Shows that whoever is left is in full control of these routers.
@@ -113,6 +123,29 @@ fn without_etcd_reroutes_go_on_and_changes_are_refused() -> Result<()> {
     scene.has_etcd = true;
     scene.calm("the return of etcd")?;
     assert_eq!(scene.members.server(0).metric("cluster_in_touch")?, 1);
+    change_policies(&mut scene, &Vec::from_iter(nodes().take(MEMBERS)), "later")?;
+    scene.set_busiest(true)?;
+    scene.calm("the repair")
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn a_rolling_restart_moves_nothing() -> Result<()> {
+    let mut scene = Scene::new("")?;
+    // So that pins hold paths that no member would choose.
+    scene.set_busiest(false)?;
+    scene.calm("a failure")?;
+    let before = paths(&scene);
+    for member in 0..MEMBERS {
+        assert!(scene.fleet.delegated_to(Some(member)) > 0);
+        let drain = signalbox(&format!("drain --api {}", scene.members.server(member).api_address));
+        scene.during("the drain", move || drain.run()?.output().map(drop))?;
+        scene.until("the routers to read it all", |scene| Ok(scene.fleet.delegated_to(Some(member)) == 0))?;
+        scene.members.terminate(member)?;
+        scene.restart(member)?;
+        scene.calm(&format!("the restart of member {member}"))?;
+    }
+    assert_eq!(paths(&scene), before);
     change_policies(&mut scene, &Vec::from_iter(nodes().take(MEMBERS)), "later")?;
     scene.set_busiest(true)?;
     scene.calm("the repair")

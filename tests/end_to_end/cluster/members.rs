@@ -71,6 +71,12 @@ impl Members {
         self.servers[member].process.stop();
     }
 
+    pub(super) fn terminate(&mut self, member: usize) -> Result<()> {
+        self.is_running[member] = false;
+        self.servers[member].process.terminate()?;
+        self.servers[member].process.ended()?.output().map(drop)
+    }
+
     pub(super) fn set_paused(&mut self, member: usize, is_paused: bool) -> Result<()> {
         self.is_running[member] = !is_paused;
         let pid = Pid::from_raw(self.servers[member].process.id().try_into()?).context("it has no process ID")?;

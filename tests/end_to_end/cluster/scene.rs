@@ -126,6 +126,13 @@ impl Scene {
         outcome.with_context(|| format!("the last verdict was {:?}", last.map_err(|error| format!("{error:#}"))))
     }
 
+    /// Runs the routers while another thread does `work`.
+    pub(super) fn during(&mut self, what: &str, work: impl FnOnce() -> Result<()> + Send + 'static) -> Result<()> {
+        let worker = std::thread::spawn(work);
+        self.until(what, |_| Ok(worker.is_finished()))?;
+        worker.join().ok().with_context(|| format!("{what} panicked"))?
+    }
+
     fn activity(&self) -> (usize, [usize; MEMBERS]) {
         let messages = self.fleet.routers().iter().map(|it| it.log.updates + it.log.orders.len()).sum();
         (messages, std::array::from_fn(|member| self.fleet.delegated_to(Some(member))))
